@@ -1,0 +1,16 @@
+/** Compiles the product into dist/, with the files it reads at run time beside the code. */
+import { execFileSync } from "node:child_process";
+import { chmodSync, cpSync, rmSync } from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
+
+const compiler = join(dirname(createRequire(import.meta.url).resolve("typescript/package.json")), "bin", "tsc");
+
+function compile(project: string): void {
+  execFileSync(process.execPath, [compiler, "-p", project], { stdio: "inherit" });
+}
+
+rmSync("dist", { recursive: true, force: true });
+compile("tsconfig.build.json");
+cpSync("src", "dist/src", { recursive: true, filter: (path) => !/(\.ts|tsconfig\.json)$/.test(path) });
+chmodSync("dist/src/cli/main.js", 0o755);

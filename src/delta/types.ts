@@ -1,0 +1,66 @@
+/** Delta's type system, which also describes every other dataset that is compared. */
+export const PRIMITIVE_KINDS = [
+  "boolean",
+  "byte",
+  "short",
+  "integer",
+  "long",
+  "float",
+  "double",
+  "string",
+  "binary",
+  "date",
+  "timestamp",
+  "timestamp_ntz",
+  "variant",
+  "void",
+  "geometry",
+  "geography",
+] as const;
+
+export type PrimitiveKind = (typeof PRIMITIVE_KINDS)[number];
+
+export type DataType =
+  | { kind: PrimitiveKind }
+  | { kind: "decimal"; precision: number; scale: number }
+  | { kind: "struct"; fields: Field[] }
+  | { kind: "array"; element: DataType }
+  | { kind: "map"; key: DataType; value: DataType };
+
+export interface Field {
+  name: string;
+  type: DataType;
+  nullable: boolean;
+  /** The name in data files and partition values. Set only under column mapping. */
+  physicalName?: string;
+  /** The column mapping id. Set only under column mapping. */
+  fieldId?: number;
+}
+
+export function physicalNameOf(field: Field): string {
+  return field.physicalName ?? field.name;
+}
+
+/** A type as Delta's documentation writes it, such as `decimal(8,3)` or `array<string>`. */
+export function describeType(type: DataType): string {
+  switch (type.kind) {
+    case "decimal":
+      return `decimal(${type.precision},${type.scale})`;
+    case "struct":
+      return `struct<${type.fields.map((field) => `${field.name}:${describeType(field.type)}`).join(",")}>`;
+    case "array":
+      return `array<${describeType(type.element)}>`;
+    case "map":
+      return `map<${describeType(type.key)},${describeType(type.value)}>`;
+    default:
+      return type.kind;
+  }
+}
+
+/** Whether `test` holds for the type, or for any type nested in it. */
+export function containsType(type: DataType, test: (type: DataType) => boolean): boolean {
+  if (test(type)) return true;
+  if (type.kind === "struct") return type.fields.some((field) => containsType(field.type, test));
+  if (type.kind === "array") return containsType(type.element, test);
+  return type.kind === "map" && (containsType(type.key, test) || containsType(type.value, test));
+}

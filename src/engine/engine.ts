@@ -1,0 +1,50 @@
+import type { FileSet } from "../diff/file-set.ts";
+import type { Dialect } from "./dialect.ts";
+import type { DuckDbSession } from "./duckdb/session.ts";
+
+export type EngineName = "duckdb" | "spark";
+
+/** A row of a small result. Integers of any width are numbers. */
+export type ResultRow = Record<string, string | number | boolean | null>;
+
+export interface WrittenFile {
+  /** Relative to the store that it was written to. */
+  path: string;
+  rows: number;
+  sizeBytes: number;
+  crc32: number | null;
+}
+
+export interface Scan {
+  /**
+   * Usable after FROM. Its columns are `c0`, `c1`, … for the set's fields, in the form that `Dialect` describes, and
+   * `pos`, a BIGINT that grows with the file's place in the set and the row's place in the file.
+   */
+  relation: string;
+  rows: number;
+}
+
+/** One piece of work on an engine. The comparison SQL in `sql/` is written against this, once for all engines. */
+export interface Session {
+  readonly engine: EngineName;
+  readonly dialect: Dialect;
+  /** Where results are turned into JSON and CSV. A DuckDB session is its own. */
+  readonly local: DuckDbSession;
+  scan(files: FileSet): Promise<Scan>;
+  /** Runs a query once, and gives the name of a relation with its result that lasts until `close`. */
+  materialize(query: string): Promise<string>;
+  /** For counts and other small results of plain types. */
+  rows(query: string): Promise<ResultRow[]>;
+  /** Gives a query's result, in its order, as a relation of `local`. */
+  collect(query: string): Promise<string>;
+  /** Writes a query's result durably under `store`, as files whose paths start with `prefix`, listed in row order. */
+  writeParquet(query: string, store: string, prefix: string): Promise<WrittenFile[]>;
+  close(): Promise<void>;
+}
+
+export interface Engine {
+  readonly name: EngineName;
+  /** Runs `work` in a new session once the engine has room for it. Aborting stops its running query. */
+  run<T>(work: (session: Session) => Promise<T>, signal?: AbortSignal): Promise<T>;
+  close(): Promise<void>;
+}

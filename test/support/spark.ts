@@ -1,0 +1,31 @@
+import { readdirSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { installOnce, python, run } from "./tools.ts";
+
+const JARS = [
+  ["io.delta", "delta-spark_4.2_2.13", "4.4.1"],
+  ["uk.co.gresearch.spark", "spark-extension_2.13", "2.15.1-4.2"],
+];
+
+const POM = `<project><modelVersion>4.0.0</modelVersion>
+<groupId>delta-cdc</groupId><artifactId>spark-jars</artifactId><version>1</version><dependencies>
+${JARS.map(
+  ([group, artifact, version]) =>
+    `<dependency><groupId>${group}</groupId><artifactId>${artifact}</artifactId><version>${version}</version></dependency>`,
+).join("\n")}
+</dependencies></project>`;
+
+/** Spark's interpreter, and variables that keep it on loopback and name the Delta and spark-extension jars. */
+export async function sparkTools(): Promise<{ python: string; env: NodeJS.ProcessEnv }> {
+  const [interpreter, folder] = await Promise.all([
+    python("spark"),
+    installOnce("spark-jars", POM, (target) => {
+      writeFileSync(join(target, "pom.xml"), POM);
+      const goal = ["dependency:copy-dependencies", "-DincludeScope=runtime", "-DoutputDirectory=jars"];
+      return run("mvn", ["--batch-mode", "--quiet", ...goal], { cwd: target });
+    }),
+  ]);
+  const jars = readdirSync(join(folder, "jars")).map((name) => join(folder, "jars", name));
+  const env = { SPARK_LOCAL_IP: "127.0.0.1", PYSPARK_PYTHON: interpreter, SPARK_EXTRA_JARS: jars.join(",") };
+  return { python: interpreter, env: { ...process.env, ...env } };
+}
