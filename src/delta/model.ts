@@ -1,4 +1,5 @@
 /** What the rest of the product knows of a Delta table. */
+import type { RowSet } from "./row-set.ts";
 import type { Field } from "./types.ts";
 
 export interface TableMetadata {
@@ -81,6 +82,8 @@ export interface DeltaLog {
   commitInfo(version: number): Promise<CommitInfo | undefined>;
   /** The last version committed at or before the time, or the first at or after it; undefined if there is none. */
   versionAt(timeMs: number, bound: "at-or-before" | "at-or-after"): Promise<number | undefined>;
+  /** The positions in a file's deletion vector; none when it has no vector. */
+  deletedRows(file: DataFile): Promise<RowSet>;
 }
 
 /**
