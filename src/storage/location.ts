@@ -1,0 +1,152 @@
+/** Turns what users write into locations, in the one spelling that `storage.ts` describes. */
+import { dirname, join, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { DeltaCdcError } from "../errors.ts";
+
+export interface RemoteLocation {
+  scheme: "s3" | "az" | "abfss" | "gs";
+  /** The bucket or container; for `abfss`, `container@account.dfs.core.windows.net`. */
+  authority: string;
+  key: string;
+}
+
+/** Hadoop and delta-rs have several names for each store. They become one, so that equal files compare equal. */
+const SCHEMES = new Map<string, "s3" | "az" | "gs">([
+  ["s3", "s3"],
+  ["s3a", "s3"],
+  ["s3n", "s3"],
+  ["az", "az"],
+  ["azure", "az"],
+  ["abfs", "az"],
+  ["abfss", "az"],
+  ["wasb", "az"],
+  ["wasbs", "az"],
+  ["gs", "gs"],
+  ["gcs", "gs"],
+]);
+
+const URI = /^([a-z][a-z0-9+.-]{1,31}):\/(\/?)([^/]*)\/?(.*)$/is;
+const BUCKET = /^[a-z0-9][\w.-]{0,254}$/i;
+/** Only Microsoft's own domains: requests to this host carry the service's credentials. */
+const AZURE_ACCOUNT =
+  /^([a-z0-9][\w-]{0,62})@([a-z0-9-]{1,63})\.(?:dfs|blob)\.(core\.windows\.net|core\.chinacloudapi\.cn|core\.usgovcloudapi\.net|fabric\.microsoft\.com)$/i;
+const SECRET_PARAMETER = /[?&](?:sig|[\w.-]{0,64}(?:signature|credential|secret|token|password|key|key_?id))=/i;
+const MAX_LOCATION_LENGTH = 8192;
+
+/** It never quotes the text, which may hold a credential in a form that we don't recognise. */
+function invalidLocation(reason: string): DeltaCdcError {
+  return new DeltaCdcError({
+    code: "INVALID_LOCATION",
+    kind: "invalid",
+    message: `The location ${reason}.`,
+    remedy:
+      "Write a path, file:///path, s3://bucket/key, gs://bucket/key, az://container/key " +
+      "or abfss://container@account.dfs.core.windows.net/key.",
+  });
+}
+
+function unsupportedLocation(what: string): DeltaCdcError {
+  return new DeltaCdcError({
+    code: "UNSUPPORTED_LOCATION",
+    kind: "invalid",
+    message: `${what} are not supported.`,
+    remedy: "Use a local path or file://, or an ordinary bucket or container with s3://, gs://, az:// or abfss://.",
+  });
+}
+
+function credentialInLocation(): DeltaCdcError {
+  return new DeltaCdcError({
+    code: "CREDENTIAL_IN_LOCATION",
+    kind: "invalid",
+    message: "The location holds a credential, which would show in replies and logs.",
+    remedy: "Take it out, and give it through the store's environment variables, which docs/storage.md lists.",
+  });
+}
+
+function parseFileUrl(text: string): string {
+  try {
+    // A URL parser would cut the path short at either character.
+    return resolve(fileURLToPath(text.replace(/[?#]/g, encodeURIComponent)));
+  } catch {
+    throw invalidLocation("is not a file URL of this machine, or has a % that is not written as %25");
+  }
+}
+
+function normalizeKey(key: string): string {
+  const segments: string[] = [];
+  for (const segment of key.split("/")) {
+    if (segment === "..") {
+      if (segments.pop() === undefined) throw invalidLocation("leaves its bucket through ..");
+    } else if (segment !== "" && segment !== ".") {
+      // Azure reads a backslash as a slash.
+      if (segment.split("\\").includes("..")) throw invalidLocation("has .. beside a backslash");
+      segments.push(segment);
+    }
+  }
+  return segments.join("/");
+}
+
+/** The parts of a location in an object store. */
+export function splitRemote(location: string): RemoteLocation {
+  const [, written = "", slash, authority = "", key = ""] = URI.exec(location) ?? [];
+  const scheme = SCHEMES.get(written.toLowerCase());
+  if (!scheme) throw unsupportedLocation(`Locations that start with "${written}:"`);
+  if (!slash) throw invalidLocation("needs two slashes after its scheme");
+  if (/:/.test(authority) && location.includes("@")) throw credentialInLocation();
+
+  const [, container, account, domain] = (scheme === "az" && AZURE_ACCOUNT.exec(authority)) || [];
+  if (container) {
+    const host = `${account}.dfs.${domain}`.toLowerCase();
+    return { scheme: "abfss", authority: `${container}@${host}`, key: normalizeKey(key) };
+  }
+  if (!BUCKET.test(authority)) throw invalidLocation("does not start with a valid bucket or container");
+  if (scheme === "s3" && authority.endsWith("--x-s3")) {
+    throw unsupportedLocation("S3 directory buckets, which list their files in no order,");
+  }
+  return { scheme, authority, key: normalizeKey(key) };
+}
+
+function formatRemote({ scheme, authority, key }: RemoteLocation): string {
+  return key === "" ? `${scheme}://${authority}` : `${scheme}://${authority}/${key}`;
+}
+
+/**
+ * A relative path starts at the folder `base`, or else at the working directory. Only `file:` URLs are
+ * percent-decoded: paths and object keys are taken as written. A location parses to itself.
+ */
+export function parseLocation(text: string, base?: string): string {
+  if (text.trim() === "") throw invalidLocation("is empty");
+  if (text.length > MAX_LOCATION_LENGTH) throw invalidLocation(`is longer than ${MAX_LOCATION_LENGTH} characters`);
+  if (text.includes("\0") || /^file:.*%00/is.test(text)) throw invalidLocation("holds a NUL character");
+  if (/^file:\//i.test(text)) return parseFileUrl(text);
+  if (!isLocal(text)) {
+    const query = text.indexOf("?");
+    if (query >= 0 && SECRET_PARAMETER.test(text.slice(query))) throw credentialInLocation();
+    return formatRemote(splitRemote(text));
+  }
+  if (base !== undefined && !isLocal(base) && !text.startsWith("/")) return joinLocation(base, text);
+  return base !== undefined && isLocal(base) ? resolve(base, text) : resolve(text);
+}
+
+export function isLocal(location: string): boolean {
+  return !URI.test(location);
+}
+
+/** Segments are taken as written, and may hold slashes and `..`. */
+export function joinLocation(folder: string, ...segments: string[]): string {
+  if (isLocal(folder)) return resolve(join(folder, ...segments));
+  return formatRemote(splitRemote([folder, ...segments].join("/")));
+}
+
+/** The root of a disk or a bucket is its own parent. */
+export function parentOf(location: string): string {
+  if (isLocal(location)) return dirname(location);
+  const remote = splitRemote(location);
+  return formatRemote({ ...remote, key: remote.key.split("/").slice(0, -1).join("/") });
+}
+
+/** Compares as the names' UTF-8 bytes do, which is the order of object stores. */
+export function compareNames(a: string, b: string): number {
+  if (/[\ud800-\udfff]/.test(a + b)) return Buffer.compare(Buffer.from(a), Buffer.from(b));
+  return a < b ? -1 : a > b ? 1 : 0;
+}
