@@ -1,0 +1,88 @@
+/** The stored form of a subscription. Parts of it are kept as JSON, so a change here needs a migration. */
+import type { EventFilter } from "../../diff/event-query.ts";
+
+/** What decides the content of a webhook, apart from where a batch is cut. */
+export interface PayloadOptions {
+  payload: "full" | "keys" | "notice";
+  filter: EventFilter | null;
+  columns: string[] | null;
+  longsAsStrings: boolean;
+}
+
+export interface SubscriptionOptions extends PayloadOptions {
+  batch: { maxRows: number; maxBytes: number };
+  /** What becomes of one event that the receiver refuses as too large. */
+  oversize: "pause" | "link";
+  /** The values are sealed with the secrets. */
+  headerNames: string[];
+}
+
+/** A place in a table's stream of change sets. All that lies before it was accepted by the receiver, or skipped. */
+export interface Cursor {
+  /** The table's change sets up to this sequence number are done. */
+  sequence: number;
+  /** A snapshot to send before them: none, one that is yet to be taken, or the id of one that was. */
+  backfill: null | "wanted" | { id: string };
+  /** Change sets below this version are passed over. Null once one was reached. */
+  fromVersion: number | null;
+  /** The position of the next event in the change set under way. */
+  position: number;
+  /** How many webhooks of that change set were accepted. */
+  partsSent: number;
+}
+
+export interface Fault {
+  code: string;
+  message: string;
+  remedy: string;
+}
+
+/** The run of failed attempts at the cursor. */
+export interface Failure {
+  error: Fault;
+  attempts: number;
+  sinceMs: number;
+  nextAttemptMs: number;
+  /** The position just past the batch that failed. Null when no batch could be made. */
+  batchEnd: number | null;
+}
+
+export type SubscriptionStatus = "active" | "paused" | "disabled";
+
+export interface SubscriptionRecord {
+  id: string;
+  name: string | null;
+  tableId: string;
+  url: string;
+  options: SubscriptionOptions;
+  /** The signing secrets and header values, as `SecretBox` seals them. */
+  sealed: string;
+  status: SubscriptionStatus;
+  /** Random, and new whenever an operator moves the cursor. It fences off a batch in flight, and salts webhook ids. */
+  run: string;
+  /** Grows with each change that an operator makes, so that the replica that delivers notices it. */
+  revision: number;
+  cursor: Cursor;
+  /** A cap below `batch.maxBytes`, learned from 413 answers. */
+  learnedMaxBytes: number | null;
+  failure: Failure | null;
+  lastDeliveredMs: number | null;
+  createdMs: number;
+}
+
+export interface Attempt {
+  timeMs: number;
+  webhookId: string;
+  /** Null for a test event, like `part`. */
+  version: number | null;
+  part: number | null;
+  events: number;
+  bytes: number;
+  /** Null when there was no answer. */
+  status: number | null;
+  durationMs: number;
+  /** The start of the answer's body. */
+  reply: string;
+  /** Null when the receiver accepted it. */
+  error: Fault | null;
+}
