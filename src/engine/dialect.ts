@@ -23,4 +23,20 @@ export interface Dialect {
   filterList(list: string, keep: (item: string) => string): string;
   /** In a SELECT list, repeats each row `count` times, numbering the copies from 1. */
   copies(count: string): string;
+  /** The number of items of a list that is not null. */
+  listSize(list: string): string;
+  /** The items in an order that depends only on their values, whatever their type. Null for null. */
+  sortList(list: string): string;
+  /** Whether two lists are equally long, and `test`, which is never null, holds for the items at each position. */
+  allPairs(left: string, right: string, test: (left: string, right: string) => string): string;
+  /** A list of `{position, item}` structs, with positions counted from 0. */
+  numberItems(list: string): string;
+  /** In a SELECT list, gives a row for each item of a list, and none for null. */
+  explode(list: string): string;
+  /** An aggregate: the list of the `count` smallest values, which are structs and never null. */
+  smallest(value: string, count: number): string;
+  /** Replaces every match. `pattern`, which RE2 and Java read alike, and `replacement` are plain text, not SQL. */
+  replaceAll(text: string, pattern: string, replacement: string): string;
+  /** Microseconds since 1970 of a zoneless timestamp, read as a clock in the zone named by `zone`, or else in UTC. */
+  epochMicros(timestamp: string, zone?: string): string;
 }
