@@ -1,0 +1,12 @@
+/**
+ * Migrations run in this order, once, in one transaction, and never change after a release. They use only what SQLite
+ * and PostgreSQL share: `text`, `integer`, `bigint` and `double precision` columns, and no generated keys.
+ */
+import type { Kysely } from "kysely";
+import { up as tables } from "./0001-tables.ts";
+
+export type Migration = (db: Kysely<unknown>) => Promise<void>;
+
+export const MIGRATIONS: Migration[] = [
+  tables, // 0001
+];

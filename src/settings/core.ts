@@ -1,0 +1,65 @@
+import { bytes, choice, duration, integer, list, type SettingsOf, text } from "./define.ts";
+
+export const coreSettings = {
+  dataDir: text({
+    help: "The folder for state, change sets, cache and scratch files. One process uses it at a time.",
+    placeholder: "DIR",
+    default: "./delta-cdc-data",
+  }),
+  databaseUrl: text({
+    help: "Keeps state in PostgreSQL, which replicas can share. Without it, state is SQLite in the data folder.",
+    placeholder: "URL",
+    secret: true,
+    check: { expected: "a URL that starts with postgres://", test: (url) => /^postgres(ql)?:\/\//.test(url) },
+  }),
+  store: text({
+    help: "The folder or object-store URL for change sets. Without it, change-sets/ in the data folder.",
+    placeholder: "LOCATION",
+  }),
+  config: text({ help: "A YAML or JSON file of tables and subscriptions, applied at start.", placeholder: "FILE" }),
+  allowedRoots: list({
+    help: "Tables and datasets must lie under one of these. Required when listening beyond loopback.",
+    placeholder: "LOCATION",
+  }),
+  schedule: text({
+    help: "When to look for commits, for tables with no schedule of their own. Cron, with seconds, in UTC.",
+    placeholder: "CRON",
+    default: "*/5 * * * * *",
+  }),
+  retentionMs: duration({
+    help: "How long change sets are kept. Those that a subscription still needs are kept longer.",
+    default: "7d",
+    min: 1,
+  }),
+  retentionSizeBytes: bytes({
+    help: "The most that one table's change sets may take before the oldest go. Without it, no limit.",
+    min: 1,
+  }),
+  cleanupIntervalMs: duration({
+    help: "How often expired change sets and orphan files are removed.",
+    default: "10m",
+    min: 50,
+    max: 86_400_000,
+  }),
+  memoryLimitBytes: bytes({
+    help: "The memory that diffs use before they spill to disk. Without it, a share of the container's or host's.",
+    min: 64_000_000,
+  }),
+  threads: integer({ help: "The threads that diffs use. Without it, the container's or host's cores.", min: 1 }),
+  concurrentDiffs: integer({ help: "How many diffs run at once. Without it, this follows the threads.", min: 1 }),
+  spillDir: text({ help: "Where large diffs spill. Without it, inside the data folder.", placeholder: "DIR" }),
+  cacheSizeBytes: bytes({ help: "The most disk that copies of object-store files take.", default: "4GiB", min: 1 }),
+  leaseMs: duration({
+    help: "How long a silent replica keeps its work before the others take over.",
+    default: "10s",
+    min: 500,
+    max: 3_600_000,
+  }),
+  logLevel: choice({
+    help: "The least severe messages that are logged.",
+    choices: ["debug", "info", "warn", "error", "silent"],
+    default: "info",
+  }),
+};
+
+export type CoreSettings = SettingsOf<typeof coreSettings>;

@@ -1,0 +1,38 @@
+import { type Kysely, sql } from "kysely";
+import { MIGRATIONS } from "../../migrations/index.ts";
+import { DeltaCdcError } from "../errors.ts";
+import type { Db } from "./schema.ts";
+
+/** Any number serves, as long as every release uses the same one. */
+const MIGRATION_LOCK = 0x6463_6463;
+
+/** All or nothing. Replicas that start together take turns, and the later ones find nothing left to do. */
+export async function migrate(db: Db, shared: boolean): Promise<void> {
+  await db.transaction().execute(async (trx) => {
+    if (shared) {
+      await sql`SET LOCAL statement_timeout = 0`.execute(trx);
+      await sql`SELECT pg_advisory_xact_lock(${MIGRATION_LOCK})`.execute(trx);
+    }
+    await sql`CREATE TABLE IF NOT EXISTS migrations (
+      number     integer PRIMARY KEY,
+      applied_ms bigint NOT NULL
+    )`.execute(trx);
+    const applied = (await trx.selectFrom("migrations").select("number").execute()).length;
+    if (applied > MIGRATIONS.length) {
+      throw new DeltaCdcError({
+        code: "SCHEMA_TOO_NEW",
+        kind: "conflict",
+        message: `The state has schema ${applied}, and this release knows schemas up to ${MIGRATIONS.length}.`,
+        remedy: "Run the newer release that wrote it, or restore a backup from before the upgrade.",
+      });
+    }
+    for (const [index, up] of MIGRATIONS.entries()) {
+      if (index < applied) continue;
+      await up(trx as unknown as Kysely<unknown>);
+      await trx
+        .insertInto("migrations")
+        .values({ number: index + 1, applied_ms: Date.now() })
+        .execute();
+    }
+  });
+}

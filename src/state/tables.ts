@@ -1,0 +1,99 @@
+import type { Updateable } from "kysely";
+import { DeltaCdcError } from "../errors.ts";
+import type { Db, Schema } from "./schema.ts";
+import type { TableRecord } from "./table-record.ts";
+
+type Row = Schema["tables"];
+
+const JSON_COLUMNS = new Set(["error", "choices", "options", "declaration", "pending", "source"]);
+
+function toRow(fields: Partial<TableRecord>): Updateable<Row> {
+  return Object.fromEntries(
+    Object.entries(fields).map(([name, value]) => [
+      name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`),
+      JSON_COLUMNS.has(name) && value !== null ? JSON.stringify(value) : value,
+    ]),
+  );
+}
+
+function toRecord(row: Row): TableRecord {
+  return Object.fromEntries(
+    Object.entries(row).map(([column, value]) => [
+      column.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase()),
+      JSON_COLUMNS.has(column) && typeof value === "string" ? JSON.parse(value) : value,
+    ]),
+  ) as TableRecord;
+}
+
+export function tableNotFound(name: string): DeltaCdcError {
+  return new DeltaCdcError({
+    code: "TABLE_NOT_FOUND",
+    kind: "not-found",
+    message: `No table is registered as "${name}".`,
+    remedy: "GET /v1/tables lists the tables, and POST /v1/tables registers one.",
+  });
+}
+
+/** False when the name is in use. */
+export async function insertTable(db: Db, table: TableRecord): Promise<boolean> {
+  const inserted = await db
+    .insertInto("tables")
+    .values(toRow(table) as Row)
+    .onConflict((conflict) => conflict.column("name").doNothing())
+    .returning("id")
+    .execute();
+  return inserted.length > 0;
+}
+
+export async function findTable(db: Db, by: "id" | "name", value: string): Promise<TableRecord | undefined> {
+  // PostgreSQL refuses a NUL in text, and SQLite would match the part before it.
+  if (value.includes("\0")) return undefined;
+  const row = await db.selectFrom("tables").selectAll().where(by, "=", value).executeTakeFirst();
+  return row && toRecord(row);
+}
+
+/** In byte order of their names, whatever the database's collation. */
+export async function listTables(db: Db): Promise<TableRecord[]> {
+  const rows = await db.selectFrom("tables").selectAll().execute();
+  return rows.map(toRecord).sort((a, b) => (a.name < b.name ? -1 : 1));
+}
+
+/** The little that is polled to learn what other replicas did. */
+export function tableDigests(db: Db) {
+  return db
+    .selectFrom("tables")
+    .select(["id", "name", "revision", "status", "last_sequence as lastSequence"])
+    .select(["syncs_asked as syncsAsked", "syncs_done as syncsDone"])
+    .execute();
+}
+
+/** Compare-and-set: changes nothing, and gives false, unless the table still has the values of `expected`. */
+export async function updateTable(
+  db: Db,
+  expected: Pick<TableRecord, "id"> & Partial<Pick<TableRecord, "revision" | "lastSequence">>,
+  changes: Partial<TableRecord>,
+): Promise<boolean> {
+  let query = db.updateTable("tables").set(toRow(changes)).where("id", "=", expected.id);
+  if (expected.revision !== undefined) query = query.where("revision", "=", expected.revision);
+  if (expected.lastSequence !== undefined) query = query.where("last_sequence", "=", expected.lastSequence);
+  return (await query.executeTakeFirstOrThrow()).numUpdatedRows > 0;
+}
+
+/** Gives the number that `syncsDone` reaches once the lease holder has caught up. */
+export async function askForSync(db: Db, id: string): Promise<number | undefined> {
+  const row = await db
+    .updateTable("tables")
+    .set((eb) => ({ syncs_asked: eb("syncs_asked", "+", 1) }))
+    .where("id", "=", id)
+    .returning("syncs_asked")
+    .executeTakeFirst();
+  return row?.syncs_asked;
+}
+
+/** Its change sets and subscriptions go with it. A note stays until its files have gone too. */
+export async function deleteTable(db: Db, id: string): Promise<void> {
+  await db.transaction().execute(async (trx) => {
+    const deleted = await trx.deleteFrom("tables").where("id", "=", id).returning("id").execute();
+    if (deleted.length > 0) await trx.insertInto("removed_tables").values({ id, removed_ms: Date.now() }).execute();
+  });
+}
