@@ -1,0 +1,62 @@
+/** Reads request bodies: JSON or nothing. */
+import type { FastifyRequest } from "fastify";
+import { DeltaCdcError, messageOf } from "../errors.ts";
+import type { Api } from "./route.ts";
+
+export const MAX_BODY_BYTES = 1024 * 1024;
+const MAX_BODY_DEPTH = 64;
+
+export function notJson(contentType: string | undefined): DeltaCdcError {
+  return new DeltaCdcError({
+    code: "UNSUPPORTED_MEDIA_TYPE",
+    kind: "invalid",
+    message: `The body must be JSON, but it was sent ${contentType ? `as ${contentType}` : "without a content type"}.`,
+    remedy: "Send the header Content-Type: application/json. With curl, add -H 'Content-Type: application/json'.",
+  });
+}
+
+export function bodyTooLarge(): DeltaCdcError {
+  return new DeltaCdcError({
+    code: "BODY_TOO_LARGE",
+    kind: "too-large",
+    message: `The body is larger than ${MAX_BODY_BYTES} bytes.`,
+    remedy: "Send a smaller body. Data is named by its location, not uploaded.",
+  });
+}
+
+/** Later code walks bodies recursively and merges them into other objects, which is safe only after this. */
+function checkStructure(value: unknown, depth: number): void {
+  if (typeof value !== "object" || value === null) return;
+  if (depth > MAX_BODY_DEPTH) throw new Error(`it nests deeper than ${MAX_BODY_DEPTH} levels`);
+  if (Object.hasOwn(value, "__proto__")) throw new Error('it has a field named "__proto__"');
+  for (const inner of Object.values(value)) checkStructure(inner, depth + 1);
+}
+
+function parseJson(bytes: Buffer): unknown {
+  try {
+    // The decoder drops a byte-order mark, which PowerShell puts in files that are then sent with `curl -d @file`.
+    const value: unknown = JSON.parse(new TextDecoder("utf-8", { fatal: true }).decode(bytes));
+    checkStructure(value, 1);
+    return value;
+  } catch (error) {
+    // V8 quotes the text around a fault, which may be a secret.
+    const reason = messageOf(error).replace(/, (\.\.\.)?".*is not valid JSON$/s, "");
+    throw new DeltaCdcError({
+      code: "INVALID_JSON",
+      kind: "invalid",
+      message: `The body can't be read as JSON: ${reason}.`,
+      remedy: "Send one JSON object in UTF-8, with names and strings in double quotes.",
+    });
+  }
+}
+
+export function acceptJsonBodies(api: Api): void {
+  api.removeAllContentTypeParsers();
+  const jsonTypes = /^application\/(merge-patch\+)?json\s*(;|$)/i;
+  api.addContentTypeParser("*", { parseAs: "buffer" }, async (request: FastifyRequest, bytes: Buffer) => {
+    if (bytes.length === 0) return undefined;
+    const contentType = request.headers["content-type"];
+    if (!jsonTypes.test(contentType ?? "")) throw notJson(contentType);
+    return parseJson(bytes);
+  });
+}

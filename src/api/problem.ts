@@ -1,0 +1,69 @@
+/** Turns whatever was thrown while answering a request into an RFC 9457 problem document. */
+import { STATUS_CODES } from "node:http";
+import type { FastifyReply } from "fastify";
+import type { Static } from "typebox";
+import { asCodedError, DeltaCdcError, type ErrorKind, hasCode, messageOf } from "../errors.ts";
+import type { Problem } from "./schemas.ts";
+
+export const PROBLEM_TYPE = "application/problem+json";
+
+const STATUS_OF_KIND: Record<ErrorKind, number> = {
+  invalid: 400,
+  unauthorized: 401,
+  forbidden: 403,
+  "not-found": 404,
+  conflict: 409,
+  gone: 410,
+  "too-large": 413,
+  unreadable: 422,
+  transient: 503,
+  internal: 500,
+};
+
+/** Faults of HTTP itself, whose status is finer than their kind. */
+const STATUS_OF_CODE: Record<string, number> = {
+  METHOD_NOT_ALLOWED: 405,
+  REQUEST_TIMEOUT: 408,
+  UNSUPPORTED_MEDIA_TYPE: 415,
+  RATE_LIMITED: 429,
+  TOO_MANY_STREAMS: 429,
+  HEADERS_TOO_LARGE: 431,
+};
+
+export function invalidRequest(message: string, remedy: string, details: Record<string, string | number> = {}) {
+  return new DeltaCdcError({ code: "INVALID_REQUEST", kind: "invalid", message, remedy, details });
+}
+
+/** Fastify marks the faults that it finds in a request with a status below 500. */
+function codedError(error: unknown): DeltaCdcError {
+  const status = error instanceof Error && "statusCode" in error ? Number(error.statusCode) : 500;
+  const isFastifys = error instanceof Error && error.name === "FastifyError";
+  if (hasCode(error, "FST_ERR_BAD_URL") || (isFastifys && status < 500)) {
+    return invalidRequest(`${messageOf(error)}.`, "Correct the request. /openapi.json describes every route.");
+  }
+  return asCodedError(error);
+}
+
+export function problemOf(thrown: unknown): Static<typeof Problem> {
+  const error = codedError(thrown);
+  const status = STATUS_OF_CODE[error.code] ?? STATUS_OF_KIND[error.kind];
+  const standard = {
+    // With this type, RFC 9457 wants the status phrase as the title. `code` tells problems apart.
+    type: "about:blank",
+    title: STATUS_CODES[status] ?? "Error",
+    status,
+    code: error.code,
+    detail: error.message,
+    remedy: error.remedy,
+  };
+  // Spread twice: the standard members come first, and no detail can replace one.
+  return { ...standard, ...error.details, ...standard };
+}
+
+export function sendProblem(reply: FastifyReply, thrown: unknown): FastifyReply {
+  const problem = problemOf(thrown);
+  if (problem.status === 500) reply.log.error({ err: thrown }, "request failed");
+  if (problem.status === 401) reply.header("www-authenticate", 'Bearer realm="delta-cdc"');
+  if ([429, 503].includes(problem.status) && !reply.hasHeader("retry-after")) reply.header("retry-after", 1);
+  return reply.code(problem.status).type(PROBLEM_TYPE).send(JSON.stringify(problem));
+}

@@ -1,0 +1,116 @@
+/** Replies that stay open: their limit, back-pressure, and an end that tells a client whether it got everything. */
+import { once } from "node:events";
+import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
+import type { FastifyReply } from "fastify";
+import { DeltaCdcError } from "../errors.ts";
+import { problemOf } from "./problem.ts";
+
+/** A client that takes nothing for this long loses its stream, so that it can't hold a place for ever. */
+const STALL_MS = 10 * 60_000;
+const LAST_WORDS_MS = 1000;
+
+export interface StreamFormat {
+  contentType: string;
+  /** Makes the reply a download. */
+  fileName?: string;
+  /** What to write, given a problem document on one line, before a failed stream is cut. */
+  fault?: (problemJson: string) => string;
+}
+
+/** The signal is aborted when the client leaves or the service stops. */
+type Work<T> = (signal: AbortSignal) => T;
+
+function shuttingDown(): DeltaCdcError {
+  return new DeltaCdcError({
+    code: "SHUTTING_DOWN",
+    kind: "transient",
+    message: "The service is shutting down.",
+    remedy: "Send the request again, from the last event you received.",
+  });
+}
+
+async function write(response: ServerResponse, chunk: Buffer | string, signal: AbortSignal): Promise<void> {
+  signal.throwIfAborted();
+  if (response.write(chunk)) return;
+  const stall = setTimeout(() => response.destroy(), STALL_MS);
+  await once(response, "drain", { signal }).finally(() => clearTimeout(stall));
+}
+
+/** Closes the connection without the last chunk, which every HTTP/1.1 client reports as an error. */
+function cut(response: ServerResponse, lastWords: string | undefined): void {
+  if (response.destroyed) return;
+  setTimeout(() => response.destroy(), LAST_WORDS_MS).unref();
+  response.write(lastWords ?? "", () => response.destroy());
+}
+
+function begin(reply: FastifyReply, format: StreamFormat): void {
+  reply.type(format.contentType).header("x-accel-buffering", "no");
+  if (format.fileName) {
+    reply.header("content-disposition", `attachment; filename="${format.fileName.replace(/[^\w.-]/g, "_")}"`);
+  }
+  reply.hijack();
+  reply.raw.writeHead(200, reply.getHeaders() as OutgoingHttpHeaders);
+}
+
+export class Streams {
+  readonly #open = new Set<AbortController>();
+  readonly #maxOpen: number;
+  #isClosed = false;
+
+  constructor(maxOpen: number) {
+    this.#maxOpen = maxOpen;
+  }
+
+  /** Runs work that keeps a request waiting, such as a long poll, in one of the limited places. */
+  async hold<T>(reply: FastifyReply, work: Work<Promise<T>>): Promise<T> {
+    if (this.#isClosed) throw shuttingDown();
+    if (this.#open.size >= this.#maxOpen) {
+      throw new DeltaCdcError({
+        code: "TOO_MANY_STREAMS",
+        kind: "transient",
+        message: `${this.#maxOpen} streams, downloads and long polls are open already.`,
+        remedy: "Try again shortly, close those that are not needed, or raise --max-streams.",
+      });
+    }
+    const controller = new AbortController();
+    const abort = () => controller.abort();
+    this.#open.add(controller);
+    reply.raw.once("close", abort);
+    if (reply.raw.destroyed) abort();
+    try {
+      return await work(controller.signal);
+    } catch (error) {
+      throw controller.signal.aborted ? controller.signal.reason : error;
+    } finally {
+      reply.raw.off("close", abort);
+      this.#open.delete(controller);
+    }
+  }
+
+  /** Sends chunks as fast as the client takes them. A fault before the first chunk is an ordinary error reply. */
+  send(reply: FastifyReply, format: StreamFormat, chunks: Work<AsyncIterable<Buffer | string>>): Promise<void> {
+    const response = reply.raw;
+    return this.hold(reply, async (signal) => {
+      try {
+        for await (const chunk of chunks(signal)) {
+          if (!response.headersSent) begin(reply, format);
+          if (reply.request.method === "HEAD") break;
+          await write(response, chunk, signal);
+        }
+        // A source may end quietly when it is aborted, and that is not the end of the data.
+        signal.throwIfAborted();
+        if (!response.headersSent) begin(reply, format);
+        response.end();
+      } catch (error) {
+        if (!response.headersSent) throw error;
+        if (!signal.aborted) reply.log.error({ err: error }, "stream failed");
+        cut(response, format.fault?.(JSON.stringify(problemOf(signal.aborted ? signal.reason : error))));
+      }
+    });
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    for (const controller of this.#open) controller.abort(shuttingDown());
+  }
+}
