@@ -23,7 +23,7 @@ const readOptions = {
     Type.Array(Type.String(), { maxItems: 50, description: "CSV cells that mean null, besides the empty one." }),
   ),
   trim: Type.Optional(
-    Type.Boolean({ description: "Whether spaces around unquoted CSV cells are dropped. True when absent." }),
+    Type.Boolean({ description: "Drops the spaces around unquoted CSV cells. When absent, the header decides." }),
   ),
   types: Type.Optional(
     Type.Record(Type.String(), Type.String(), {

@@ -1,0 +1,53 @@
+/** The flags that say how datasets are read, for every command that compares them. */
+import type { Command } from "commander";
+import { type ReadOptions, ReadOptionsSchema } from "../diff/dataset.ts";
+import { validate } from "../settings/validate.ts";
+
+export interface ReadFlags {
+  inputFormat?: string;
+  encoding?: string;
+  delimiter?: string;
+  headerLine?: string;
+  decimalSeparator?: string;
+  dateOrder?: string;
+  timeZone?: string;
+  nullValue?: string[];
+  type?: string[];
+  trim?: boolean;
+}
+
+const repeated = (value: string, earlier: string[] = []) => [...earlier, value];
+
+export function addReadFlags(command: Command): Command {
+  return command
+    .optionsGroup("Reading datasets:")
+    .option("--input-format <format>", "delta, parquet, csv or jsonl, where the name doesn't tell")
+    .option("--encoding <name>", "of text without a byte-order mark, such as windows-1250")
+    .option("--delimiter <character>", 'between CSV cells; "tab" for a tab')
+    .option("--header-line <number>", "the CSV line that names the columns")
+    .option("--decimal-separator <character>", '"." or ",": settles numbers such as 1,234')
+    .option("--date-order <order>", "DMY or MDY: settles dates such as 03/04/2026")
+    .option("--time-zone <zone>", "of times that name none (default: UTC)")
+    .option("--null-value <text>", "a CSV cell that means null; may be repeated", repeated)
+    .option("--type <column=type>", "a text column's type, such as zip=string; may be repeated", repeated)
+    .option("--trim", "drop the spaces around unquoted CSV cells")
+    .optionsGroup("Options:");
+}
+
+/** Holds only the options whose flags were given, so it can be spread over those of a file. */
+export function readFlagsOf(flags: ReadFlags): ReadOptions {
+  const options = {
+    format: flags.inputFormat?.toLowerCase(),
+    encoding: flags.encoding,
+    delimiter: flags.delimiter?.replace(/^(tab|\\t)$/, "\t"),
+    headerLine: flags.headerLine && Number(flags.headerLine),
+    decimalSeparator: flags.decimalSeparator,
+    dateOrder: flags.dateOrder?.toUpperCase(),
+    timeZone: flags.timeZone,
+    nullValues: flags.nullValue,
+    types: flags.type && Object.fromEntries(flags.type.map((pair) => pair.split(/=(?=[^=]*$)/))),
+    trim: flags.trim,
+  };
+  const given = Object.entries(options).filter(([, value]) => value !== undefined);
+  return validate(ReadOptionsSchema, Object.fromEntries(given), "the flags");
+}
