@@ -1,0 +1,36 @@
+import { bytes, duration, integer, type SettingsOf, text } from "./define.ts";
+
+export const sparkSettings = {
+  sparkUrl: text({
+    help: "A Spark Connect server, for tables and jobs whose engine is spark or auto. Add /;use_ssl=true for TLS.",
+    placeholder: "URL",
+    secret: true,
+    check: { expected: "a URL such as sc://host:15002", test: (url) => url.startsWith("sc://") },
+  }),
+  sparkToken: text({
+    help: "A bearer token for Spark. Beyond loopback it is sent only over TLS.",
+    placeholder: "TOKEN",
+    secret: true,
+    check: { expected: "printable ASCII with no spaces", test: (token) => /^[!-~]+$/.test(token) },
+  }),
+  sparkCaFile: text({
+    help: "Turns TLS on, and checks Spark's certificate against the authorities in this PEM file.",
+    placeholder: "FILE",
+  }),
+  sparkWorkDir: text({
+    help: "Where Spark keeps intermediate results. Both sides must reach it. Without it, spark-work/ in the store.",
+    placeholder: "LOCATION",
+  }),
+  sparkAutoSizeBytes: bytes({
+    help: "The engine auto gives Spark the work that touches this much Parquet or more.",
+    default: "50GB",
+  }),
+  sparkConcurrency: integer({ help: "How many diffs run on Spark at once.", default: 4, min: 1 }),
+  sparkReconnectMs: duration({
+    help: "How long running work waits for a lost Spark to come back.",
+    default: "2m",
+    max: 86_400_000,
+  }),
+};
+
+export type SparkSettings = SettingsOf<typeof sparkSettings>;
