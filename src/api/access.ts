@@ -65,7 +65,7 @@ function foreign(code: string, header: string, value: string): DeltaCdcError {
     code,
     kind: "forbidden",
     message: `The ${header} header "${value}" is foreign to this service, which has no token.`,
-    remedy: "Use the address that the service listens on, list the name with --allowed-host, or set --token.",
+    remedy: "Use the address that the service listens on, list the name with --allowed-hosts, or set --token.",
   });
 }
 

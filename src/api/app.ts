@@ -1,7 +1,7 @@
 /** The HTTP application with its guards and error handling, but no routes of the product, and not yet listening. */
 import rateLimit from "@fastify/rate-limit";
 import type { TypeBoxTypeProvider } from "@fastify/type-provider-typebox";
-import Fastify, { type FastifyBaseLogger } from "fastify";
+import Fastify, { type FastifyBaseLogger, LogController } from "fastify";
 import { DeltaCdcError } from "../errors.ts";
 import type { ApiSettings } from "../settings/api.ts";
 import { checkAccess } from "./access.ts";
@@ -48,7 +48,7 @@ async function guardRequests(api: Api, settings: ApiSettings): Promise<void> {
 export async function buildApp(settings: ApiSettings, logger?: FastifyBaseLogger): Promise<Api> {
   const api = Fastify({
     ...(logger && { loggerInstance: logger }),
-    disableRequestLogging: true,
+    logController: new LogController({ disableRequestLogging: true }),
     bodyLimit: MAX_BODY_BYTES,
     requestTimeout: REQUEST_ARRIVAL_MS,
     return503OnClosing: false,
