@@ -44,7 +44,10 @@ export interface Session {
 
 export interface Engine {
   readonly name: EngineName;
-  /** Runs `work` in a new session once the engine has room for it. Aborting stops its running query. */
-  run<T>(work: (session: Session) => Promise<T>, signal?: AbortSignal): Promise<T>;
+  /**
+   * Runs `work` in a new session once the engine has room for it. Aborting stops its running query.
+   * `inputBytes`, where known, lets small work pass large work.
+   */
+  run<T>(work: (session: Session) => Promise<T>, signal?: AbortSignal, inputBytes?: number): Promise<T>;
   close(): Promise<void>;
 }

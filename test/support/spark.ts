@@ -2,20 +2,18 @@ import { readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { installOnce, python, run } from "./tools.ts";
 
-const JARS = [
-  ["io.delta", "delta-spark_4.2_2.13", "4.4.1"],
-  ["uk.co.gresearch.spark", "spark-extension_2.13", "2.15.1-4.2"],
-];
+const POM = `<project>
+  <modelVersion>4.0.0</modelVersion>
+  <groupId>delta-cdc</groupId><artifactId>spark-jars</artifactId><version>1</version>
+  <dependencies>
+    <dependency><groupId>io.delta</groupId><artifactId>delta-spark_4.2_2.13</artifactId><version>4.4.1</version></dependency>
+  </dependencies>
+</project>`;
 
-const POM = `<project><modelVersion>4.0.0</modelVersion>
-<groupId>delta-cdc</groupId><artifactId>spark-jars</artifactId><version>1</version><dependencies>
-${JARS.map(
-  ([group, artifact, version]) =>
-    `<dependency><groupId>${group}</groupId><artifactId>${artifact}</artifactId><version>${version}</version></dependency>`,
-).join("\n")}
-</dependencies></project>`;
-
-/** Spark's interpreter, and variables that keep it on loopback and name the Delta and spark-extension jars. */
+/**
+ * Spark's interpreter, and variables that keep it on loopback and name Delta's jars.
+ * The pyspark-extension wheel puts its own jar on Spark's class path.
+ */
 export async function sparkTools(): Promise<{ python: string; env: NodeJS.ProcessEnv }> {
   const [interpreter, folder] = await Promise.all([
     python("spark"),

@@ -1,0 +1,83 @@
+import type { DataType, PrimitiveKind } from "../../delta/types.ts";
+import type { Dialect } from "../dialect.ts";
+
+const PRIMITIVE_TYPES: Record<PrimitiveKind, string> = {
+  boolean: "BOOLEAN",
+  byte: "TINYINT",
+  short: "SMALLINT",
+  integer: "INTEGER",
+  long: "BIGINT",
+  float: "FLOAT",
+  double: "DOUBLE",
+  string: "VARCHAR",
+  binary: "BLOB",
+  date: "DATE",
+  timestamp: "TIMESTAMP",
+  timestamp_ntz: "TIMESTAMP",
+  variant: "VARCHAR",
+  void: "BOOLEAN",
+  geometry: "BLOB",
+  geography: "BLOB",
+};
+
+function identifier(name: string): string {
+  return `"${name.replaceAll('"', '""')}"`;
+}
+
+function text(value: string): string {
+  const literal = `'${value.replaceAll("'", "''")}'`;
+  // SQL text ends at a NUL character, so it can't be written as itself.
+  return value.includes("\0") ? `(${literal.replaceAll("\0", "' || chr(0) || '")})` : literal;
+}
+
+function typeName(type: DataType): string {
+  switch (type.kind) {
+    case "decimal":
+      return `DECIMAL(${type.precision},${type.scale})`;
+    case "struct":
+      // Parquet can't hold a struct with no fields, so one is always null.
+      if (type.fields.length === 0) return PRIMITIVE_TYPES.void;
+      return `STRUCT(${type.fields.map((field) => `${identifier(field.name)} ${typeName(field.type)}`).join(", ")})`;
+    case "array":
+      return `${typeName(type.element)}[]`;
+    case "map":
+      return `STRUCT("key" ${typeName(type.key)}, "value" ${typeName(type.value)})[]`;
+    default:
+      return PRIMITIVE_TYPES[type.kind];
+  }
+}
+
+let lambdaDepth = 0;
+
+/** Names the parameter by depth, so that an inner lambda can use an outer one's and equal calls give equal text. */
+function lambda(body: (item: string) => string): string {
+  const item = `item${lambdaDepth++}`;
+  try {
+    return `lambda ${item}: ${body(item)}`;
+  } finally {
+    lambdaDepth--;
+  }
+}
+
+export const duckDb: Dialect = {
+  identifier,
+  text,
+  typeName,
+  same: (left, right) => `(${left} IS NOT DISTINCT FROM ${right})`,
+  field: (struct, name) => `struct_extract(${struct}, ${text(name)})`,
+  struct: (fields) => `struct_pack(${fields.map(([name, value]) => `${identifier(name)} := ${value}`).join(", ")})`,
+  list: (items) => `[${items.join(", ")}]`,
+  mapList: (list, body) => `list_transform(${list}, ${lambda(body)})`,
+  filterList: (list, keep) => `list_filter(${list}, ${lambda(keep)})`,
+  copies: (count) => `unnest(generate_series(1, CAST(${count} AS BIGINT)))`,
+};
+
+/** DuckDB reads every path as a pattern. This gives the pattern that matches only the path. */
+export function escapeGlob(path: string): string {
+  return path.replace(/[*?[]/g, "[$&]");
+}
+
+/** A local path to read from, as a literal. */
+export function pathLiteral(path: string): string {
+  return text(escapeGlob(path));
+}
