@@ -2,7 +2,7 @@
  * Options name nested fields by dotted path, such as `order.items.price`. A path passes through arrays and map
  * values without naming them.
  */
-import type { DataType } from "../delta/types.ts";
+import type { DataType, Field } from "../delta/types.ts";
 import { indexOfColumn } from "../names.ts";
 
 export interface NamedType {
@@ -15,7 +15,7 @@ export function childPath(parent: string, name: string): string {
 }
 
 /** The fields that are one step further along a path. */
-export function fieldsWithin(type: DataType): readonly NamedType[] {
+export function fieldsWithin(type: DataType): Field[] {
   if (type.kind === "array") return fieldsWithin(type.element);
   if (type.kind === "map") return fieldsWithin(type.value);
   return type.kind === "struct" ? type.fields : [];

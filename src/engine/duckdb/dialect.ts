@@ -70,6 +70,17 @@ export const duckDb: Dialect = {
   mapList: (list, body) => `list_transform(${list}, ${lambda(body)})`,
   filterList: (list, keep) => `list_filter(${list}, ${lambda(keep)})`,
   copies: (count) => `unnest(generate_series(1, CAST(${count} AS BIGINT)))`,
+  listSize: (list) => `len(${list})`,
+  sortList: (list) => `list_sort(${list})`,
+  allPairs(left, right, test) {
+    const failing = lambda((pair) => `NOT (${test(`struct_extract(${pair}, 1)`, `struct_extract(${pair}, 2)`)})`);
+    return `(len(${left}) = len(${right}) AND len(list_filter(list_zip(${left}, ${right}, true), ${failing})) = 0)`;
+  },
+  numberItems: (list) => `list_transform(${list}, lambda x, i: struct_pack("position" := i - 1, item := x))`,
+  explode: (list) => `unnest(${list})`,
+  smallest: (value, count) => `min(${value}, ${count})`,
+  replaceAll: (value, pattern, replacement) => `regexp_replace(${value}, ${text(pattern)}, ${text(replacement)}, 'g')`,
+  epochMicros: (timestamp, zone) => `epoch_us(${zone ? `timezone(${text(zone)}, ${timestamp})` : timestamp})`,
 };
 
 /** DuckDB reads every path as a pattern. This gives the pattern that matches only the path. */

@@ -1,0 +1,39 @@
+import { printable } from "./text-table.ts";
+
+const FRAMES = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
+const FRAME_MS = 100;
+/** Quick runs show nothing. */
+const QUIET_MS = 500;
+const CLEAR_LINE = "\r\u001b[K";
+
+export interface Progress {
+  step(text: string): void;
+  /** Clears the line. Call it before printing anything else. */
+  stop(): void;
+}
+
+type Terminal = Pick<NodeJS.WriteStream, "isTTY" | "columns"> & { write(text: string): unknown };
+
+/** Keeps the current step and the time so far on one line of a terminal. It writes nothing to a file or pipe. */
+export function startProgress(terminal: Terminal = process.stderr): Progress {
+  const startedMs = Date.now();
+  let current = "Starting";
+  let frames = 0;
+  const draw = () => {
+    const elapsedMs = Date.now() - startedMs;
+    if (elapsedMs < QUIET_MS) return;
+    const line = `${FRAMES[frames++ % FRAMES.length]} ${Math.floor(elapsedMs / 1000)}s ${printable(current)}`;
+    terminal.write(CLEAR_LINE + line.slice(0, (terminal.columns || 80) - 1));
+  };
+  const timer = terminal.isTTY ? setInterval(draw, FRAME_MS).unref() : undefined;
+  return {
+    step(text) {
+      current = text;
+    },
+    stop() {
+      clearInterval(timer);
+      if (frames > 0) terminal.write(CLEAR_LINE);
+      frames = 0;
+    },
+  };
+}

@@ -1,0 +1,200 @@
+/**
+ * The SQL that compares one level of a report. Its one pass over the wide rows keeps only each pair's keys and a list
+ * of small numbers, its findings, so memory doesn't grow with the number of fields. Values are fetched afterwards,
+ * for the examples alone.
+ */
+import type { DataType } from "../../delta/types.ts";
+import { SIDES, type Side } from "../../diff/alignment.ts";
+import { VOID } from "../../diff/common-type.ts";
+import { OUTCOMES, type Outcome } from "../../diff/report.ts";
+import type { Check, Level } from "../../diff/report-plan.ts";
+import type { Dialect } from "../dialect.ts";
+import { sideValue, storedValue } from "./conform.ts";
+import { equivalentIn } from "./equivalence.ts";
+import { ALIASES, keyColumns, type RepeatedRows, sameKeys } from "./matching.ts";
+
+/** A level's rows. Each side has `pos`, the `keys`, and the level's columns. */
+export interface LevelInput {
+  sides: Record<Side, string>;
+  keys: string[];
+}
+
+/** Findings about whole records. Those about fields count up from 0. */
+export const RECORD = { different: -1, leftOnly: -2, rightOnly: -3, identical: -4, repeated: -5, repeatedAlike: -6 };
+
+export function findingOf(checkIndex: number, outcome: Outcome): number {
+  return checkIndex * OUTCOMES.length + OUTCOMES.indexOf(outcome);
+}
+
+export function checkIndexOf(finding: number): number {
+  return Math.floor(finding / OUTCOMES.length);
+}
+
+/** What makes two rows of a level exactly identical. Types that have nothing in common get a column each. */
+export function exactValues(dialect: Dialect, level: Level): ((side: Side) => string)[] {
+  return level.columns
+    .filter((field) => !field.ignored)
+    .flatMap((field) => {
+      const { common } = field;
+      if (common) return (side: Side) => sideValue(dialect, "s", side, [field], common);
+      return SIDES.map(
+        (owner) => (side: Side) => sideValue(dialect, "s", side, side === owner ? [field] : [], field.compared[owner]),
+      );
+    });
+}
+
+/** One row for each repeated key. */
+export function repeatsQuery(rows: RepeatedRows, keys: string[], collapseIdentical: boolean): string {
+  const key = keys.join(", ");
+  const severalOn = (side: Side) => `count(CASE WHEN ${side}_copies > 0 THEN 1 END) > 1`;
+  return `
+    SELECT ${key}, min(left_pos) AS left_first, min(right_pos) AS right_first,
+      ${collapseIdentical ? SIDES.map(severalOn).join(" OR ") : "TRUE"} AS unpaired,
+      count(CASE WHEN left_copies <> right_copies THEN 1 END) > 0 AS differing
+    FROM (
+      SELECT ${key},
+        count(CASE WHEN side < 0 THEN 1 END) AS left_copies, min(CASE WHEN side < 0 THEN pos END) AS left_pos,
+        count(CASE WHEN side > 0 THEN 1 END) AS right_copies, min(CASE WHEN side > 0 THEN pos END) AS right_pos
+      FROM ${rows.both} repeats
+      GROUP BY ${rows.columns.join(", ")}
+    ) variants
+    GROUP BY ${key}`;
+}
+
+/** A side with at most one row for each key: none where the key repeats, the first where its copies count as one. */
+export function withoutRepeats(dialect: Dialect, { sides, keys }: LevelInput, side: Side, repeats: string): string {
+  return `(
+    SELECT s.*
+    FROM ${sides[side]} s LEFT JOIN ${repeats} repeats ON ${sameKeys(dialect, keys, "s", "repeats")}
+    WHERE repeats.unpaired IS NULL OR (NOT repeats.unpaired AND s.pos = repeats.${side}_first)
+  )`;
+}
+
+function findingSql(dialect: Dialect, check: Check, index: number): string {
+  const { steps, field } = check;
+  const [left, right] = SIDES.map((side) => storedValue(dialect, ALIASES[side], side, steps).sql);
+  const value = (side: Side, type: DataType) => sideValue(dialect, ALIASES[side], side, steps, type);
+  const { common } = field;
+  const matches =
+    check.kind === "value" && common
+      ? equivalentIn(dialect, check.scope, common, value("left", common), value("right", common))
+      : "FALSE";
+  return `CASE
+    WHEN ${left} IS NULL THEN CASE WHEN ${right} IS NOT NULL THEN ${findingOf(index, "rightOnly")} END
+    WHEN ${right} IS NULL THEN ${findingOf(index, "leftOnly")}
+    ${check.kind === "value" ? `WHEN NOT (${matches}) THEN ${findingOf(index, "different")}` : ""}
+  END`;
+}
+
+const presentOnly = (dialect: Dialect, findings: string[]): string =>
+  dialect.filterList(dialect.list(["CAST(NULL AS INTEGER)", ...findings]), (finding) => `${finding} IS NOT NULL`);
+
+/** A row for each key: `single` (a `RECORD` finding, null for a pair), `findings`, and a pair's arrays of structs. */
+export function marksQuery(dialect: Dialect, level: Level, { sides, keys }: LevelInput): string {
+  const whenPaired = (value: string) => `CASE WHEN l.pos IS NOT NULL AND r.pos IS NOT NULL THEN ${value} END`;
+  const findings = level.checks.map((check, index) => findingSql(dialect, check, index));
+  const arrays = level.checks.flatMap((check, index) =>
+    (check.kind === "array" ? SIDES : []).map((side) => {
+      const { sql, type } = storedValue(dialect, ALIASES[side], side, check.steps);
+      const list = type.kind === "array" ? sql : `CAST(NULL AS ${dialect.typeName({ kind: "array", element: VOID })})`;
+      return `${whenPaired(list)} AS ${side}_items${index}`;
+    }),
+  );
+  const columns = [
+    ...keys.map((key) => `coalesce(l.${key}, r.${key}) AS ${key}`),
+    `CASE WHEN r.pos IS NULL THEN ${RECORD.leftOnly} WHEN l.pos IS NULL THEN ${RECORD.rightOnly} END AS single`,
+    `${whenPaired(presentOnly(dialect, findings))} AS findings`,
+    ...arrays,
+  ];
+  return `
+    SELECT ${columns.join(",\n      ")}
+    FROM ${sides.left} l FULL JOIN ${sides.right} r ON ${sameKeys(dialect, keys, "l", "r")}`;
+}
+
+/** The items of the array that a level's check `index` is for, keyed by their record's keys and then their own. */
+export function itemsInput(
+  dialect: Dialect,
+  marks: string,
+  parentKeys: string[],
+  index: number,
+  items: Level,
+): LevelInput {
+  const keys = keyColumns(parentKeys.length + Math.max(items.keys.length, 1));
+  const sideOf = (side: Side) => {
+    const ownKeys = items.keys.map(({ steps, type }) => sideValue(dialect, "s", side, steps, type));
+    const named = (ownKeys.length > 0 ? ownKeys : ["s.pos"]).map(
+      (value, at) => `${value} AS k${parentKeys.length + at}`,
+    );
+    const list = dialect.numberItems(`${side}_items${index}`);
+    return `(
+      SELECT s.*, ${named.join(", ")}
+      FROM (
+        SELECT ${parentKeys.join(", ")},
+          CAST(${dialect.field("entry", "position")} AS BIGINT) AS pos, ${dialect.field("entry", "item")} AS item
+        FROM (SELECT ${parentKeys.join(", ")}, ${dialect.explode(list)} AS entry FROM ${marks}) entries
+      ) s
+    )`;
+  };
+  return { sides: { left: sideOf("left"), right: sideOf("right") }, keys };
+}
+
+/** The keys of the records in which some item of this level differs. */
+export function differingParents(
+  dialect: Dialect,
+  marks: string,
+  repeats: string | undefined,
+  parentKeys: string[],
+): string {
+  const key = parentKeys.join(", ");
+  return `(
+    SELECT DISTINCT ${key}, TRUE AS differs
+    FROM (
+      SELECT ${key} FROM ${marks} WHERE single IS NOT NULL OR ${dialect.listSize("findings")} > 0
+      ${repeats ? `UNION ALL SELECT ${key} FROM ${repeats} WHERE unpaired AND differing` : ""}
+    ) differing_items
+  )`;
+}
+
+/** `marks` with a finding for each array that is on both sides and has an item that differs. */
+export function withArrayFindings(
+  dialect: Dialect,
+  marks: string,
+  keys: string[],
+  arrays: { index: number; differing: string }[],
+): string {
+  const findings = arrays.map(({ index }) => {
+    const bothThere = SIDES.map((side) => `m.${side}_items${index} IS NOT NULL`).join(" AND ");
+    return `CASE WHEN d${index}.differs AND ${bothThere} THEN ${findingOf(index, "different")} END`;
+  });
+  const joins = arrays.map(
+    ({ index, differing }) => `LEFT JOIN ${differing} d${index} ON ${sameKeys(dialect, keys, "m", `d${index}`)}`,
+  );
+  return `
+    SELECT ${keys.map((key) => `m.${key}`).join(", ")}, m.single,
+      CASE WHEN m.single IS NULL THEN concat(m.findings, ${presentOnly(dialect, findings)}) END AS findings
+    FROM ${marks} m
+    ${joins.join("\n    ")}`;
+}
+
+/** For each finding: `n`, how often it was made, and `examples`, the smallest keys that have it. */
+export function tallyQuery(
+  dialect: Dialect,
+  marks: string,
+  repeats: string | undefined,
+  keys: string[],
+  maxExamples: number,
+): string {
+  const key = keys.join(", ");
+  const ofPair = `CASE WHEN ${dialect.listSize("findings")} > 0 THEN ${RECORD.different} ELSE ${RECORD.identical} END`;
+  const ofRepeat = `CASE WHEN differing THEN ${RECORD.repeated} ELSE ${RECORD.repeatedAlike} END`;
+  const examples = dialect.smallest(dialect.struct(keys.map((name) => [name, name])), Math.max(maxExamples, 1));
+  return `
+    SELECT finding, count(*) AS n, ${examples} AS examples
+    FROM (
+      SELECT ${key}, coalesce(single, ${ofPair}) AS finding FROM ${marks}
+      UNION ALL
+      SELECT ${key}, ${dialect.explode("findings")} AS finding FROM ${marks}
+      ${repeats ? `UNION ALL SELECT ${key}, ${ofRepeat} AS finding FROM ${repeats} WHERE unpaired` : ""}
+    ) all_findings
+    GROUP BY finding`;
+}
