@@ -1,5 +1,13 @@
 import { LocalStorage } from "./local.ts";
+import { isLocal, type RemoteLocation } from "./location.ts";
+import type { Bucket } from "./remote/bucket.ts";
+import { FileCache } from "./remote/file-cache.ts";
+import { RemoteStorage } from "./remote/remote.ts";
+import { DEFAULT_RETRY_POLICY, type RetryPolicy } from "./remote/requests.ts";
 import type { Storage } from "./storage.ts";
+
+const DEFAULT_CACHE_BYTES = 2 * 2 ** 30;
+const DEFAULT_DOWNLOAD_CONCURRENCY = 16;
 
 export interface StorageOptions {
   /** Where copies of remote files are kept. It is made on first use. */
@@ -8,9 +16,34 @@ export interface StorageOptions {
   cacheBytes?: number;
   /** How many download requests run at once. */
   downloadConcurrency?: number;
+  retry?: Partial<RetryPolicy>;
 }
 
-/** Storage for every supported scheme. */
-export function createStorage(_options: StorageOptions): Storage & { close(): Promise<void> } {
-  return Object.assign(new LocalStorage(), { async close() {} });
+/** Each SDK is large and slow to load, so only those in use are. */
+async function openBucket({ scheme, authority }: RemoteLocation): Promise<Bucket> {
+  if (scheme === "s3") return (await import("./remote/s3.ts")).openS3Bucket(authority);
+  if (scheme === "gs") return (await import("./remote/gcs.ts")).openGcsBucket(authority);
+  return (await import("./remote/azure.ts")).openAzureContainer(authority);
+}
+
+/** Storage for every supported scheme. Credentials and endpoints come from the environment. */
+export function createStorage(options: StorageOptions): Storage & { close(): Promise<void> } {
+  const local = new LocalStorage();
+  const remote = new RemoteStorage({
+    openBucket,
+    cache: new FileCache(options.cacheDir, options.cacheBytes ?? DEFAULT_CACHE_BYTES),
+    downloadConcurrency: options.downloadConcurrency ?? DEFAULT_DOWNLOAD_CONCURRENCY,
+    policy: { ...DEFAULT_RETRY_POLICY, ...options.retry },
+  });
+  const holderOf = (location: string): Storage => (isLocal(location) ? local : remote);
+  return {
+    list: (folder, listOptions) => holderOf(folder).list(folder, listOptions),
+    walk: (folder) => holderOf(folder).walk(folder),
+    stat: (location) => holderOf(location).stat(location),
+    read: (location, range) => holderOf(location).read(location, range),
+    localCopy: (location, signal) => holderOf(location).localCopy(location, signal),
+    publish: (localPath, location) => holderOf(location).publish(localPath, location),
+    remove: (location) => holderOf(location).remove(location),
+    close: () => remote.close(),
+  };
 }

@@ -1,0 +1,50 @@
+/** The little that each object store must do. Retries, paging, caching and errors are shared, in the files beside this. */
+import type { Readable } from "node:stream";
+
+export interface ObjectInfo {
+  key: string;
+  sizeBytes: number;
+  modifiedMs: number;
+}
+
+export interface ObjectRevision extends ObjectInfo {
+  /** An ETag or generation, which changes when the object is replaced. */
+  revision: string | undefined;
+}
+
+export interface PageRequest {
+  prefix: string;
+  /** Leaves out keys that have a slash after the prefix. */
+  shallow: boolean;
+  /** A hint: earlier keys, and this one, may still be listed. */
+  startKey?: string;
+  token?: string;
+}
+
+export interface ReadRequest {
+  range?: { offset: number; length: number };
+  /** The read fails with status 404 or 412 once the object has another revision. */
+  revision?: string;
+}
+
+/** What an SDK's error says, less its message and request, which can hold a credential. */
+export interface Refusal {
+  status?: number;
+  code?: string;
+  reason?: "no-credentials" | "no-bucket";
+}
+
+/** Methods throw the SDK's own errors, which `explain` reads. */
+export interface Bucket {
+  listPage(request: PageRequest, signal: AbortSignal): Promise<{ objects: ObjectInfo[]; token?: string }>;
+  /** Undefined for an entry that is a folder. */
+  head(key: string, signal: AbortSignal): Promise<ObjectRevision | undefined>;
+  open(key: string, request: ReadRequest, signal: AbortSignal): Promise<Readable>;
+  upload(localPath: string, key: string, sizeBytes: number, signal: AbortSignal): Promise<void>;
+  delete(key: string, signal: AbortSignal): Promise<void>;
+  explain(error: unknown): Refusal;
+  close?(): void;
+}
+
+/** What a store answers when a read names a revision that is gone. */
+export class RevisionChanged extends Error {}

@@ -1,0 +1,75 @@
+/** Fetches one revision of an object into a file, in parts that run side by side. */
+import { setMaxListeners } from "node:events";
+import { type FileHandle, open } from "node:fs/promises";
+import { addAbortSignal } from "node:stream";
+import { writeFault } from "../faults.ts";
+import type { Slots } from "../slots.ts";
+import type { ObjectRevision } from "./bucket.ts";
+import { type Request, send } from "./requests.ts";
+
+const PART_BYTES = 16 * 2 ** 20;
+const PARTS_AT_ONCE = 4;
+
+interface Download {
+  request: Request;
+  object: ObjectRevision;
+  path: string;
+  /** Shared by all downloads. */
+  slots: Slots;
+}
+
+async function writeAt(file: FileHandle, path: string, bytes: Buffer, position: number): Promise<void> {
+  try {
+    for (let done = 0; done < bytes.length; ) {
+      done += (await file.write(bytes, done, bytes.length - done, position + done)).bytesWritten;
+    }
+  } catch (error) {
+    throw writeFault(error, path);
+  }
+}
+
+/** A new attempt goes on from the last byte that was written. */
+async function fetchPart({ request, object, path }: Download, file: FileHandle, start: number): Promise<void> {
+  const end = Math.min(start + PART_BYTES, object.sizeBytes);
+  let reached = start;
+  await send(request, async ({ signal, heard }) => {
+    let position = reached;
+    const range = { offset: position, length: end - position };
+    const body = await request.bucket.open(object.key, { range, revision: object.revision }, signal);
+    for await (const chunk of addAbortSignal(signal, body) as AsyncIterable<Buffer>) {
+      heard();
+      if (position + chunk.length > end) {
+        // The store ignored the range, so what it sent before is from the wrong place too.
+        reached = start;
+        throw new Error("The store sent more than was asked for.");
+      }
+      await writeAt(file, path, chunk, position);
+      signal.throwIfAborted();
+      position += chunk.length;
+      if (position < end) reached = position;
+    }
+    if (position < end) throw new Error("The reply broke off.");
+  });
+}
+
+/** When it throws, nothing writes to the file any more. */
+export async function download(whole: Download): Promise<void> {
+  const { request, object, path, slots } = whole;
+  const failure = new AbortController();
+  const signal = request.signal ? AbortSignal.any([request.signal, failure.signal]) : failure.signal;
+  setMaxListeners(0, signal);
+  const file = await open(path, "wx", 0o600).catch((error) => Promise.reject(writeFault(error, path)));
+  let nextOffset = 0;
+
+  async function fetchParts(): Promise<void> {
+    while (nextOffset < object.sizeBytes) {
+      const start = nextOffset;
+      nextOffset += PART_BYTES;
+      await slots.run(() => fetchPart({ ...whole, request: { ...request, signal } }, file, start), signal);
+    }
+  }
+
+  await Promise.all(Array.from({ length: PARTS_AT_ONCE }, () => fetchParts().catch((error) => failure.abort(error))));
+  await file.close().catch((error) => failure.abort(writeFault(error, path)));
+  failure.signal.throwIfAborted();
+}

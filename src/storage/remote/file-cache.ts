@@ -1,0 +1,160 @@
+/**
+ * Local copies of remote files, up to a size. The least recently used go first, and never one that is in use.
+ * Each download gets a path of its own, so nothing that remembers a path (as DuckDB does) can see two contents.
+ */
+import { randomUUID } from "node:crypto";
+import { existsSync } from "node:fs";
+import { mkdir, readdir, rm } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import { hasCode } from "../../errors.ts";
+import { writeFault } from "../faults.ts";
+import type { LocalFile } from "../storage.ts";
+
+/** A tiny file still costs an inode and an entry here, so this bounds their number too. */
+const SMALLEST_CHARGE_BYTES = 64 * 1024;
+const CACHE_FOLDER = /^downloads-(\d+)-([0-9a-f-]{36})-\d+$/;
+/** Tells this process from an earlier one with the same id, as every start in a container has. */
+const PROCESS_MARK = randomUUID();
+let cachesOpened = 0;
+
+export interface Wanted {
+  /** The same only for the same bytes. */
+  id: string;
+  name: string;
+  sizeBytes: number;
+  fetch(path: string, signal: AbortSignal): Promise<void>;
+}
+
+interface Entry {
+  id: string;
+  path: string;
+  chargeBytes: number;
+  users: number;
+  isComplete: boolean;
+  fetched: Promise<void>;
+  stop: AbortController;
+}
+
+function isAbandoned(folderName: string): boolean {
+  const [, pid, mark] = CACHE_FOLDER.exec(folderName) ?? [];
+  if (pid === undefined) return false;
+  if (Number(pid) === process.pid) return mark !== PROCESS_MARK;
+  try {
+    return !process.kill(Number(pid), 0);
+  } catch (error) {
+    return hasCode(error, "ESRCH");
+  }
+}
+
+function untilAborted(work: Promise<void>, signal?: AbortSignal): Promise<void> {
+  return new Promise((done, fail) => {
+    const cancel = () => fail(signal?.reason);
+    signal?.addEventListener("abort", cancel);
+    work.then(done, fail).finally(() => signal?.removeEventListener("abort", cancel));
+  });
+}
+
+export class FileCache {
+  readonly #parent: string;
+  readonly #folder: string;
+  readonly #limitBytes: number;
+  /** Least recently used first. */
+  readonly #entries = new Map<string, Entry>();
+  #heldBytes = 0;
+  #removals: Promise<unknown> | undefined;
+
+  constructor(parent: string, limitBytes: number) {
+    this.#parent = resolve(parent);
+    this.#folder = join(this.#parent, `downloads-${process.pid}-${PROCESS_MARK}-${cachesOpened++}`);
+    this.#limitBytes = limitBytes;
+  }
+
+  /** Callers that want the same file share one download, which stops when the last of them gives up. */
+  async use(wanted: Wanted, signal?: AbortSignal): Promise<LocalFile> {
+    signal?.throwIfAborted();
+    const known = this.#entries.get(wanted.id);
+    // Something that cleans temporary folders may have been here.
+    if (known?.isComplete && !existsSync(known.path)) this.#drop(known);
+    const entry = this.#entries.get(wanted.id) ?? this.#start(wanted);
+    entry.users++;
+    this.#entries.delete(entry.id);
+    this.#entries.set(entry.id, entry);
+    this.#evict();
+
+    let isReleased = false;
+    const release = () => {
+      if (isReleased) return;
+      isReleased = true;
+      if (--entry.users === 0 && !entry.isComplete) this.#drop(entry);
+      this.#evict();
+    };
+    try {
+      await untilAborted(entry.fetched, signal);
+      return { path: entry.path, release };
+    } catch (error) {
+      release();
+      throw error;
+    }
+  }
+
+  async close(): Promise<void> {
+    const fetches = [...this.#entries.values()].map((entry) => entry.fetched);
+    for (const entry of this.#entries.values()) this.#drop(entry);
+    await Promise.allSettled([...fetches, this.#removals]);
+    if (existsSync(this.#folder)) await rm(this.#folder, { recursive: true, force: true });
+  }
+
+  #start(wanted: Wanted): Entry {
+    // Readers choose a format by the ending. The rest of a name could be read as a pattern.
+    const ending = /(\.[a-z0-9]{1,10}){1,2}$/i.exec(wanted.name)?.[0] ?? "";
+    const path = join(this.#folder, randomUUID() + ending);
+    const stop = new AbortController();
+    const chargeBytes = Math.max(wanted.sizeBytes, SMALLEST_CHARGE_BYTES);
+    const fetched = this.#makeRoom()
+      .then(() => wanted.fetch(path, stop.signal))
+      .then(() => {
+        stop.signal.throwIfAborted();
+        entry.isComplete = true;
+      })
+      .catch(async (error) => {
+        this.#drop(entry);
+        await rm(path, { force: true }).catch(() => undefined);
+        throw error;
+      });
+    const entry: Entry = { id: wanted.id, path, chargeBytes, users: 0, isComplete: false, fetched, stop };
+    this.#heldBytes += chargeBytes;
+    return entry;
+  }
+
+  async #makeRoom(): Promise<void> {
+    try {
+      await mkdir(this.#folder, { recursive: true });
+    } catch (error) {
+      throw writeFault(error, this.#parent);
+    }
+    this.#removals ??= this.#removeAbandoned();
+    await this.#removals;
+  }
+
+  /** What a killed process left would otherwise stay for ever. */
+  async #removeAbandoned(): Promise<void> {
+    const names = (await readdir(this.#parent).catch(() => [])).filter(isAbandoned);
+    await Promise.allSettled(names.map((name) => rm(join(this.#parent, name), { recursive: true, force: true })));
+  }
+
+  #evict(): void {
+    for (const entry of this.#entries.values()) {
+      if (this.#heldBytes <= this.#limitBytes) return;
+      if (entry.users === 0) this.#drop(entry);
+    }
+  }
+
+  #drop(entry: Entry): void {
+    if (this.#entries.get(entry.id) !== entry) return;
+    this.#entries.delete(entry.id);
+    this.#heldBytes -= entry.chargeBytes;
+    entry.stop.abort();
+    if (!entry.isComplete) return;
+    this.#removals = Promise.allSettled([this.#removals, rm(entry.path, { force: true })]).then(() => undefined);
+  }
+}

@@ -1,0 +1,175 @@
+/** Storage over object stores. */
+import { randomUUID } from "node:crypto";
+import { rm, stat } from "node:fs/promises";
+import { posix } from "node:path";
+import { addAbortSignal } from "node:stream";
+import { DeltaCdcError, hasCode } from "../../errors.ts";
+import { checkRange, checkReadSize, fileNotFound, readFault, writeFault } from "../faults.ts";
+import { compareNames, type RemoteLocation, splitRemote } from "../location.ts";
+import { Slots } from "../slots.ts";
+import type { FileInfo, LocalFile, Storage } from "../storage.ts";
+import { type Bucket, type ObjectInfo, type ObjectRevision, type PageRequest, RevisionChanged } from "./bucket.ts";
+import { download } from "./download.ts";
+import type { FileCache } from "./file-cache.ts";
+import { type Request, type RetryPolicy, send } from "./requests.ts";
+import { notConfigured } from "./variables.ts";
+
+/** Uploads report no steady progress, so one counts as stalled when it falls below this pace overall. */
+const SLOWEST_UPLOAD_BYTES_PER_MS = 100;
+const MAX_TIMER_MS = 2 ** 31 - 1;
+const MAX_REPLACEMENTS = 3;
+
+export interface RemoteOptions {
+  openBucket(location: RemoteLocation): Promise<Bucket>;
+  cache: FileCache;
+  downloadConcurrency: number;
+  policy: RetryPolicy;
+}
+
+type KeyRequest = Request & { key: string; root: string };
+
+function fileInfo(root: string, { key, sizeBytes, modifiedMs }: ObjectInfo): FileInfo {
+  return { location: `${root}/${key}`, name: posix.basename(key), sizeBytes, modifiedMs };
+}
+
+function unlessMissing(error: unknown): undefined {
+  if (hasCode(error, "FILE_NOT_FOUND")) return undefined;
+  throw error;
+}
+
+export class RemoteStorage implements Storage {
+  readonly #options: RemoteOptions;
+  readonly #slots: Slots;
+  readonly #buckets = new Map<string, Promise<Bucket>>();
+
+  constructor(options: RemoteOptions) {
+    this.#options = options;
+    this.#slots = new Slots(options.downloadConcurrency);
+  }
+
+  async #request(action: Request["action"], location: string, signal?: AbortSignal): Promise<KeyRequest> {
+    const remote = splitRemote(location);
+    const root = `${remote.scheme}://${remote.authority}`;
+    const opening = this.#buckets.get(root) ?? this.#options.openBucket(remote);
+    this.#buckets.set(root, opening);
+    try {
+      return { bucket: await opening, location, action, signal, policy: this.#options.policy, key: remote.key, root };
+    } catch (error) {
+      this.#buckets.delete(root);
+      // An SDK that can't parse a key or a connection string may quote it.
+      throw error instanceof DeltaCdcError
+        ? error
+        : notConfigured(`The credential variables for ${root} are malformed.`);
+    }
+  }
+
+  async *#files(folder: string, shallow: boolean, afterName = ""): AsyncIterable<FileInfo> {
+    const request = await this.#request("list", folder);
+    const prefix = request.key === "" ? "" : `${request.key}/`;
+    const page: PageRequest = { prefix, shallow, startKey: afterName === "" ? undefined : prefix + afterName };
+    do {
+      const { objects, token } = await send(request, ({ signal }) => request.bucket.listPage(page, signal));
+      // A key that ends in a slash is the marker that consoles and Hadoop make for a folder.
+      const wanted = objects.filter(({ key }) => !key.endsWith("/") && compareNames(key, prefix + afterName) > 0);
+      yield* wanted.map((object) => fileInfo(request.root, object));
+      page.token = token;
+    } while (page.token);
+  }
+
+  list(folder: string, options?: { afterName?: string }): AsyncIterable<FileInfo> {
+    return this.#files(folder, true, options?.afterName);
+  }
+
+  walk(folder: string): AsyncIterable<FileInfo> {
+    return this.#files(folder, false);
+  }
+
+  async #head(request: KeyRequest): Promise<ObjectRevision> {
+    const object =
+      request.key !== "" && (await send(request, ({ signal }) => request.bucket.head(request.key, signal)));
+    if (!object) throw fileNotFound(request.location);
+    return object;
+  }
+
+  async stat(location: string): Promise<FileInfo | undefined> {
+    const request = await this.#request("read", location);
+    return this.#head(request).then((object) => fileInfo(request.root, object), unlessMissing);
+  }
+
+  async read(location: string, range?: { offset: number; length: number }): Promise<Buffer> {
+    if (range) checkRange(location, range);
+    const request = await this.#request("read", location);
+    // HTTP has no empty range, and no key means the bucket itself.
+    if (range?.length === 0 || request.key === "") return this.#head(request).then(() => Buffer.alloc(0));
+    return send(request, async ({ signal, heard }) => {
+      const chunks: Buffer[] = [];
+      let sizeBytes = 0;
+      try {
+        const body = await request.bucket.open(request.key, { range }, signal);
+        for await (const chunk of addAbortSignal(signal, body) as AsyncIterable<Buffer>) {
+          heard();
+          chunks.push(chunk);
+          sizeBytes += chunk.length;
+          checkReadSize(location, sizeBytes);
+        }
+      } catch (error) {
+        const startsPastTheEnd = request.bucket.explain(error).status === 416;
+        if (!startsPastTheEnd) throw error;
+      }
+      if (range && sizeBytes > range.length) throw new Error("The store sent more than was asked for.");
+      return Buffer.concat(chunks);
+    });
+  }
+
+  /** Asks the store for the current revision every time, so a replaced file is never served from the cache. */
+  async localCopy(location: string, signal?: AbortSignal): Promise<LocalFile> {
+    const request = await this.#request("read", location, signal);
+    for (let attempt = 0; attempt < MAX_REPLACEMENTS; attempt++) {
+      const object = await this.#head(request);
+      const wanted = {
+        id: JSON.stringify([location, object.sizeBytes, object.revision ?? randomUUID()]),
+        name: posix.basename(object.key),
+        sizeBytes: object.sizeBytes,
+        fetch: (path: string, stop: AbortSignal) =>
+          download({ request: { ...request, signal: stop }, object, path, slots: this.#slots }),
+      };
+      try {
+        return await this.#options.cache.use(wanted, signal);
+      } catch (error) {
+        // Either may mean only that this revision is gone; the next look tells.
+        if (!(error instanceof RevisionChanged)) unlessMissing(error);
+      }
+    }
+    throw new DeltaCdcError({
+      code: "STORAGE_UNAVAILABLE",
+      kind: "transient",
+      message: `${location} was replaced each time it was being downloaded.`,
+      remedy: "Try again once its writer has finished.",
+      details: { location },
+    });
+  }
+
+  async publish(localPath: string, location: string): Promise<void> {
+    const request = await this.#request("write", location);
+    const { size } = await stat(localPath).catch((error) => Promise.reject(readFault(error, localPath)));
+    const silenceMs = Math.min(request.policy.silenceMs + size / SLOWEST_UPLOAD_BYTES_PER_MS, MAX_TIMER_MS);
+    await send({ ...request, policy: { ...request.policy, silenceMs } }, ({ signal }) =>
+      request.bucket.upload(localPath, request.key, size, signal),
+    );
+    await rm(localPath, { force: true }).catch((error) => Promise.reject(writeFault(error, localPath)));
+  }
+
+  async remove(location: string): Promise<void> {
+    const request = await this.#request("remove", location);
+    // With no key, the request would remove the bucket.
+    if (request.key === "") return;
+    await send(request, ({ signal }) => request.bucket.delete(request.key, signal)).catch(unlessMissing);
+  }
+
+  async close(): Promise<void> {
+    await this.#options.cache.close();
+    const buckets = await Promise.allSettled(this.#buckets.values());
+    this.#buckets.clear();
+    for (const bucket of buckets) if (bucket.status === "fulfilled") bucket.value.close?.();
+  }
+}

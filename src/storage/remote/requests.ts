@@ -1,0 +1,100 @@
+/** Repeats requests that may pass, gives up on silent ones, and turns what is left into errors that hold no secret. */
+import { setTimeout as sleep } from "node:timers/promises";
+import { DeltaCdcError } from "../../errors.ts";
+import { fileNotFound } from "../faults.ts";
+import { type Bucket, type Refusal, RevisionChanged } from "./bucket.ts";
+import { notConfigured } from "./variables.ts";
+
+export interface RetryPolicy {
+  attempts: number;
+  /** Doubles after each attempt. */
+  firstWaitMs: number;
+  /** How long a store may send nothing before the attempt is given up. */
+  silenceMs: number;
+}
+
+export const DEFAULT_RETRY_POLICY: RetryPolicy = { attempts: 6, firstWaitMs: 100, silenceMs: 60_000 };
+
+export interface Attempt {
+  signal: AbortSignal;
+  /** Says that bytes arrived, which restarts the wait for silence. */
+  heard(): void;
+}
+
+export interface Request {
+  bucket: Bucket;
+  location: string;
+  action: "list" | "read" | "write" | "remove";
+  policy: RetryPolicy;
+  signal?: AbortSignal;
+}
+
+function mayPass({ status, code, reason }: Refusal): boolean {
+  if (reason) return false;
+  // A status below 300 belongs to a reply that broke off. S3 reports a stalled upload as a 400.
+  return !status || status < 300 || status === 408 || status === 429 || status >= 500 || code === "RequestTimeout";
+}
+
+function codedRefusal({ location, action }: Request, { status, code, reason }: Refusal): DeltaCdcError {
+  const answer = [status && `HTTP ${status}`, /^[A-Za-z_]{1,60}$/.test(code ?? "") && code].filter(Boolean).join(", ");
+  const fault = (facts: { code: string; message: string; remedy: string }) =>
+    new DeltaCdcError({ ...facts, kind: "transient", details: { location } });
+
+  if (reason === "no-credentials") return notConfigured(`No working credentials were found for ${location}.`);
+  if (reason === "no-bucket" || (status === 404 && (action === "list" || action === "write"))) {
+    return fault({
+      code: "BUCKET_NOT_FOUND",
+      message: `The bucket or container of ${location} does not exist.`,
+      remedy: "Check its name, and the endpoint or account in the environment.",
+    });
+  }
+  if (status === 404) return fileNotFound(location);
+  if (status === 401 || status === 403) {
+    return fault({
+      code: "STORAGE_ACCESS_DENIED",
+      message: `The store refused to ${action} ${location} (${answer}).`,
+      remedy: `Check that the credentials are current and may ${action} it. Reading a table also needs the right to list.`,
+    });
+  }
+  return fault({
+    code: "STORAGE_UNAVAILABLE",
+    message: `The store failed to ${action} ${location}${answer ? ` (${answer})` : ""}.`,
+    remedy: "If it does not pass by itself, check the store's health, its endpoint and region, and the network.",
+  });
+}
+
+/** Settles as soon as the attempt is cancelled or falls silent, whether or not the SDK heeds the signal. */
+async function attemptOnce<T>({ signal, policy }: Request, work: (attempt: Attempt) => Promise<T>): Promise<T> {
+  const controller = new AbortController();
+  const cancel = () => controller.abort(signal?.reason);
+  const giveUp = () => controller.abort(Object.assign(new Error("The store fell silent."), { code: "ETIMEDOUT" }));
+  const timer = setTimeout(giveUp, policy.silenceMs);
+  signal?.addEventListener("abort", cancel);
+  try {
+    return await new Promise<T>((resolve, reject) => {
+      controller.signal.addEventListener("abort", () => reject(controller.signal.reason));
+      work({ signal: controller.signal, heard: () => timer.refresh() }).then(resolve, reject);
+    });
+  } finally {
+    clearTimeout(timer);
+    signal?.removeEventListener("abort", cancel);
+  }
+}
+
+/** Throws coded errors, the signal's reason, or `RevisionChanged` when `work` read a revision that is gone. */
+export async function send<T>(request: Request, work: (attempt: Attempt) => Promise<T>): Promise<T> {
+  const { bucket, policy, signal } = request;
+  for (let attempt = 1; ; attempt++) {
+    signal?.throwIfAborted();
+    try {
+      return await attemptOnce(request, work);
+    } catch (error) {
+      signal?.throwIfAborted();
+      if (error instanceof DeltaCdcError || error instanceof RevisionChanged) throw error;
+      const refusal = bucket.explain(error);
+      if (refusal.status === 412 && request.action === "read") throw new RevisionChanged();
+      if (!mayPass(refusal) || attempt >= policy.attempts) throw codedRefusal(request, refusal);
+    }
+    await sleep(policy.firstWaitMs * 2 ** (attempt - 1) * (0.5 + Math.random()), undefined, { signal });
+  }
+}

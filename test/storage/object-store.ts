@@ -1,0 +1,156 @@
+/** The contract, and what a network adds to it, for one object store. */
+import { randomBytes, randomUUID } from "node:crypto";
+import { existsSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { inspect } from "node:util";
+import { afterAll, beforeAll, beforeEach, expect, test, vi } from "vitest";
+import { createStorage } from "../../src/storage/create.ts";
+import type { Storage } from "../../src/storage/storage.ts";
+import type { Fault, SeenRequest } from "../support/faulty-proxy.ts";
+import { temporaryFolder } from "../support/folders.ts";
+import { copiedBytes, namesOf, put, storageContract } from "../support/storage-contract.ts";
+import type { ObjectStore } from "./servers.ts";
+
+const isDownload = ({ headers }: SeenRequest) => "range" in headers || "x-ms-range" in headers;
+
+/** Gives `use` a new storage that sees the store's variables with these changes. Undefined unsets one. */
+export async function withVariables<T>(
+  changes: Record<string, string | undefined>,
+  use: (storage: Storage) => Promise<T>,
+): Promise<T> {
+  const before = Object.keys(changes).map((name) => [name, process.env[name]] as const);
+  for (const [name, value] of Object.entries(changes)) vi.stubEnv(name, value);
+  const storage = createStorage({ cacheDir: temporaryFolder(), retry: { firstWaitMs: 1 } });
+  try {
+    return await use(storage);
+  } finally {
+    await storage.close();
+    for (const [name, value] of before) vi.stubEnv(name, value);
+  }
+}
+
+/** All that a logger could print of an error. */
+export const printed = (error: unknown): string => inspect(error, { depth: null, showHidden: true });
+
+/** `startParameter` is the query parameter with which this store's listings skip ahead. */
+export function objectStoreSuite(start: () => Promise<ObjectStore>, startParameter: string): () => ObjectStore {
+  let store: ObjectStore;
+  let storage: ReturnType<typeof createStorage>;
+  let folder: string;
+
+  beforeAll(async () => {
+    store = await start();
+    for (const name of Object.keys(process.env)) if (/^(AWS|AZURE|GOOGLE)_/.test(name)) vi.stubEnv(name, undefined);
+    for (const [name, value] of Object.entries(store.env)) vi.stubEnv(name, value);
+    storage = createStorage({ cacheDir: temporaryFolder(), retry: { firstWaitMs: 1 } });
+    return async () => {
+      await storage.close();
+      await store.stop();
+    };
+  });
+  afterAll(() => void vi.unstubAllEnvs());
+  beforeEach(() => {
+    folder = `${store.root}/${randomUUID()}`;
+    Object.assign(store.proxy, { requests: [], faults: 0, spoil: () => undefined });
+  });
+
+  storageContract(() => ({ storage, root: store.root }));
+
+  test("the store is asked to start a listing at the given name", async () => {
+    await namesOf(storage.list(folder, { afterName: "07.json" }));
+    const query = new URL(store.proxy.requests[0]?.path ?? "", store.proxy.url).searchParams;
+    expect(query.get(startParameter)).toBe(`${folder.slice(store.root.length + 1)}/07.json`);
+  });
+
+  test("an unchanged file is downloaded once, however many want it", async () => {
+    await put(storage, `${folder}/a`, "bytes");
+    await Promise.all([1, 2, 3].map(() => copiedBytes(storage, `${folder}/a`)));
+    await copiedBytes(storage, `${folder}/a`);
+    expect(store.proxy.requests.filter(isDownload)).toHaveLength(1);
+  });
+
+  test.each<Fault>([503, 500, 429, "reset", "cut"])("every operation outlasts a run of faults: %s", async (fault) => {
+    const bytes = randomBytes(200_000);
+    const location = `${folder}/a`;
+    // More in a row than any of the SDKs retries by itself.
+    store.proxy.spoil = (_, count) => (count % 4 === 0 ? undefined : fault);
+
+    await put(storage, location, bytes);
+    expect(await storage.stat(location)).toMatchObject({ sizeBytes: bytes.length });
+    expect(await namesOf(storage.list(folder))).toEqual(["a"]);
+    expect((await storage.read(location)).equals(bytes)).toBe(true);
+    expect((await storage.read(location, { offset: 5, length: 9000 })).equals(bytes.subarray(5, 9005))).toBe(true);
+    expect((await copiedBytes(storage, location)).equals(bytes)).toBe(true);
+    await storage.remove(location);
+    expect(await storage.stat(location)).toBeUndefined();
+    expect(store.proxy.faults).toBeGreaterThan(15);
+  });
+
+  test("a large file goes up and down whole through scattered 503s", async () => {
+    const bytes = randomBytes(20 * 2 ** 20);
+    store.proxy.spoil = (_, count) => (count % 3 === 1 ? 503 : undefined);
+    await put(storage, `${folder}/large`, bytes);
+    expect((await copiedBytes(storage, `${folder}/large`)).equals(bytes)).toBe(true);
+  });
+
+  test("a file replaced between the parts of its download arrives as the new file", async () => {
+    const [older, newer] = [randomBytes(17 * 2 ** 20), randomBytes(17 * 2 ** 20)];
+    await put(storage, `${folder}/a`, older);
+    let downloads = 0;
+    store.proxy.spoil = async (request) => {
+      if (isDownload(request) && ++downloads === 2) await put(storage, `${folder}/a`, newer);
+      return undefined;
+    };
+    expect((await copiedBytes(storage, `${folder}/a`)).equals(newer)).toBe(true);
+  });
+
+  test("a download that is waiting for its reply can be cancelled, and made again", async () => {
+    await put(storage, `${folder}/a`, "bytes");
+    const controller = new AbortController();
+    let copying: Promise<unknown> = Promise.resolve();
+    store.proxy.spoil = async (request) => {
+      if (!isDownload(request) || controller.signal.aborted) return undefined;
+      controller.abort();
+      await copying.catch(() => undefined);
+      return undefined;
+    };
+    copying = storage.localCopy(`${folder}/a`, controller.signal);
+    await expect(copying).rejects.toMatchObject({ name: "AbortError" });
+    expect(String(await copiedBytes(storage, `${folder}/a`))).toBe("bytes");
+  });
+
+  test.each([
+    [503, "STORAGE_UNAVAILABLE"],
+    [403, "STORAGE_ACCESS_DENIED"],
+  ])("a lasting %i is %s, never a missing file or an empty folder, and shows no secret", async (status, code) => {
+    const draft = join(temporaryFolder(), "draft");
+    writeFileSync(draft, "bytes");
+    store.proxy.spoil = () => status;
+    const location = `${folder}/a`;
+    const calls = [
+      storage.stat(location),
+      storage.read(location),
+      storage.localCopy(location),
+      namesOf(storage.list(folder)),
+      storage.publish(draft, location),
+      storage.remove(location),
+    ];
+    for (const error of await Promise.all(calls.map((call) => call.catch((thrown: unknown) => thrown)))) {
+      expect(error).toMatchObject({ code, kind: "transient", message: expect.stringContaining(`HTTP ${status}`) });
+      expect(printed(error)).not.toMatch(/test-key-id|test-secret-key|SharedKey|authorization/i);
+    }
+    expect(existsSync(draft)).toBe(true);
+  });
+
+  test("a missing bucket is named as such, and is not an empty folder", async () => {
+    const absent = store.root.replace("lake", "absent");
+    await expect(namesOf(storage.list(`${absent}/table`))).rejects.toMatchObject({ code: "BUCKET_NOT_FOUND" });
+  });
+
+  test("removing the bucket's own location removes nothing", async () => {
+    await storage.remove(store.root);
+    expect(store.proxy.requests).toEqual([]);
+  });
+
+  return () => store;
+}
