@@ -1,0 +1,24 @@
+import { open } from "node:fs/promises";
+import { crc32 } from "node:zlib";
+
+const READ_BYTES = 2 * 1024 * 1024;
+
+/** Parquet as DuckDB writes it has no checksums, so damage could otherwise read as other values. */
+export async function checksumOf(path: string): Promise<{ sizeBytes: number; crc32: number }> {
+  const file = await open(path);
+  try {
+    const { size } = await file.stat();
+    const buffer = Buffer.allocUnsafe(Math.min(size, READ_BYTES));
+    let sum = 0;
+    let sizeBytes = 0;
+    while (sizeBytes < size) {
+      const { bytesRead } = await file.read(buffer, 0, buffer.length, sizeBytes);
+      if (bytesRead === 0) break;
+      sum = crc32(buffer.subarray(0, bytesRead), sum);
+      sizeBytes += bytesRead;
+    }
+    return { sizeBytes, crc32: sum };
+  } finally {
+    await file.close();
+  }
+}

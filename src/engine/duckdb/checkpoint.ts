@@ -1,0 +1,52 @@
+import { type DuckDBType, DuckDBTypeId } from "@duckdb/node-api";
+import { duckDb, pathLiteral } from "./dialect.ts";
+import type { DuckDbEngine } from "./engine.ts";
+import { jsonObject } from "./json.ts";
+
+/** The actions to read, each with a field that it must have: some writers store an absent one as a struct of nulls. */
+const ACTIONS = {
+  protocol: "minReaderVersion",
+  metaData: "id",
+  checkpointMetadata: "version",
+  sidecar: "path",
+  add: "path",
+};
+const ADD_FIELDS = ["path", "partitionValues", "size", "modificationTime", "dataChange", "deletionVector"];
+
+function fieldType(struct: DuckDBType | undefined, name: string): DuckDBType | undefined {
+  return struct?.typeId === DuckDBTypeId.STRUCT ? struct.entryTypes[struct.entryNames.indexOf(name)] : undefined;
+}
+
+/** Statistics are most of a checkpoint, and only their row count is wanted. */
+function slimAdd(add: DuckDBType): string {
+  const counts = ["NULL"];
+  if (fieldType(fieldType(add, "stats_parsed"), "numRecords")) counts.push("t.add.stats_parsed.numRecords");
+  if (fieldType(add, "stats")) {
+    counts.push(`TRY_CAST(regexp_extract(t.add.stats, '^\\s*\\{\\s*"numRecords"\\s*:\\s*(\\d+)', 1) AS BIGINT)`);
+  }
+  const fields = ADD_FIELDS.filter((name) => fieldType(add, name));
+  return duckDb.struct([
+    ...fields.map((name): [string, string] => [name, duckDb.field("t.add", name)]),
+    ["numRecords", `coalesce(${counts.join(", ")})`],
+  ]);
+}
+
+/** The `CheckpointReader` of the Delta log. */
+export async function* checkpointActions(engine: DuckDbEngine, localPath: string): AsyncIterable<Buffer> {
+  const file = `read_parquet(${pathLiteral(localPath)}, hive_partitioning = false) t`;
+  const spool = await engine.run(
+    async (session) => {
+      const shape = await session.execute(`SELECT * FROM ${file} LIMIT 0`);
+      const selects = Object.entries(ACTIONS).flatMap(([name, required]) => {
+        const type = shape.columnTypes()[shape.columnNames().indexOf(name)];
+        if (!type || !fieldType(type, required)) return [];
+        const line = jsonObject([[name, `to_json(${name === "add" ? slimAdd(type) : `t.${name}`})`]]);
+        return [`SELECT ${line} FROM ${file} WHERE t.${name}.${required} IS NOT NULL`];
+      });
+      return session.spool(selects.join("\nUNION ALL\n") || "SELECT '' WHERE false");
+    },
+    undefined,
+    0,
+  );
+  yield* spool.blocks();
+}

@@ -1,0 +1,131 @@
+import { setMaxListeners } from "node:events";
+import { mkdir, mkdtemp, realpath, rm } from "node:fs/promises";
+import { join, parse } from "node:path";
+import { DuckDBInstance } from "@duckdb/node-api";
+import type { CheckpointReader } from "../../delta/model.ts";
+import type { Storage } from "../../storage/storage.ts";
+import type { Engine } from "../engine.ts";
+import { Slots } from "../slots.ts";
+import { checkpointActions } from "./checkpoint.ts";
+import { duckDb, escapeGlob } from "./dialect.ts";
+import { engineError, scratchError } from "./errors.ts";
+import { defaultConcurrency, defaultMemoryLimitBytes, defaultThreads } from "./limits.ts";
+import { DuckDbSession, type SessionContext } from "./session.ts";
+
+export interface DuckDbOptions {
+  /** Reads users' data. */
+  sources: Storage;
+  /** Reads and writes change sets. */
+  store: Storage;
+  scratchDir: string;
+  spillDir?: string;
+  memoryLimitBytes?: number;
+  threads?: number;
+  /** How many large pieces of work run at once. */
+  concurrency?: number;
+  /** The local folders that DuckDB may open besides its own. Any, when absent. */
+  readableFolders?: string[];
+}
+
+/** Work on less than this has slots of its own, so that a small commit never waits for a large diff. */
+const SMALL_INPUT_BYTES = 8 * 1024 * 1024;
+const SMALL_WORK_SLOTS = 4;
+
+const SETTINGS = {
+  autoinstall_known_extensions: "false",
+  autoload_known_extensions: "false",
+  allow_community_extensions: "false",
+  // This cache grows with every path opened, and a commit's files are seldom read again.
+  enable_external_file_cache: "false",
+  // Otherwise a fault in one table's file would fail every later query of every table.
+  disable_database_invalidation: "true",
+};
+
+async function makeOwnFolder(parent: string, prefix: string): Promise<string> {
+  try {
+    await mkdir(parent, { recursive: true });
+    return await realpath(await mkdtemp(join(parent, prefix)));
+  } catch (error) {
+    throw scratchError(error);
+  }
+}
+
+export class DuckDbEngine implements Engine {
+  readonly name = "duckdb";
+  readonly #context: SessionContext;
+  readonly #ownFolders: string[];
+  readonly #largeWork: Slots;
+  readonly #smallWork = new Slots(SMALL_WORK_SLOTS);
+  readonly #closing = new AbortController();
+  readonly #running = new Set<Promise<unknown>>();
+
+  private constructor(context: SessionContext, ownFolders: string[], concurrency: number) {
+    this.#context = context;
+    this.#ownFolders = ownFolders;
+    this.#largeWork = new Slots(concurrency);
+    setMaxListeners(0, this.#closing.signal);
+  }
+
+  static async open(options: DuckDbOptions): Promise<DuckDbEngine> {
+    const scratchDir = await makeOwnFolder(options.scratchDir, "work-");
+    const spillDir = await makeOwnFolder(options.spillDir ?? options.scratchDir, "spill-");
+    const memoryLimitBytes = options.memoryLimitBytes ?? defaultMemoryLimitBytes();
+    const folders = [scratchDir, spillDir, ...(options.readableFolders ?? [parse(scratchDir).root])];
+    try {
+      const instance = await DuckDBInstance.create(":memory:", {
+        ...SETTINGS,
+        memory_limit: `${memoryLimitBytes}B`,
+        temp_directory: spillDir,
+      });
+      const connection = await instance.connect();
+      // DuckDB's count of cores honours a container's CPU quota, which that of Node.js 20 does not.
+      const cores = Number((await connection.runAndReadAll("SELECT current_setting('threads')")).value(0, 0));
+      const threads = options.threads ?? defaultThreads(memoryLimitBytes, cores);
+      const allowed = new Set(folders.flatMap((folder) => [folder, escapeGlob(folder)]));
+      await connection.run(`
+        SET threads = ${threads};
+        SET GLOBAL TimeZone = 'UTC';
+        SET GLOBAL enable_geoparquet_conversion = false;
+        SET allowed_directories = ${duckDb.list([...allowed].map(duckDb.text))};
+        SET enable_external_access = false;
+        SET lock_configuration = true;`);
+      connection.closeSync();
+      const context = { instance, scratchDir, threads, sources: options.sources, store: options.store };
+      const concurrency = options.concurrency ?? defaultConcurrency(memoryLimitBytes, threads);
+      return new DuckDbEngine(context, [scratchDir, spillDir], concurrency);
+    } catch (error) {
+      throw engineError(error);
+    }
+  }
+
+  async run<T>(work: (session: DuckDbSession) => Promise<T>, signal?: AbortSignal, inputBytes = Infinity): Promise<T> {
+    const slots = inputBytes < SMALL_INPUT_BYTES ? this.#smallWork : this.#largeWork;
+    const result = slots.run(async () => {
+      const session = await DuckDbSession.open(
+        this.#context,
+        signal ? [signal, this.#closing.signal] : [this.#closing.signal],
+      );
+      try {
+        return await work(session);
+      } finally {
+        await session.close();
+      }
+    }, signal);
+    this.#running.add(result);
+    try {
+      return await result;
+    } finally {
+      this.#running.delete(result);
+    }
+  }
+
+  readonly readCheckpoint: CheckpointReader = (localPath) => checkpointActions(this, localPath);
+
+  /** Cancels running work, and waits for it to stop. */
+  async close(): Promise<void> {
+    this.#closing.abort();
+    await Promise.allSettled(this.#running);
+    this.#context.instance.closeSync();
+    await Promise.all(this.#ownFolders.map((folder) => rm(folder, { recursive: true, force: true })));
+  }
+}

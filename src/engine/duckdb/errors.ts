@@ -1,0 +1,65 @@
+import { DeltaCdcError, type ErrorFacts, messageOf } from "../../errors.ts";
+import { duckDb } from "./dialect.ts";
+
+const REFUSALS = {
+  DATA_FILE_MISMATCH: "Rewrite the file with the table's types, or leave the column out with `columns`.",
+  LEGACY_CALENDAR:
+    'Rewrite these rows with Spark\'s rebase modes set to "CORRECTED", or leave the column out with `columns`.',
+};
+
+/** SQL that stops its query with a coded error. */
+export function refuse(code: keyof typeof REFUSALS, message: string): string {
+  return `error(${duckDb.text(`[${code}] ${message}`)})`;
+}
+
+const KNOWN_FAULTS: [RegExp, Omit<ErrorFacts, "message">][] = [
+  [
+    /^IO Error.*(No space left on device|Disk quota exceeded|File too large)|max_temp_directory_size/is,
+    { code: "DISK_FULL", kind: "transient", remedy: "Free space in the data folder and the spill folder." },
+  ],
+  [
+    /^Out of Memory Error/,
+    { code: "OUT_OF_MEMORY", kind: "transient", remedy: "Raise the memory limit, or run fewer diffs at once." },
+  ],
+  [
+    /^Permission Error/,
+    { code: "LOCATION_NOT_ALLOWED", kind: "forbidden", remedy: "Add the file's folder to the allowed roots." },
+  ],
+  [
+    /^IO Error/,
+    {
+      code: "ENGINE_IO_FAILED",
+      kind: "transient",
+      remedy: "Check that the file can be read, and that the data folder can be written.",
+    },
+  ],
+  [
+    /^(Invalid|Conversion|Not implemented|Out of Range|Serialization)\b/i,
+    {
+      code: "DATA_FILE_UNREADABLE",
+      kind: "unreadable",
+      remedy: "Check that the files are intact and hold values of the table's types.",
+    },
+  ],
+];
+
+/** Gives a code to what DuckDB threw. The SQL that it quotes is cut off: users never wrote it. */
+export function engineError(error: unknown): DeltaCdcError {
+  if (error instanceof DeltaCdcError) return error;
+  const message = (messageOf(error).split(/\n+(?:LINE \d+:|Stack Trace:)/)[0] ?? "").slice(0, 2000);
+  for (const [code, remedy] of Object.entries(REFUSALS)) {
+    const reason = message.split(`[${code}] `)[1];
+    if (reason) return new DeltaCdcError({ code, kind: "unreadable", message: reason, remedy, cause: error });
+  }
+  const facts = KNOWN_FAULTS.find(([pattern]) => pattern.test(message))?.[1] ?? {
+    code: "ENGINE_FAILED",
+    kind: "internal",
+    remedy: "Check that the data files are intact. If they are, please report this with the log.",
+  };
+  return new DeltaCdcError({ ...facts, message: `DuckDB failed: ${message}`, cause: error });
+}
+
+/** The same for a fault of the disk that holds the engine's working files. */
+export function scratchError(error: unknown): DeltaCdcError {
+  return error instanceof DeltaCdcError ? error : engineError(new Error(`IO Error: ${messageOf(error)}`));
+}

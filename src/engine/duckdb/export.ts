@@ -1,0 +1,74 @@
+/** SQL for values in files that users download. */
+import { containsType, type DataType } from "../../delta/types.ts";
+import { duckDb } from "./dialect.ts";
+import { jsonValue, plainText } from "./json.ts";
+
+const { field, mapList, struct } = duckDb;
+
+/** A value as other Parquet readers expect it: maps as maps, and instants marked as UTC. */
+export function nativeValue(sql: string, type: DataType): string {
+  if (!containsType(type, ({ kind }) => kind === "map" || kind === "timestamp" || kind === "variant")) return sql;
+  switch (type.kind) {
+    case "timestamp":
+      return `make_timestamptz(epoch_us(${sql}))`;
+    case "variant":
+      return `CAST(${sql} AS JSON)`;
+    case "array":
+      return mapList(sql, (item) => nativeValue(item, type.element));
+    case "map": {
+      const entry = (item: string): string =>
+        struct([
+          ["key", nativeValue(field(item, "key"), type.key)],
+          ["value", nativeValue(field(item, "value"), type.value)],
+        ]);
+      return `map_from_entries(${mapList(sql, entry)})`;
+    }
+    case "struct": {
+      const fields = type.fields.map(({ name, type }): [string, string] => [name, nativeValue(field(sql, name), type)]);
+      return `CASE WHEN ${sql} IS NOT NULL THEN ${struct(fields)} END`;
+    }
+    default:
+      return sql;
+  }
+}
+
+/** Text that a spreadsheet would run as a formula gets an apostrophe in front. */
+function csvText(sql: string): string {
+  const inert = `regexp_replace(${sql}, '^(\\s*[=+\\-@]|[\\t\\r\\n])', '''\\1')`;
+  return `'"' || replace(${inert}, '"', '""') || '"'`;
+}
+
+function csvCell(sql: string, type: DataType): string {
+  switch (type.kind) {
+    case "string":
+      return csvText(sql);
+    case "binary":
+    case "geometry":
+    case "geography":
+      return csvText(`to_base64(${sql})`);
+    case "struct":
+    case "array":
+    case "map":
+    case "variant":
+      return csvText(`nullif(${jsonValue(sql, type)}, 'null')`);
+    case "float":
+    case "double":
+      return `replace(trim(nullif(${jsonValue(sql, type)}, 'null'), '"'), '-Infinity', '''-Infinity')`;
+    default:
+      return plainText(sql, type) ?? `CAST(${sql} AS VARCHAR)`;
+  }
+}
+
+/** SQL for one CSV record, without its line end. Null is an empty cell, and empty text is `""`. */
+export function csvLine(cells: { sql: string; type: DataType }[]): string {
+  return `concat(${cells.map(({ sql, type }) => csvCell(sql, type)).join(", ',', ")})`;
+}
+
+/** The header record itself, without its line end. */
+export function csvHeader(names: string[]): string {
+  const cell = (name: string): string => {
+    const inert = name.replace(/^(\s*[=+\-@]|[\t\r\n])/, "'$1");
+    return /^\w+$/.test(inert) ? inert : `"${inert.replaceAll('"', '""')}"`;
+  };
+  return names.map(cell).join(",");
+}

@@ -1,0 +1,85 @@
+/** SQL that writes values as JSON text. DuckDB's `to_json` would give bare NaN, long floats and escaped bytes. */
+import type { DataType } from "../../delta/types.ts";
+import { duckDb } from "./dialect.ts";
+
+export interface JsonOptions {
+  longsAsStrings?: boolean;
+}
+
+const { text, field, mapList } = duckDb;
+
+const quoted = (sql: string): string => `'"' || ${sql} || '"'`;
+
+function jsonNumber(sql: string, finite: string): string {
+  return `CASE WHEN isfinite(${sql}) THEN ${finite} WHEN isnan(${sql}) THEN '"NaN"'
+    WHEN ${sql} > 0 THEN '"Infinity"' WHEN ${sql} < 0 THEN '"-Infinity"' END`;
+}
+
+function joined(open: string, list: string, item: (sql: string) => string, close: string): string {
+  return `'${open}' || array_to_string(${mapList(list, item)}, ',') || '${close}'`;
+}
+
+/** The text of a value that JSON writes as a string needing no escapes, or undefined for other types. */
+export function plainText(sql: string, type: DataType): string | undefined {
+  switch (type.kind) {
+    case "decimal":
+      // DuckDB leaves out the zero before the point when the type has no room for a whole digit.
+      return type.precision === type.scale ? `replace(CAST(${sql} AS VARCHAR), '.', '0.')` : `CAST(${sql} AS VARCHAR)`;
+    case "date":
+      return `strftime(${sql}, '%Y-%m-%d')`;
+    case "timestamp":
+      return `strftime(${sql}, '%Y-%m-%dT%H:%M:%S.%fZ')`;
+    case "timestamp_ntz":
+      return `strftime(${sql}, '%Y-%m-%dT%H:%M:%S.%f')`;
+    case "binary":
+    case "geometry":
+    case "geography":
+      return `to_base64(${sql})`;
+    default:
+      return undefined;
+  }
+}
+
+/** Null for null. */
+function jsonOrNull(sql: string, type: DataType, options: JsonOptions): string {
+  const nested = (value: string, valueType: DataType): string => jsonValue(value, valueType, options);
+  const plain = plainText(sql, type);
+  if (plain) return quoted(plain);
+  switch (type.kind) {
+    case "string":
+      return `CAST(to_json(${sql}) AS VARCHAR)`;
+    case "long":
+      return options.longsAsStrings ? quoted(`CAST(${sql} AS VARCHAR)`) : `CAST(${sql} AS VARCHAR)`;
+    case "float":
+      return jsonNumber(sql, `CAST(${sql} AS VARCHAR)`);
+    case "double":
+      return jsonNumber(sql, `CAST(to_json(${sql}) AS VARCHAR)`);
+    case "struct": {
+      const members = type.fields.map(({ name, type }): [string, string] => [name, nested(field(sql, name), type)]);
+      return `CASE WHEN ${sql} IS NOT NULL THEN ${jsonObject(members)} END`;
+    }
+    case "array":
+      return joined("[", sql, (item) => nested(item, type.element), "]");
+    case "map": {
+      const key = (entry: string): string => nested(field(entry, "key"), type.key);
+      const value = (entry: string): string => nested(field(entry, "value"), type.value);
+      if (type.key.kind === "string")
+        return joined("{", sql, (entry) => `concat(${key(entry)}, ':', ${value(entry)})`, "}");
+      return joined("[", sql, (entry) => `concat('{"key":', ${key(entry)}, ',"value":', ${value(entry)}, '}')`, "]");
+    }
+    default:
+      return `CAST(${sql} AS VARCHAR)`;
+  }
+}
+
+/** Never null. */
+export function jsonValue(sql: string, type: DataType, options: JsonOptions = {}): string {
+  return `coalesce(${jsonOrNull(sql, type, options)}, 'null')`;
+}
+
+/** Members are a name, and SQL for JSON text. */
+export function jsonObject(members: [name: string, json: string][]): string {
+  if (members.length === 0) return "'{}'";
+  const pieces = members.flatMap(([name, json], index) => [text(`${index ? "," : "{"}${JSON.stringify(name)}:`), json]);
+  return `concat(${pieces.join(", ")}, '}')`;
+}

@@ -1,0 +1,161 @@
+import { randomUUID } from "node:crypto";
+import { copyFile, open, rm } from "node:fs/promises";
+import { join } from "node:path";
+import {
+  blobValue,
+  type DuckDBConnection,
+  type DuckDBInstance,
+  type DuckDBResultReader,
+  type DuckDBValue,
+} from "@duckdb/node-api";
+import type { FileSet } from "../../diff/file-set.ts";
+import { joinLocation } from "../../storage/location.ts";
+import type { Storage } from "../../storage/storage.ts";
+import { checksumOf } from "../checksum.ts";
+import type { ResultRow, Session, WrittenFile } from "../engine.ts";
+import { duckDb, escapeGlob } from "./dialect.ts";
+import { engineError, scratchError } from "./errors.ts";
+import { type FileSetScan, scanFileSet } from "./scan.ts";
+import { Spool } from "./spool.ts";
+
+export interface SessionContext {
+  instance: DuckDBInstance;
+  sources: Storage;
+  store: Storage;
+  scratchDir: string;
+  threads: number;
+}
+
+/** An interrupt is lost when it comes between two statements, so it is repeated until the session closes. */
+const INTERRUPT_EVERY_MS = 20;
+
+/** CSV with quoting off writes each value as it is. */
+const RAW_LINES = "FORMAT csv, HEADER false, QUOTE '', ESCAPE '', COMPRESSION none";
+
+function plainValue(value: DuckDBValue): ResultRow[string] {
+  if (typeof value === "bigint") return Number(value);
+  return typeof value === "object" && value !== null ? String(value) : value;
+}
+
+export class DuckDbSession implements Session {
+  readonly engine = "duckdb";
+  readonly dialect = duckDb;
+  readonly local = this;
+  readonly context: SessionContext;
+  readonly connection: DuckDBConnection;
+  readonly #signals: AbortSignal[];
+  readonly #stopped = new AbortController();
+  readonly #cleanUps: (() => unknown)[] = [];
+  #names = 0;
+
+  private constructor(context: SessionContext, connection: DuckDBConnection, signals: AbortSignal[]) {
+    this.context = context;
+    this.connection = connection;
+    this.#signals = signals;
+    for (const signal of signals) {
+      const stop = (): void => {
+        this.#stopped.abort(signal.reason);
+        const timer = setInterval(() => connection.interrupt(), INTERRUPT_EVERY_MS);
+        this.#cleanUps.push(() => clearInterval(timer));
+      };
+      if (signal.aborted) stop();
+      signal.addEventListener("abort", stop, { once: true });
+      this.#cleanUps.push(() => signal.removeEventListener("abort", stop));
+    }
+  }
+
+  static async open(context: SessionContext, signals: AbortSignal[]): Promise<DuckDbSession> {
+    for (const signal of signals) signal.throwIfAborted();
+    return new DuckDbSession(context, await context.instance.connect(), signals);
+  }
+
+  /** A session for running a query beside this one's. It sees none of this one's relations, and closes with it. */
+  async fork(): Promise<DuckDbSession> {
+    const session = await DuckDbSession.open(this.context, this.#signals);
+    this.#cleanUps.push(() => session.close());
+    return session;
+  }
+
+  async execute(sql: string, values?: DuckDBValue[]): Promise<DuckDBResultReader> {
+    this.#stopped.signal.throwIfAborted();
+    try {
+      return await this.connection.runAndReadAll(sql, values);
+    } catch (error) {
+      this.#stopped.signal.throwIfAborted();
+      throw engineError(error);
+    }
+  }
+
+  scan(files: FileSet): Promise<FileSetScan> {
+    return scanFileSet(this, files);
+  }
+
+  async materialize(query: string): Promise<string> {
+    const name = `result${this.#names++}`;
+    await this.execute(`CREATE TEMP TABLE ${name} AS ${query}`);
+    return name;
+  }
+
+  async rows(query: string): Promise<ResultRow[]> {
+    const rows = (await this.execute(query)).getRowObjects();
+    return rows.map((row) => Object.fromEntries(Object.entries(row).map(([name, value]) => [name, plainValue(value)])));
+  }
+
+  async collect(query: string): Promise<string> {
+    return `(${query})`;
+  }
+
+  /** SQL for a BIT constant of the bytes, which are bound so that the query's text stays short. */
+  async bits(bytes: Uint8Array): Promise<string> {
+    const name = `bits${this.#names++}`;
+    await this.execute(`SET VARIABLE ${name} = CAST($1 AS BIT)`, [blobValue(bytes)]);
+    return `getvariable('${name}')`;
+  }
+
+  async writeParquet(query: string, store: string, prefix: string): Promise<WrittenFile[]> {
+    const draft = this.scratchPath(".parquet");
+    const written = await this.execute(
+      `COPY (${query}) TO ${duckDb.text(draft)} (FORMAT parquet, WRITE_BLOOM_FILTER false)`,
+    );
+    const path = `${prefix}.parquet`;
+    const checksum = await checksumOf(draft);
+    await this.context.store.publish(draft, joinLocation(store, path));
+    return [{ path, rows: Number(written.value(0, 0)), ...checksum }];
+  }
+
+  /** Runs a query of one text column, and keeps its values as lines, in order. */
+  async spool(query: string): Promise<Spool> {
+    const path = this.scratchPath(".lines");
+    await this.execute(`COPY (${query}) TO ${duckDb.text(path)} (${RAW_LINES})`);
+    const file = await open(path);
+    return new Spool(file, (await file.stat()).size);
+  }
+
+  async *lines(query: string): AsyncIterable<Buffer> {
+    yield* (await this.spool(query)).blocks();
+  }
+
+  /** A path that DuckDB can read the file at, until the session closes. */
+  async localPath(location: string, storage = this.context.sources): Promise<string> {
+    const file = await storage.localCopy(location, this.#stopped.signal);
+    this.#cleanUps.push(() => file.release());
+    // DuckDB splits a pattern at backslashes, so no pattern matches a path that has one and needs escapes too.
+    if (!file.path.includes("\\") || escapeGlob(file.path) === file.path) return file.path;
+    const copy = this.scratchPath(".copy");
+    await copyFile(file.path, copy).catch((error: unknown) => Promise.reject(scratchError(error)));
+    return copy;
+  }
+
+  /** A path for a working file, which is removed when the session closes. */
+  scratchPath(suffix: string): string {
+    const path = join(this.context.scratchDir, `${randomUUID()}${suffix}`);
+    this.#cleanUps.push(() => rm(path, { force: true, recursive: true }));
+    return path;
+  }
+
+  async close(): Promise<void> {
+    const cleaned = this.#cleanUps.splice(0).map(async (cleanUp) => cleanUp());
+    this.connection.closeSync();
+    await Promise.allSettled(cleaned);
+  }
+}
