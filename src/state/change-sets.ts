@@ -31,13 +31,14 @@ export async function insertChangeSets(
   origin: { tableId: string; batch: string; purpose?: string },
 ): Promise<void> {
   const digests = new Map<string, string>();
-  const counted = new Set<string>();
+  // A file that several share counts towards the last of them, since it stays until that one goes.
+  const lastUsers = new Map(changeSets.flatMap(({ id, parts }) => parts.map(({ path }) => [path, id])));
   const rows = changeSets.map((changeSet): Schema["change_sets"] => {
     const { id, table: _name, sequence, version, timestampMs, createdMs, columns, keys, ...body } = changeSet;
     const layout = JSON.stringify({ columns, keys });
     const digest = digests.get(layout) ?? createHash("sha256").update(layout).digest("base64url").slice(0, 22);
     digests.set(layout, digest);
-    const ownParts = body.parts.filter((part) => !counted.has(part.path) && counted.add(part.path));
+    const ownParts = body.parts.filter((part) => lastUsers.get(part.path) === id);
     return {
       id,
       table_id: origin.tableId,

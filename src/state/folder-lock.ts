@@ -7,7 +7,7 @@ import { DeltaCdcError, hasCode, messageOf } from "../errors.ts";
  * Makes the folder and keeps other processes out of it. Node.js has no file locks, so this borrows SQLite's. The
  * system frees such a lock however the process ends, so it is never stale.
  */
-export function lockDataFolder(folder: string): { release(): void } {
+export function lockDataFolder(folder: string): { close(): void } {
   let lock: Libsql.Database | undefined;
   try {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
@@ -15,7 +15,7 @@ export function lockDataFolder(folder: string): { release(): void } {
     const opened = new Libsql(join(folder, "lock"), { timeout: 1000 });
     lock = opened;
     opened.exec("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE");
-    return { release: () => void opened.close() };
+    return { close: () => void opened.close() };
   } catch (error) {
     lock?.close();
     if (hasCode(error, "SQLITE_BUSY")) {

@@ -23,6 +23,8 @@ export interface TableChoices {
   /** The service's default when absent. */
   engine?: "duckdb" | "spark" | "auto";
   allowCatalogManaged?: boolean;
+  /** False keeps the file watcher from starting a pass between the times of the schedule. */
+  watch?: boolean;
 }
 
 /** The Delta table as it was at the watermark, or at the version of a pending snapshot. */

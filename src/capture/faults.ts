@@ -1,0 +1,74 @@
+/** Decides whether a fault blocks a table, and words it for the table's owner. */
+import type { DeltaLog } from "../delta/model.ts";
+import { asCodedError, DeltaCdcError, hasCode } from "../errors.ts";
+import type { TableError, TableRecord } from "../state/table-record.ts";
+import { tableReplaced } from "./position.ts";
+
+/** Faults of the log that the writer's next step may end: a commit being written, a table being recreated or mounted. */
+export const WRITER_AT_WORK = ["COMMIT_INCOMPLETE", "NOT_A_DELTA_TABLE"];
+
+/** A fault with no known cause is retried too: that loses nothing, and it may be a lack of memory that passes. */
+export function mayPass(error: DeltaCdcError): boolean {
+  return error.kind === "transient" || error.kind === "internal" || WRITER_AT_WORK.includes(error.code);
+}
+
+/** The first version that is not captured. */
+export function nextVersion(table: TableRecord): number {
+  return table.pending?.kind === "snapshot" ? table.pending.version : (table.watermark ?? -1) + 1;
+}
+
+/** A missing data file, as what it means. Other errors are given back. */
+export function asVacuumed(error: unknown, table: TableRecord, version: number): unknown {
+  if (!(error instanceof DeltaCdcError && error.code === "FILE_NOT_FOUND")) return error;
+  const file = error.details.location ?? error.details.file ?? "a file";
+  return new DeltaCdcError({
+    code: "FILE_VACUUMED",
+    kind: "gone",
+    message: `Version ${version} of "${table.name}" needs ${file}, which is gone. VACUUM is the usual cause.`,
+    remedy: "Put the file back, or use later versions.",
+    details: { version, file },
+    cause: error,
+  });
+}
+
+/** A recreated table first shows as a missing file or log, which would send its owner the wrong way. */
+async function hasAnotherId(log: DeltaLog, table: TableRecord): Promise<boolean> {
+  try {
+    return (await log.snapshot(await log.latestVersion())).metadata.id !== table.source.id;
+  } catch {
+    return false;
+  }
+}
+
+function remedyFor(error: DeltaCdcError, table: TableRecord): string {
+  const resync = `POST /v1/tables/${table.name}/resync`;
+  switch (error.code) {
+    case "FILE_VACUUMED":
+      return `Put the file back and POST /v1/tables/${table.name}/sync, or ${resync} to go on from today's rows.`;
+    case "LOG_EXPIRED":
+      return `${resync} goes on from today's rows.`;
+    case "TABLE_REPLACED":
+      return `${resync} follows the new table, starting with a reset.`;
+    case "KEY_DROPPED":
+      return `PATCH /v1/tables/${table.name} with other keys to lose no commit, or ${resync} with new keys.`;
+    default:
+      return error.remedy;
+  }
+}
+
+export async function diagnose(thrown: unknown, log: DeltaLog, table: TableRecord) {
+  const version = nextVersion(table);
+  let error = asCodedError(asVacuumed(thrown, table, version));
+  const blocks = !mayPass(error);
+  if (hasCode(error, "FILE_VACUUMED", "LOG_EXPIRED") && table.pending?.kind !== "resync") {
+    if (await hasAnotherId(log, table)) error = tableReplaced(table, "it has another id");
+  }
+  const fault: TableError = {
+    code: error.code,
+    message: error.message,
+    remedy: remedyFor(error, table),
+    details: { ...error.details, version },
+    sinceMs: table.error?.code === error.code ? table.error.sinceMs : Date.now(),
+  };
+  return { fault, blocks };
+}

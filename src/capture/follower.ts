@@ -1,0 +1,226 @@
+/**
+ * Follows one table for as long as this replica holds its lease. Passes never overlap: whatever wakes it during a pass
+ * makes it look again afterwards. It shares nothing with other tables but the engine's queue.
+ */
+import type { DeltaLog, Snapshot } from "../delta/model.ts";
+import { hasCode } from "../errors.ts";
+import type { Lease } from "../state/leases.ts";
+import type { TableRecord } from "../state/table-record.ts";
+import { findTable } from "../state/tables.ts";
+import type { CaptureContext } from "./context.ts";
+import { diagnose, nextVersion, WRITER_AT_WORK } from "./faults.ts";
+import { Feed } from "./feed.ts";
+import { captureCommits, captureStart, lookBeyond } from "./pass.ts";
+import { knownSnapshot } from "./position.ts";
+import { resync } from "./resync.ts";
+import type { Schedules } from "./schedule.ts";
+import { watchForCommits } from "./watcher.ts";
+
+const RETRY_MS = { first: 250, longest: 60_000 };
+
+export class Follower {
+  readonly lease: Lease;
+  readonly #context: CaptureContext;
+  readonly #schedules: Schedules;
+  readonly #feed: Feed;
+  #log: DeltaLog;
+  /** At the watermark. It is kept so that the log is replayed once, and dropped whenever that is in doubt. */
+  #snapshot: Snapshot | undefined;
+  #stale = false;
+  #wanted = false;
+  #stopped = false;
+  #loop: Promise<void> | undefined;
+  #measuring: Promise<void> | undefined;
+  #pass: AbortController | undefined;
+  #failures = 0;
+  #retry: NodeJS.Timeout | undefined;
+  /** Callers of `sync` whom the next catch-up answers. */
+  #waiting: PromiseHandlers[] = [];
+  #unschedule: () => void;
+  #unwatch = () => {};
+
+  constructor(context: CaptureContext, schedules: Schedules, lease: Lease, table: TableRecord) {
+    this.lease = lease;
+    this.#context = context;
+    this.#schedules = schedules;
+    this.#feed = new Feed(context, lease, table);
+    this.#log = context.openLog(table.location, table.choices);
+    this.#unschedule = this.#schedule();
+    lease.signal.addEventListener("abort", () => void this.stop());
+    this.#wake();
+  }
+
+  get table(): TableRecord {
+    return this.#feed.table;
+  }
+
+  get busy(): boolean {
+    return this.#loop !== undefined;
+  }
+
+  /** A user changed the table, so the pass that is running could not be stored. */
+  reload(): void {
+    this.#stale = true;
+    this.#pass?.abort();
+    this.#wake();
+  }
+
+  /** Catches up now, even when blocked or backing off. False when the lease went first. */
+  sync(): Promise<boolean> {
+    if (this.#stopped) return Promise.resolve(false);
+    return new Promise((resolve, reject) => {
+      this.#waiting.push({ resolve, reject });
+      this.#stale = true;
+      this.#wake();
+    });
+  }
+
+  async stop(): Promise<void> {
+    this.#stopped = true;
+    clearTimeout(this.#retry);
+    this.#unschedule();
+    this.#unwatch();
+    this.#pass?.abort();
+    await Promise.all([this.#loop, this.#measuring]);
+  }
+
+  #schedule(): () => void {
+    return this.#schedules.add(this.table.choices.schedule ?? this.#context.settings.schedule, () => {
+      if (this.busy || this.#retry || this.table.status !== "active") this.#measureLag();
+      if (!this.#retry) this.#wake();
+    });
+  }
+
+  #watch(): void {
+    this.#unwatch();
+    if (this.#stopped || this.table.choices.watch === false) return;
+    this.#unwatch = watchForCommits(this.table.location, () => {
+      if (!this.#retry || WRITER_AT_WORK.includes(this.table.error?.code ?? "")) this.#wake();
+    });
+  }
+
+  #wake(): void {
+    this.#wanted = true;
+    if (!this.#stopped) this.#loop ??= this.#run();
+  }
+
+  async #run(): Promise<void> {
+    while (this.#wanted && !this.#stopped) {
+      this.#wanted = false;
+      clearTimeout(this.#retry);
+      this.#retry = undefined;
+      const waiting = this.#waiting.splice(0);
+      try {
+        if (await this.#attempt(waiting.length > 0)) for (const { resolve } of waiting) resolve(true);
+        else this.#waiting.push(...waiting);
+      } catch (err) {
+        this.#context.logger.error({ table: this.table.name, err }, "A fault could not be recorded");
+        for (const { reject } of waiting) reject(err);
+      }
+    }
+    for (const { resolve } of this.#waiting.splice(0)) resolve(false);
+    this.#loop = undefined;
+  }
+
+  /** False when it was overtaken by a change, and has asked for another attempt. */
+  async #attempt(forced: boolean): Promise<boolean> {
+    this.#pass = new AbortController();
+    const { signal } = this.#pass;
+    try {
+      if (this.#stale) await this.#loadRecord();
+      const { status } = this.table;
+      if (status === "active" || (status === "blocked" && forced)) await this.#catchUp(signal);
+      else if (forced) await this.#noteLag().catch(() => {});
+      this.#failures = 0;
+      return !this.#stopped;
+    } catch (error) {
+      this.#snapshot = undefined;
+      this.#stale = true;
+      if (!signal.aborted && !hasCode(error, "TABLE_CHANGED") && (await this.#recordFault(error))) return true;
+      this.#wanted = true;
+      return false;
+    } finally {
+      this.#pass = undefined;
+    }
+  }
+
+  async #loadRecord(): Promise<void> {
+    this.#stale = false;
+    await this.#measuring;
+    const old = this.table;
+    const table = await findTable(this.#context.state.db, "id", old.id);
+    if (!table) void this.stop();
+    if (!table || this.#stopped) return;
+    this.#feed.table = table;
+    if (table.revision === old.revision) return;
+    this.#snapshot = undefined;
+    this.#log = this.#context.openLog(table.location, table.choices);
+    this.#unschedule();
+    this.#unschedule = this.#schedule();
+  }
+
+  async #catchUp(signal: AbortSignal): Promise<void> {
+    signal.throwIfAborted();
+    const [feed, log] = [this.#feed, this.#log];
+    if (!this.#snapshot) {
+      // Watched anew each time, since a recreated table has a new folder.
+      this.#watch();
+      const { pending, watermark } = feed.table;
+      if (pending?.kind === "resync") this.#snapshot = await resync(feed, log, pending.request, signal);
+      else if (watermark === null) this.#snapshot = await captureStart(feed, log, signal);
+      else this.#snapshot = await knownSnapshot(log, feed.table, watermark);
+    }
+    while (!(await captureCommits(feed, log, this.#snapshot, signal))) signal.throwIfAborted();
+    const latestVersion = this.#snapshot.commit.version;
+    if (feed.table.error || feed.table.behindSinceMs !== null || feed.table.latestVersion !== latestVersion) {
+      await feed.note({ status: "active", error: null, latestVersion, behindSinceMs: null });
+    }
+  }
+
+  /** False when the table changed meanwhile, so that the fault may no longer hold. */
+  async #recordFault(error: unknown): Promise<boolean> {
+    const { metrics, logger } = this.#context;
+    const { table } = this;
+    const { fault, blocks } = await diagnose(error, this.#log, table);
+    metrics.errors.inc({ table: table.name, code: fault.code });
+    logger[blocks ? "error" : "warn"]({ table: table.name, err: error, ...fault }, blocks ? "Blocked" : "Will retry");
+    this.#backOff();
+    try {
+      await this.#feed.note({ error: fault, ...(blocks && { status: "blocked" }) });
+    } catch (failure) {
+      if (this.#stopped || hasCode(failure, "TABLE_CHANGED")) return false;
+      throw failure;
+    }
+    await this.#noteLag().catch(() => {});
+    return true;
+  }
+
+  #backOff(): void {
+    if (this.#stopped) return;
+    const ceilingMs = Math.min(RETRY_MS.longest, RETRY_MS.first * 2 ** this.#failures++);
+    this.#retry = setTimeout(() => this.#wake(), ceilingMs * (0.5 + Math.random() / 2));
+    // Only a caller who is waiting, or a writer who was in mid-commit, cuts the wait short.
+    this.#wanted = this.#waiting.length > 0 || (this.#wanted && this.#failures === 1);
+  }
+
+  /** Keeps the lag true while no pass can: the table is paused, blocked, backing off or in a long diff. */
+  #measureLag(): void {
+    this.#measuring ??= this.#noteLag()
+      .catch((err) => this.#context.logger.debug({ table: this.table.name, err }, "The lag could not be measured"))
+      .finally(() => {
+        this.#measuring = undefined;
+      });
+  }
+
+  async #noteLag(): Promise<void> {
+    const { table } = this;
+    const { latestVersion, behindSinceMs } = await lookBeyond(this.#log, nextVersion(table) - 1);
+    if (this.table.lastSequence !== table.lastSequence) return;
+    await this.#feed.note({ latestVersion, behindSinceMs: behindSinceMs && (table.behindSinceMs ?? behindSinceMs) });
+  }
+}
+
+interface PromiseHandlers {
+  resolve(caughtUp: boolean): void;
+  reject(error: unknown): void;
+}

@@ -1,0 +1,122 @@
+/** Checks all that a user asked for against the table itself. It stores nothing. */
+import type { DeltaLog, Snapshot } from "../delta/model.ts";
+import type { CaptureOptions } from "../diff/change-plan.ts";
+import { DeltaCdcError, hasCode } from "../errors.ts";
+import { parseTime } from "../settings/time.ts";
+import { validate } from "../settings/validate.ts";
+import { newId } from "../state/ids.ts";
+import type { TableChoices, TableRecord, TableStart } from "../state/table-record.ts";
+import { parseLocation } from "../storage/location.ts";
+import type { CaptureContext } from "./context.ts";
+import { carryOptions } from "./option-names.ts";
+import { resolveOptions } from "./plan.ts";
+import { fingerprintOf, sourceOf } from "./position.ts";
+import { checkSchedule } from "./schedule.ts";
+import type { TableRegistration } from "./table-requests.ts";
+import { TableRegistrationSchema } from "./table-schemas.ts";
+
+/** Safe in a URL path, a metric label and a file name. */
+const TABLE_NAME = /^\w[\w.-]{0,127}$/;
+
+/** Checks what can be checked without the table, and parts the request into what state keeps apart. */
+export function readRegistration(context: CaptureContext, registration: unknown) {
+  const { name, location, start, schedule, watch, engine, allowCatalogManaged, ...rest } = validate(
+    TableRegistrationSchema,
+    registration,
+    "the table",
+  );
+  if (!TABLE_NAME.test(name)) {
+    throw new DeltaCdcError({
+      code: "INVALID_NAME",
+      kind: "invalid",
+      message: `"${name.slice(0, 200)}" can't be the name of a table.`,
+      remedy: 'Use up to 128 letters, digits, "_", "-" and ".", and start with a letter, a digit or "_".',
+    });
+  }
+  if (schedule !== undefined) checkSchedule(schedule);
+  if (engine !== undefined) context.engines.check(engine);
+  const choices: TableChoices = { start: start ?? "latest", schedule, watch, engine, allowCatalogManaged };
+  const options: CaptureOptions = { ...rest, keys: rest.keys ?? [] };
+  return { name, location: parseLocation(location), choices, options };
+}
+
+function invalidStart(message: string, remedy: string): DeltaCdcError {
+  return new DeltaCdcError({ code: "INVALID_START", kind: "invalid", message, remedy });
+}
+
+async function firstVersionSince(log: DeltaLog, timestamp: string, latest: number): Promise<number> {
+  const timeMs = parseTime(timestamp);
+  const version = await log.versionAt(timeMs, "at-or-after");
+  if (version !== undefined || timeMs <= Date.now()) return version ?? latest + 1;
+  throw invalidStart(`The start time ${timestamp} is in the future.`, 'Use "latest" to capture later commits only.');
+}
+
+/** The version that the feed stands on, and whether that version's rows are given first. */
+async function findStart(log: DeltaLog, start: TableStart, latest: number) {
+  if (start === "latest" || start === "snapshot") return { version: latest, withRows: start === "snapshot" };
+  const oldest = await log.oldestVersion();
+  if (start === "earliest") return { version: oldest, withRows: true };
+  const first = "version" in start ? start.version : await firstVersionSince(log, start.timestamp, latest);
+  if (first > latest + 1) {
+    throw invalidStart(`The table has no version ${first}: its latest is ${latest}.`, "Start at an earlier version.");
+  }
+  if (oldest > 0 && first <= oldest) {
+    throw invalidStart(
+      `The changes of version ${first} can't be derived: the table's log has expired before version ${oldest}.`,
+      `Start at version ${oldest + 1} or later, or with "earliest" for the rows of version ${oldest} and all since.`,
+    );
+  }
+  return { version: Math.max(0, first - 1), withRows: first === 0 };
+}
+
+/** A feed that starts in the past may be given today's names of columns that were renamed since. */
+async function optionsAt(log: DeltaLog, base: Snapshot, options: CaptureOptions, latest: number) {
+  try {
+    return resolveOptions(base.metadata, options);
+  } catch (error) {
+    if (!hasCode(error, "UNKNOWN_COLUMN") || base.commit.version === latest) throw error;
+    const today = (await log.snapshot(latest)).metadata;
+    const asked = resolveOptions(today, options);
+    const carried = carryOptions(asked, sourceOf(today), base.metadata);
+    // A column that did not exist yet would be left out for good, and in silence.
+    if (columnCount(carried) !== columnCount(asked)) throw error;
+    return carried;
+  }
+}
+
+function columnCount({ columns = [], ignore = [], comparators }: CaptureOptions): number {
+  return columns.length + ignore.length + Object.keys(comparators?.byColumn ?? {}).length;
+}
+
+export async function newTable(context: CaptureContext, registration: TableRegistration): Promise<TableRecord> {
+  const { name, location, choices, options } = readRegistration(context, registration);
+  const log = context.openLog(location, choices);
+  const latestVersion = await log.latestVersion();
+  const { version, withRows } = await findStart(log, choices.start, latestVersion);
+  const base = await log.snapshot(version);
+  return {
+    id: newId("tbl"),
+    name,
+    location,
+    createdMs: Date.now(),
+    revision: 1,
+    status: "active",
+    error: null,
+    choices,
+    options: await optionsAt(log, base, options, latestVersion),
+    declaration: null,
+    pending: withRows ? { kind: "snapshot", version } : null,
+    source: sourceOf(base.metadata),
+    watermark: withRows ? null : version,
+    fingerprint: withRows ? null : fingerprintOf(base),
+    latestVersion,
+    behindSinceMs: null,
+    lastSequence: 0,
+    resetSequence: 0,
+    expiredSequence: 0,
+    expiredVersion: null,
+    expiredTimestampMs: null,
+    syncsAsked: 0,
+    syncsDone: 0,
+  };
+}

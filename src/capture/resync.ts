@@ -1,0 +1,58 @@
+/** The way back for a table that is blocked: it jumps to the latest version, and tells consumers all that it jumped. */
+import type { DeltaLog, Snapshot } from "../delta/model.ts";
+import type { CaptureOptions } from "../diff/change-plan.ts";
+import { asCodedError, hasCode } from "../errors.ts";
+import type { ResyncRequest, TableRecord } from "../state/table-record.ts";
+import { mayPass } from "./faults.ts";
+import type { Feed } from "./feed.ts";
+import { carryOptions } from "./option-names.ts";
+import { planNet, planSnapshot } from "./plan.ts";
+import { fingerprintOf, knownSnapshot, sourceOf } from "./position.ts";
+
+/** Throws UNKNOWN_COLUMN when the latest version lacks a key. */
+export async function resyncTarget(log: DeltaLog, table: TableRecord, request: ResyncRequest) {
+  const snapshot = await log.snapshot(await log.latestVersion());
+  return { snapshot, options: carryOptions(table.options, table.source, snapshot.metadata, request.keys) };
+}
+
+function positionAt(snapshot: Snapshot) {
+  const { commit, metadata } = snapshot;
+  return {
+    entry: { commit, metadata, fingerprint: fingerprintOf(snapshot) },
+    caughtUp: { latestVersion: commit.version, behindSinceMs: null },
+  };
+}
+
+async function appendNet(feed: Feed, log: DeltaLog, after: Snapshot, options: CaptureOptions, signal: AbortSignal) {
+  const { table } = feed;
+  const watermark = table.watermark ?? 0;
+  const { entry, caughtUp } = positionAt(after);
+  const before = await knownSnapshot(log, table, watermark);
+  if (after.commit.version === watermark) return feed.note({ ...caughtUp, options, pending: null });
+  const plan = await planNet(log, before, after, carryOptions(options, sourceOf(after.metadata), before.metadata));
+  await feed.append([{ ...entry, kind: "net", fromVersion: watermark + 1, plan }], caughtUp, signal);
+}
+
+/** Stores a net change set where both ends are still readable, else a reset. Gives the snapshot to follow. */
+export async function resync(feed: Feed, log: DeltaLog, request: ResyncRequest, signal: AbortSignal) {
+  const { table } = feed;
+  const { snapshot, options } = await resyncTarget(log, table, request);
+  const sameTable = snapshot.metadata.id === table.source.id;
+  let startsOver = !sameTable || snapshot.commit.version <= (table.watermark ?? -1);
+
+  if (sameTable && table.watermark !== null && !request.reset) {
+    try {
+      await appendNet(feed, log, snapshot, options, signal);
+      return snapshot;
+    } catch (error) {
+      if (mayPass(asCodedError(error)) || hasCode(error, "TABLE_CHANGED")) throw error;
+      startsOver ||= hasCode(error, "TABLE_REPLACED");
+      feed.context.logger.info({ table: table.name, err: error }, "No net change set can be derived, so it resets");
+    }
+  }
+  const { entry, caughtUp } = positionAt(snapshot);
+  const plan = await planSnapshot(log, snapshot, options);
+  const resetSequence = startsOver ? table.lastSequence + 1 : table.resetSequence;
+  await feed.append([{ ...entry, kind: "reset", plan }], { ...caughtUp, resetSequence }, signal);
+  return snapshot;
+}

@@ -1,0 +1,28 @@
+import type { Command } from "commander";
+import { allSettings } from "../settings/all.ts";
+import { resolveSettings } from "../settings/resolve.ts";
+import { addSettingFlags } from "./settings-flags.ts";
+
+/** Listens only once, so a second signal ends the process at once. That is safe too: nothing is lost in a crash. */
+function stopRequested(): Promise<void> {
+  return new Promise((resolve) => {
+    const stop = () => {
+      process.off("SIGINT", stop).off("SIGTERM", stop);
+      resolve();
+    };
+    process.on("SIGINT", stop).on("SIGTERM", stop);
+  });
+}
+
+export function registerServe(program: Command): void {
+  const command = program.command("serve").description("Follow tables, and serve their changes over REST and webhooks");
+  const readFlags = addSettingFlags(command, allSettings);
+  command.action(async () => {
+    const settings = resolveSettings(allSettings, readFlags(), process.env);
+    const stopping = stopRequested();
+    const { startService } = await import("../service.ts");
+    const service = await startService(settings);
+    await stopping;
+    await service.close();
+  });
+}
