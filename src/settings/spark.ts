@@ -1,6 +1,13 @@
-import { bytes, duration, integer, type SettingsOf, text } from "./define.ts";
+import { bytes, choice, duration, integer, type SettingsOf, text } from "./define.ts";
+
+export const ENGINE_CHOICES = ["duckdb", "spark", "auto"] as const;
 
 export const sparkSettings = {
+  engine: choice({
+    help: "The engine for tables and jobs that name none.",
+    choices: ENGINE_CHOICES,
+    default: "duckdb",
+  }),
   sparkUrl: text({
     help: "A Spark Connect server, for tables and jobs whose engine is spark or auto. Add /;use_ssl=true for TLS.",
     placeholder: "URL",

@@ -1,0 +1,82 @@
+import type { DataType, PrimitiveKind } from "../../delta/types.ts";
+import type { Dialect } from "../dialect.ts";
+
+const PRIMITIVE_NAMES: Record<PrimitiveKind, string> = {
+  boolean: "BOOLEAN",
+  byte: "TINYINT",
+  short: "SMALLINT",
+  integer: "INT",
+  long: "BIGINT",
+  float: "FLOAT",
+  double: "DOUBLE",
+  string: "STRING",
+  binary: "BINARY",
+  date: "DATE",
+  timestamp: "TIMESTAMP_NTZ",
+  timestamp_ntz: "TIMESTAMP_NTZ",
+  variant: "STRING",
+  void: "BOOLEAN",
+  geometry: "BINARY",
+  geography: "BINARY",
+};
+
+const identifier = (name: string): string => `\`${name.replaceAll("`", "``")}\``;
+const text = (value: string): string => `'${value.replace(/['\\]/g, "\\$&")}'`;
+
+function typeName(type: DataType): string {
+  switch (type.kind) {
+    case "decimal":
+      return `DECIMAL(${type.precision},${type.scale})`;
+    case "struct":
+      // Parquet can't hold a struct with no fields, so one is always null.
+      if (type.fields.length === 0) return PRIMITIVE_NAMES.void;
+      return `STRUCT<${type.fields.map((field) => `${identifier(field.name)}: ${typeName(field.type)}`).join(", ")}>`;
+    case "array":
+      return `ARRAY<${typeName(type.element)}>`;
+    case "map":
+      return `ARRAY<STRUCT<key: ${typeName(type.key)}, value: ${typeName(type.value)}>>`;
+    default:
+      return PRIMITIVE_NAMES[type.kind];
+  }
+}
+
+let depth = 0;
+
+/** Names a lambda's parameter by how deeply it is nested, so that it never hides that of an outer one. */
+function withParameter(write: (name: string) => string): string {
+  try {
+    return write(`item_${++depth}`);
+  } finally {
+    depth--;
+  }
+}
+
+export const spark: Dialect = {
+  identifier,
+  text,
+  typeName,
+  same: (left, right) => `((${left}) <=> (${right}))`,
+  field: (struct, name) => `(${struct}).${identifier(name)}`,
+  struct: (fields) => `named_struct(${fields.map(([name, value]) => `${text(name)}, ${value}`).join(", ")})`,
+  list: (items) => `array(${items.join(", ")})`,
+  mapList: (list, body) => withParameter((item) => `transform(${list}, ${item} -> ${body(item)})`),
+  filterList: (list, keep) => withParameter((item) => `filter(${list}, ${item} -> ${keep(item)})`),
+  // A sequence counts down when its end is below its start.
+  copies: (count) => `explode(CASE WHEN ${count} > 0 THEN sequence(1L, CAST(${count} AS BIGINT)) END)`,
+  listSize: (list) => `size(${list})`,
+  sortList: (list) => `array_sort(${list})`,
+  allPairs: (left, right, test) =>
+    withParameter((item) => {
+      const verdicts = `zip_with(${left}, ${right}, (${item}_a, ${item}_b) -> ${test(`${item}_a`, `${item}_b`)})`;
+      return `(size(${left}) = size(${right}) AND NOT array_contains(${verdicts}, FALSE))`;
+    }),
+  numberItems: (list) => `transform(${list}, (item, place) -> named_struct('position', place, 'item', item))`,
+  explode: (list) => `explode(${list})`,
+  smallest: (value, count) => `min_by(${value}, ${value}, ${count})`,
+  replaceAll: (value, pattern, replacement) =>
+    `regexp_replace(${value}, ${text(pattern)}, ${text(replacement.replace(/[$\\]/g, "\\$&"))})`,
+  epochMicros: (timestamp, zone) => {
+    const inUtc = zone === undefined ? timestamp : `convert_timezone(${text(zone)}, 'UTC', ${timestamp})`;
+    return `unix_micros(CAST(${inUtc} AS TIMESTAMP))`;
+  },
+};

@@ -1,0 +1,82 @@
+import { setMaxListeners } from "node:events";
+import type { SparkSettings } from "../../settings/spark.ts";
+import { joinLocation, parseLocation } from "../../storage/location.ts";
+import type { Storage } from "../../storage/storage.ts";
+import type { DuckDbEngine } from "../duckdb/engine.ts";
+import { DuckDbSession } from "../duckdb/session.ts";
+import type { Engine, Session } from "../engine.ts";
+import { Slots } from "../slots.ts";
+import { type SparkAddress, sparkAddress } from "./address.ts";
+import { RemoteSession } from "./remote.ts";
+import { SparkSession } from "./session.ts";
+
+export interface SparkSurroundings {
+  /** Reads back what Spark has written. */
+  duckDb: DuckDbEngine;
+  /** Reads the footers of users' files, and so decides which files Spark may be given. */
+  sources: Storage;
+  /** Reaches the store and the work folder. */
+  store: Storage;
+  storeLocation: string;
+}
+
+/** The work folder's name in the store, unless a setting puts it elsewhere. */
+export const SPARK_WORK_FOLDER = "spark-work";
+
+export class SparkEngine implements Engine {
+  readonly name = "spark";
+  readonly #address: SparkAddress;
+  readonly #reconnectMs: number;
+  readonly #workDir: string;
+  readonly #surroundings: SparkSurroundings;
+  readonly #slots: Slots;
+  readonly #running = new Map<AbortController, Promise<unknown>>();
+  #isClosed = false;
+
+  constructor(settings: SparkSettings & { sparkUrl: string }, surroundings: SparkSurroundings) {
+    this.#address = sparkAddress(settings.sparkUrl, settings);
+    this.#reconnectMs = settings.sparkReconnectMs;
+    this.#workDir = parseLocation(settings.sparkWorkDir ?? joinLocation(surroundings.storeLocation, SPARK_WORK_FOLDER));
+    this.#surroundings = surroundings;
+    this.#slots = new Slots(settings.sparkConcurrency);
+  }
+
+  async run<T>(work: (session: Session) => Promise<T>, signal?: AbortSignal): Promise<T> {
+    const stop = new AbortController();
+    setMaxListeners(0, stop.signal);
+    const forward = () => stop.abort(signal?.reason);
+    if (signal?.aborted || this.#isClosed) forward();
+    signal?.addEventListener("abort", forward);
+    const result = this.#slots.run(() => this.#inSession(work, stop), stop.signal);
+    this.#running.set(stop, result);
+    try {
+      return await result;
+    } finally {
+      this.#running.delete(stop);
+      signal?.removeEventListener("abort", forward);
+    }
+  }
+
+  /** Cancels running work, and waits for it to stop. */
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    for (const stop of this.#running.keys()) stop.abort();
+    await Promise.allSettled(this.#running.values());
+  }
+
+  async #inSession<T>(work: (session: Session) => Promise<T>, stop: AbortController): Promise<T> {
+    const { signal } = stop;
+    const { duckDb, sources, store } = this.#surroundings;
+    const remote = await RemoteSession.open(this.#address, this.#reconnectMs, signal);
+    let session: SparkSession | undefined;
+    try {
+      const local = await DuckDbSession.open(await duckDb.run(async (s) => s.context, signal, 0), [signal]);
+      session = new SparkSession({ remote, local, sources, store, workDir: this.#workDir, signal });
+      return await work(session);
+    } finally {
+      // A step that runs beside a failed one would otherwise take the closed session for a lost one, and renew it.
+      stop.abort();
+      await (session ?? remote).close();
+    }
+  }
+}

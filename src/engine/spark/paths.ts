@@ -1,0 +1,29 @@
+/** Our locations in the spellings of Hadoop, which reads and writes Spark's files. */
+import { isLocal, splitRemote } from "../../storage/location.ts";
+import { unsupported } from "./faults.ts";
+
+/** Hadoop takes the text as it is, with no percent-decoding. */
+export function hadoopPath(location: string): string {
+  if (isLocal(location)) return `file:${location}`;
+  const { scheme, authority, key } = splitRemote(location);
+  if (scheme === "az") {
+    throw unsupported(
+      `reach ${location}, which names no account; write abfss://container@account.dfs.core.windows.net/`,
+    );
+  }
+  return `${scheme === "s3" ? "s3a" : scheme}://${authority}/${key}`;
+}
+
+/** The same for a file that Spark is to read. It would pass over some names in silence. */
+export function dataFilePath(location: string): string {
+  const name = location.slice(location.lastIndexOf("/") + 1);
+  if (/^\.|^_[^=]*$|\._COPYING_$/.test(name))
+    throw unsupported(`read ${location}: it takes such a name for a hidden file`);
+  return hadoopPath(location);
+}
+
+/** For each Hadoop path, what `_metadata.file_path` gives, from the URIs that Spark lists for the same files. */
+export function filePathValues(uris: string[]): Map<string, string> {
+  const values = uris.map((uri) => uri.replace(/^file:\/\/\//, "file:/"));
+  return new Map(values.map((value) => [decodeURIComponent(value), value]));
+}

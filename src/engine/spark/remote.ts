@@ -1,0 +1,204 @@
+/**
+ * One Spark session, which outlasts lost connections and a lost driver. A broken stream is picked up where it
+ * stopped, while the job goes on. A session that Spark has forgotten is made again from its settings and views, which
+ * rest only on files, and the interrupted step starts afresh.
+ */
+import { randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { SparkAddress } from "./address.ts";
+import type { Channel } from "./channel.ts";
+import { isDisconnection, isSessionLost, sparkFault, unsupported } from "./faults.ts";
+import type { AnalyzeResponse, Command, ExecuteResponse, Relation } from "./messages.ts";
+
+/** Earlier ones read a struct as null when a file has none of its present fields, and lack the report's `min_by`. */
+const OLDEST_VERSION = "4.2";
+const CONNECT_TIMEOUT_MS = 10_000;
+/** Spark ends each stream after two minutes, so one that lasts longer has lost its peer. */
+const STREAM_TIMEOUT_MS = 180_000;
+/** Spark looks up every file of a relation before it answers. */
+const ANALYZE_TIMEOUT_MS = 1_800_000;
+const RETRY_PAUSE_MS = 500;
+const MAX_NEW_SESSIONS = 3;
+
+/** Whatever the cluster's defaults are, results depend on these. */
+const SESSION_SETTINGS = {
+  "spark.sql.session.timeZone": "UTC",
+  "spark.sql.timestampType": "TIMESTAMP_LTZ",
+  "spark.sql.ansi.enabled": "true",
+  "spark.sql.caseSensitive": "false",
+  "spark.sql.variable.substitute": "false",
+  "spark.sql.parser.escapedStringLiterals": "false",
+  "spark.sql.parser.quotedRegexColumnNames": "false",
+  "spark.sql.files.ignoreMissingFiles": "false",
+  "spark.sql.files.ignoreCorruptFiles": "false",
+  "spark.sql.legacy.parquet.returnNullStructIfAllFieldsMissing": "false",
+  "spark.sql.parquet.binaryAsString": "false",
+  "spark.sql.parquet.inferTimestampNTZ.enabled": "true",
+  "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
+  "spark.sql.parquet.writeLegacyFormat": "false",
+  "spark.sql.parquet.fieldId.read.enabled": "true",
+  "spark.sql.parquet.fieldId.read.ignoreMissing": "true",
+  // Ids of the table's columns would otherwise follow the values into our own files, and repeat there.
+  "spark.sql.parquet.fieldId.write.enabled": "false",
+  // Some writers leave NaN out of their statistics.
+  "spark.sql.parquet.filterPushdown": "false",
+  // Files that Spark marked as written in its legacy calendar are converted whatever these say.
+  "spark.sql.parquet.datetimeRebaseModeInRead": "CORRECTED",
+  "spark.sql.parquet.int96RebaseModeInRead": "CORRECTED",
+  "spark.sql.parquet.datetimeRebaseModeInWrite": "CORRECTED",
+};
+
+export class RemoteSession {
+  readonly #channel: Channel;
+  readonly #address: SparkAddress;
+  readonly #reconnectMs: number;
+  readonly #signal: AbortSignal;
+  readonly #views: Command[] = [];
+  #sessionId = randomUUID();
+  /** Lets a restarted server see that it is not the one that holds our settings. */
+  #serverSessionId: string | undefined;
+  #renewal: Promise<void> | undefined;
+
+  private constructor(channel: Channel, address: SparkAddress, reconnectMs: number, signal: AbortSignal) {
+    this.#channel = channel;
+    this.#address = address;
+    this.#reconnectMs = reconnectMs;
+    this.#signal = signal;
+  }
+
+  /** It doesn't wait for a Spark that is down: nothing is lost yet, and the caller has its own retries. */
+  static async open(address: SparkAddress, reconnectMs: number, signal: AbortSignal): Promise<RemoteSession> {
+    const { Channel } = await import("./channel.ts");
+    const session = new RemoteSession(new Channel(address), address, reconnectMs, signal);
+    try {
+      await session.#begin();
+      return session;
+    } catch (error) {
+      await session.close();
+      throw sparkFault(error, address);
+    }
+  }
+
+  /** Gives the name of a new view. */
+  async defineView(input: Relation): Promise<string> {
+    const name = `v_${randomUUID().replaceAll("-", "")}`;
+    const command = { createDataframeView: { input, name, replace: true } };
+    await this.#step(async () => {
+      await this.#execute(command);
+      this.#views.push(command);
+    });
+    return name;
+  }
+
+  /** The files that a relation reads, as URIs in Spark's own spelling. */
+  async inputFiles(root: Relation): Promise<string[]> {
+    const ask = () => this.#analyze({ inputFiles: { plan: { root } } }, ANALYZE_TIMEOUT_MS);
+    return (await this.#step(() => this.#reconnecting(ask))).inputFiles?.files ?? [];
+  }
+
+  /** `attempt` is called for each try. Gives the value of the command's one observed metric. */
+  run(attempt: () => Command): Promise<number | undefined> {
+    return this.#step(() => this.#execute(attempt()));
+  }
+
+  /** Stops whatever still runs. A Spark that can't be told does so itself, once it misses its client. */
+  async close(): Promise<void> {
+    await this.#release();
+    this.#channel.close();
+  }
+
+  get #identity() {
+    return {
+      sessionId: this.#sessionId,
+      userContext: { userId: this.#address.userId },
+      clientType: "delta-cdc",
+      clientObservedServerSideSessionId: this.#serverSessionId,
+    };
+  }
+
+  async #release(): Promise<void> {
+    if (this.#serverSessionId === undefined) return;
+    await this.#channel.call("ReleaseSession", this.#identity, { timeoutMs: CONNECT_TIMEOUT_MS }).catch(() => {});
+  }
+
+  #analyze(question: object, timeoutMs: number): Promise<AnalyzeResponse> {
+    return this.#channel.call("AnalyzePlan", { ...this.#identity, ...question }, { timeoutMs, signal: this.#signal });
+  }
+
+  async #begin(): Promise<void> {
+    this.#sessionId = randomUUID();
+    this.#serverSessionId = undefined;
+    const answer = await this.#analyze({ sparkVersion: {} }, CONNECT_TIMEOUT_MS);
+    this.#serverSessionId = answer.serverSideSessionId;
+    const version = answer.sparkVersion?.version ?? "0";
+    if (version.localeCompare(OLDEST_VERSION, "en", { numeric: true }) < 0) {
+      throw unsupported(`work with Spark ${version}: it needs ${OLDEST_VERSION} or later`);
+    }
+    const pairs = Object.entries(SESSION_SETTINGS).map(([key, value]) => ({ key, value }));
+    const limits = { timeoutMs: STREAM_TIMEOUT_MS, signal: this.#signal };
+    await this.#channel.call("Config", { ...this.#identity, operation: { set: { pairs } } }, limits);
+  }
+
+  async #renew(): Promise<void> {
+    await this.#release();
+    await this.#reconnecting(() => this.#begin());
+    for (const view of this.#views) await this.#execute(view);
+  }
+
+  /** Steps that run side by side share one renewal. */
+  async #step<T>(action: () => Promise<T>): Promise<T> {
+    for (let renewals = 0; ; renewals++) {
+      const renewal = this.#renewal;
+      try {
+        await renewal;
+        return await action();
+      } catch (error) {
+        if (renewals === MAX_NEW_SESSIONS) throw sparkFault(error, this.#address);
+        if (this.#renewal !== renewal) continue;
+        if (!isSessionLost(error)) throw sparkFault(error, this.#address);
+        this.#renewal = this.#renew();
+      }
+    }
+  }
+
+  /** Tries until Spark has been out of reach for `reconnectMs`. `call` reports each sign of life. */
+  async #reconnecting<T>(call: (heard: () => void) => Promise<T>): Promise<T> {
+    let lostAtMs: number | undefined;
+    for (;;) {
+      try {
+        return await call(() => {
+          lostAtMs = undefined;
+        });
+      } catch (error) {
+        lostAtMs ??= Date.now();
+        if (!isDisconnection(error) || Date.now() - lostAtMs >= this.#reconnectMs) throw error;
+        await sleep(RETRY_PAUSE_MS, undefined, { signal: this.#signal });
+      }
+    }
+  }
+
+  async #execute(command: Command): Promise<number | undefined> {
+    const operation = { ...this.#identity, operationId: randomUUID() };
+    const start = { ...operation, plan: { command }, requestOptions: [{ reattachOptions: { reattachable: true } }] };
+    const limits = { timeoutMs: STREAM_TIMEOUT_MS, signal: this.#signal };
+    let isSent = false;
+    let isComplete = false;
+    let lastResponseId: string | undefined;
+    let metric: number | undefined;
+    while (!isComplete) {
+      await this.#reconnecting((heard) => {
+        const method = isSent ? "ReattachExecute" : "ExecutePlan";
+        const request = isSent ? { ...operation, lastResponseId } : start;
+        isSent = true;
+        return this.#channel.stream<ExecuteResponse>(method, request, limits, (response) => {
+          heard();
+          lastResponseId = response.responseId;
+          isComplete ||= response.resultComplete !== undefined;
+          const observed = response.observedMetrics?.[0]?.values?.[0];
+          if (observed) metric = observed.long ?? 0;
+        });
+      });
+    }
+    return metric;
+  }
+}

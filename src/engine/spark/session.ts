@@ -1,0 +1,119 @@
+/**
+ * Every result, large or small, is written by the executors to shared storage, and read from there by whoever wants
+ * it. So no row passes through Spark's driver, and nothing that was computed is lost with an executor or the driver.
+ */
+import { randomUUID } from "node:crypto";
+import { createWriteStream } from "node:fs";
+import { pipeline } from "node:stream/promises";
+import type { FileSet } from "../../diff/file-set.ts";
+import { writeFault } from "../../storage/faults.ts";
+import { isLocal, joinLocation } from "../../storage/location.ts";
+import type { Storage } from "../../storage/storage.ts";
+import { pathLiteral } from "../duckdb/dialect.ts";
+import type { DuckDbSession } from "../duckdb/session.ts";
+import type { ResultRow, Scan, Session, WrittenFile } from "../engine.ts";
+import { spark } from "./dialect.ts";
+import { readFiles } from "./messages.ts";
+import { OutputWriter, removeFolder } from "./output.ts";
+import { hadoopPath } from "./paths.ts";
+import type { RemoteSession } from "./remote.ts";
+import { scanFiles } from "./scan.ts";
+
+export interface SessionParts {
+  remote: RemoteSession;
+  local: DuckDbSession;
+  sources: Storage;
+  store: Storage;
+  workDir: string;
+  signal: AbortSignal;
+}
+
+const WRITE_CHUNK_CHARACTERS = 1 << 20;
+
+function* chunksOf(lines: Iterable<string>): Iterable<string> {
+  let chunk = "";
+  for (const line of lines) {
+    chunk += `${line}\n`;
+    if (chunk.length < WRITE_CHUNK_CHARACTERS) continue;
+    yield chunk;
+    chunk = "";
+  }
+  yield chunk;
+}
+
+export class SparkSession implements Session {
+  readonly engine = "spark";
+  readonly dialect = spark;
+  readonly local: DuckDbSession;
+  readonly #parts: SessionParts;
+  readonly #folder: string;
+  readonly #writer: OutputWriter;
+
+  constructor(parts: SessionParts) {
+    this.#parts = parts;
+    this.local = parts.local;
+    this.#folder = joinLocation(parts.workDir, randomUUID());
+    this.#writer = new OutputWriter(parts.remote, parts.store, parts.signal);
+  }
+
+  scan(files: FileSet): Promise<Scan> {
+    return scanFiles({ ...this.#parts, sideTable: (lines, schema) => this.#sideTable(lines, schema) }, files);
+  }
+
+  async materialize(query: string): Promise<string> {
+    const { parts, schema } = await this.#writer.write(query, joinLocation(this.#folder, "result"));
+    const paths = parts.map((part) => hadoopPath(part.location));
+    return this.#parts.remote.defineView(readFiles("parquet", paths, schema));
+  }
+
+  async rows(query: string): Promise<ResultRow[]> {
+    return this.local.rows(`SELECT * FROM ${await this.collect(query)}`);
+  }
+
+  async collect(query: string): Promise<string> {
+    const { parts } = await this.#writer.write(query, joinLocation(this.#folder, "result"));
+    const paths: string[] = [];
+    for (const part of parts) paths.push(pathLiteral(await this.local.localPath(part.location, this.#parts.store)));
+    return `read_parquet([${paths.join(", ")}], hive_partitioning = false)`;
+  }
+
+  async writeParquet(query: string, store: string, prefix: string): Promise<WrittenFile[]> {
+    const stem = joinLocation(store, prefix);
+    const output = await this.#writer.write(query, stem);
+    const parts = output.parts.filter((part) => part.rows > 0);
+    if (isLocal(store)) {
+      // Hadoop syncs nothing to a disk. Publishing does, and takes each part out of the folder of Hadoop's markers.
+      for (const [index, part] of parts.entries()) {
+        const location = `${output.folder}-${index}.parquet`;
+        await this.#parts.store.publish(part.location, location);
+        part.location = location;
+      }
+    } else if (parts.length > 0) {
+      this.#writer.keep(output);
+    }
+    const storeLength = joinLocation(store).replace(/\/?$/, "/").length;
+    return parts.map(({ location, rows, sizeBytes }) => ({
+      path: location.slice(storeLength),
+      rows,
+      sizeBytes,
+      crc32: null,
+    }));
+  }
+
+  async close(): Promise<void> {
+    await this.#parts.remote.close();
+    await this.local.close();
+    await this.#writer.removeOthers();
+    await removeFolder(this.#parts.store, this.#folder);
+  }
+
+  async #sideTable(lines: Iterable<string>, schema: string): Promise<string> {
+    const draft = this.local.scratchPath(".json");
+    const location = joinLocation(this.#folder, `${randomUUID()}.json`);
+    await pipeline(chunksOf(lines), createWriteStream(draft)).catch((error) =>
+      Promise.reject(writeFault(error, draft)),
+    );
+    await this.#parts.store.publish(draft, location);
+    return this.#parts.remote.defineView(readFiles("json", [hadoopPath(location)], schema));
+  }
+}
