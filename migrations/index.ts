@@ -4,9 +4,11 @@
  */
 import type { Kysely } from "kysely";
 import { up as tables } from "./0001-tables.ts";
+import { up as subscriptions } from "./0002-subscriptions.ts";
 
 export type Migration = (db: Kysely<unknown>) => Promise<void>;
 
 export const MIGRATIONS: Migration[] = [
   tables, // 0001
+  subscriptions, // 0002
 ];

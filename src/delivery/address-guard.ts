@@ -20,6 +20,8 @@ const AZURE_HOST = "168.63.129.16";
 
 const HOST_PATTERN = /^(\*\.)?([a-z0-9_-]+\.)*[a-z_][a-z0-9_-]*$/;
 
+const hostOf = (url: URL): string => url.hostname.replace(/^\[|\]$/g, "");
+
 function within(address: Address, [network, bits]: [Address, number]): boolean {
   return address.kind() === network.kind() && address.match(network, bits);
 }
@@ -62,24 +64,32 @@ export class AddressGuard {
 
   /** Sockets look up no IP literal, so those are judged here. A name passes, and meets `lookup` later. */
   checkLiteral(url: URL): void {
-    const host = url.hostname.replace(/^\[|\]$/g, "");
+    const host = hostOf(url);
     if (isIP(host)) this.#check(host, host);
   }
 
-  /** The addresses of a name. One that is refused refuses them all. */
-  async resolve(hostname: string): Promise<LookupAddress[]> {
-    const addresses = await this.#resolve(hostname);
-    if (!this.#isListed(hostname)) for (const { address } of addresses) this.#check(hostname, address);
-    return addresses;
+  /** Refuses at once a URL that would be refused today. A name that doesn't resolve yet passes. */
+  async checkEarly(url: URL): Promise<void> {
+    if (isIP(hostOf(url))) return this.checkLiteral(url);
+    await this.#resolveChecked(url.hostname).catch((error: unknown) => {
+      if (error instanceof DeltaCdcError) throw error;
+    });
   }
 
   /** For the `lookup` option of a socket. */
   readonly lookup: LookupFunction = (hostname, options, callback) => {
-    this.resolve(hostname).then(
+    this.#resolveChecked(hostname).then(
       (all) => (options.all ? callback(null, all) : callback(null, all[0]?.address ?? "", all[0]?.family)),
       (error) => callback(error, ""),
     );
   };
+
+  /** The addresses of a name. One that is refused refuses them all. */
+  async #resolveChecked(hostname: string): Promise<LookupAddress[]> {
+    const addresses = await this.#resolve(hostname);
+    if (!this.#isListed(hostname)) for (const { address } of addresses) this.#check(hostname, address);
+    return addresses;
+  }
 
   #isListed(hostname: string): boolean {
     const host = hostname.toLowerCase().replace(/\.$/, "");

@@ -11,4 +11,5 @@ export const LIMITS = {
   maxBatchBytes: 16_000_000,
   replyCharacters: 512,
   secrets: 4,
+  retryAfterMs: 24 * 3_600_000,
 } as const;

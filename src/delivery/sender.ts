@@ -1,7 +1,8 @@
 /** Signs and posts one webhook. It follows no redirect, and every way to fail is an outcome, never a throw. */
+import { once } from "node:events";
 import { Agent } from "undici";
 import { DeltaCdcError, hasCode, messageOf } from "../errors.ts";
-import type { Fault } from "../state/subscriptions/model.ts";
+import type { Attempt, Fault } from "../state/subscriptions/model.ts";
 import type { AddressGuard } from "./address-guard.ts";
 import { retryAfterMs } from "./backoff.ts";
 import { type Credentials, signingSecrets } from "./credentials.ts";
@@ -27,6 +28,14 @@ const REPLY_READ_BYTES = 4 * LIMITS.replyCharacters + LIMITS.headerCharacters;
 
 export function faultOf({ code, message, remedy }: Fault): Fault {
   return { code, message, remedy };
+}
+
+export function attemptOf(
+  webhook: Webhook,
+  { timeMs, durationMs, status, reply, error }: Outcome,
+  content: Pick<Attempt, "version" | "part" | "events">,
+): Attempt {
+  return { timeMs, webhookId: webhook.id, ...content, bytes: webhook.body.length, status, durationMs, reply, error };
 }
 
 async function startOf(body: AsyncIterable<Buffer>): Promise<string> {
@@ -94,20 +103,24 @@ export class Sender {
     const abort = () => attempt.abort();
     const timer = setTimeout(abort, this.#timeoutMs);
     cancel?.addEventListener("abort", abort);
-    const answer = await this.#post(new URL(url), credentials, webhook, attempt.signal).catch((error: unknown) => {
+    // undici heeds a signal only once it has connected.
+    const givenUp = once(attempt.signal, "abort").then(() => Promise.reject(attempt.signal.reason));
+    const posted = this.#post(url, credentials, webhook, attempt.signal);
+    const answer = await Promise.race([posted, givenUp]).catch((error: unknown) => {
       const isLate = attempt.signal.aborted || hasCode(error, "UND_ERR_CONNECT_TIMEOUT");
       return { status: null, reply: "", retryAfterMs: 0, error: isLate ? this.#timedOut() : unreachable(error) };
     });
     clearTimeout(timer);
     cancel?.removeEventListener("abort", abort);
-    return { ...answer, timeMs, durationMs: performance.now() - started };
+    return { ...answer, timeMs, durationMs: Math.round(performance.now() - started) };
   }
 
   close(): Promise<void> {
     return this.#agent.destroy();
   }
 
-  async #post(url: URL, credentials: Credentials, { id, body }: Webhook, signal: AbortSignal) {
+  async #post(address: string, credentials: Credentials, { id, body }: Webhook, signal: AbortSignal) {
+    const url = new URL(address);
     this.#guard?.checkLiteral(url);
     const secrets = signingSecrets(credentials, Date.now());
     const headers = {

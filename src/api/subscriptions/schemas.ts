@@ -1,69 +1,49 @@
-import { type TSchema, Type } from "typebox";
+import Type from "typebox";
 import { LIMITS } from "../../delivery/limits.ts";
+import { Closed, Limit, Nullable, StoredError, Timestamp, Version } from "../schemas.ts";
 
-const closed = { additionalProperties: false };
-
-/** One `type` list instead of a union, since a validator that coerces would turn null into "" or 0 to fit a branch. */
-function nullable<Schema extends TSchema & { type: string }>(schema: Schema, description?: string) {
-  return Type.Unsafe<Type.Static<Schema> | null>({ ...schema, type: [schema.type, "null"], description });
-}
-
-function oneOf<const Value extends string>(values: Value[], description?: string) {
-  return Type.Unsafe<Value>({ type: "string", enum: values, description });
-}
-
-const Name = Type.String({ pattern: "^[A-Za-z0-9][A-Za-z0-9_.-]*$", maxLength: 128 });
-const Version = Type.Integer({ minimum: 0, maximum: Number.MAX_SAFE_INTEGER });
+const Name = Type.String({ pattern: "^(?!sub_)[A-Za-z0-9][A-Za-z0-9_.-]*$", maxLength: 128 });
 const Column = Type.String({ minLength: 1, maxLength: 1024 });
 const Columns = Type.Array(Column, { minItems: 1, maxItems: LIMITS.columns });
 const Secret = Type.String({ maxLength: 200, description: "`whsec_` and 24 to 64 bytes in base64." });
+const Scalar = Type.Union([Type.String(), Type.Number(), Type.Boolean()]);
 
-type Scalar = string | number | boolean;
-const SCALARS = ["string", "number", "boolean"];
-
-const Condition = Type.Object(
-  {
-    column: Column,
-    operator: oneOf(["=", "!=", "<", "<=", ">", ">=", "in", "is-null", "is-not-null"]),
-    value: Type.Optional(
-      Type.Unsafe<Scalar | Scalar[]>({
-        type: [...SCALARS, "array"],
-        items: { type: SCALARS },
-        maxItems: LIMITS.conditionValues,
-        description: "As events write it, so a decimal, date or timestamp is a string. A list for `in`.",
-      }),
-    ),
-  },
-  closed,
-);
-
-const Filter = Type.Object(
-  {
-    ops: Type.Optional(Type.Array(oneOf(["insert", "update", "delete"]), { minItems: 1, maxItems: 3 })),
-    changedColumns: Type.Optional(Columns),
-    where: Type.Optional(Type.Array(Condition, { maxItems: LIMITS.conditions })),
-  },
-  closed,
-);
-
-const Batch = Type.Object({
-  maxRows: Type.Integer({ minimum: 1, maximum: LIMITS.maxBatchRows }),
-  maxBytes: Type.Integer({ minimum: LIMITS.minBatchBytes, maximum: LIMITS.maxBatchBytes }),
+const Condition = Closed({
+  column: Column,
+  operator: Type.Enum(["=", "!=", "<", "<=", ">", ">=", "in", "is-null", "is-not-null"]),
+  value: Type.Optional(
+    Type.Union([Scalar, Type.Array(Scalar, { maxItems: LIMITS.conditionValues })], {
+      description: "As events write it, so a decimal, date or timestamp is a string. A list for `in`.",
+    }),
+  ),
 });
+
+const Filter = Closed({
+  ops: Type.Optional(Type.Array(Type.Enum(["insert", "update", "delete"]), { minItems: 1, maxItems: 3 })),
+  changedColumns: Type.Optional(Columns),
+  where: Type.Optional(Type.Array(Condition, { maxItems: LIMITS.conditions })),
+});
+
+const MaxRows = Type.Integer({ minimum: 1, maximum: LIMITS.maxBatchRows });
+const MaxBytes = Type.Integer({ minimum: LIMITS.minBatchBytes, maximum: LIMITS.maxBatchBytes });
 
 const shown = {
   url: Type.String({ maxLength: LIMITS.urlCharacters }),
-  payload: oneOf(["full", "keys", "notice"], "Whole rows, keys only, or one notice per commit with its URL."),
-  filter: nullable(Filter, "An event is sent when it meets every part that is given."),
-  columns: nullable(Columns, "The columns of `before` and `after`. Null is all of them."),
+  payload: Type.Enum(["full", "keys", "notice"], {
+    description: "Whole rows, keys only, or one notice per commit with the URL of its changes.",
+  }),
+  filter: Nullable(Filter, { description: "An event is sent when it meets every part that is given." }),
+  columns: Nullable(Columns, { description: "The columns of `before` and `after`. Null is all of them." }),
   longsAsStrings: Type.Boolean(),
-  oversize: oneOf(["pause", "link"], "What becomes of one event that the receiver refuses with 413."),
+  oversize: Type.Enum(["pause", "link"], {
+    description: "What becomes of one event that the receiver finds too large.",
+  }),
 };
 
 const settable = Type.Partial(
   Type.Object({
     ...shown,
-    batch: Type.Partial(Batch, closed),
+    batch: Closed({ maxRows: Type.Optional(MaxRows), maxBytes: Type.Optional(MaxBytes) }),
     headers: Type.Record(Type.String(), Type.String(), {
       maxProperties: LIMITS.headers,
       description: "Sent with every webhook. Their values are never shown again.",
@@ -71,45 +51,38 @@ const settable = Type.Partial(
   }),
 ).properties;
 
-const Start = Type.Union([oneOf(["latest", "earliest", "snapshot"]), Type.Object({ version: Version }, closed)], {
-  description: "Later commits only, every change set kept, today's rows and then what follows, or a version.",
-});
+const Start = Type.Union(
+  [Type.Enum(["latest", "earliest", "snapshot"]), Closed({ version: Version("The first version to deliver.") })],
+  { description: "Later commits only, every change set kept, today's rows and then what follows, or a version." },
+);
 
 const creatable = { ...settable, table: Type.String(), url: shown.url, start: Type.Optional(Start) };
 
-export const NewSubscription = Type.Object(
-  { ...creatable, name: Type.Optional(Name), secret: Type.Optional(Secret) },
-  closed,
-);
+export const NewSubscription = Closed({ ...creatable, name: Type.Optional(Name), secret: Type.Optional(Secret) });
 
 /** An entry of `subscriptions` in a configuration file. */
-export const DeclaredSubscription = Type.Object({ ...creatable, name: Name, secret: Secret }, closed);
+export const DeclaredSubscription = Closed({ ...creatable, name: Name, secret: Secret });
 
-export const SubscriptionUpdate = Type.Object(settable, closed);
-
-const Fault = Type.Object({ code: Type.String(), message: Type.String(), remedy: Type.String() });
+export const SubscriptionUpdate = Closed(settable);
 
 export const Subscription = Type.Object({
   id: Type.String(),
-  name: nullable(Type.String()),
+  name: Nullable(Type.String()),
   table: Type.String(),
-  status: oneOf(["active", "paused", "disabled"], "`disabled` follows a 410 from the receiver."),
+  status: Type.Enum(["active", "paused", "disabled"], { description: "`disabled` follows a 410 from the receiver." }),
   ...shown,
-  batch: Batch,
+  batch: Type.Object({ maxRows: MaxRows, maxBytes: MaxBytes }),
   headerNames: Type.Array(Type.String()),
-  learnedMaxBytes: nullable(Type.Integer(), "A lower cap on bodies, learned from 413 answers."),
-  cursor: nullable(
-    Type.Object({ version: Type.Integer(), changeSet: Type.String(), position: Type.Integer() }),
-    "The next event to deliver. Null when there is none yet.",
-  ),
+  learnedMaxBytes: Nullable(Type.Integer(), { description: "A lower cap on bodies, learned from 413 answers." }),
+  cursor: Nullable(Type.Object({ version: Type.Integer(), changeSet: Type.String(), position: Type.Integer() }), {
+    description: "The next event to deliver. Null when there is none yet.",
+  }),
   backfilling: Type.Boolean(),
   backlog: Type.Object({ changeSets: Type.Integer(), events: Type.Integer({ description: "Before the filter." }) }),
-  error: nullable(Fault, "Why the last attempt failed, or why the subscription stopped."),
-  retry: nullable(
-    Type.Object({ attempts: Type.Integer(), since: Type.String(), nextAttemptAt: nullable(Type.String()) }),
-  ),
-  lastDeliveredAt: nullable(Type.String()),
-  createdAt: Type.String(),
+  error: Nullable(StoredError, { description: "Why the last attempt failed, or why the subscription stopped." }),
+  retry: Nullable(Type.Object({ attempts: Type.Integer(), since: Timestamp, nextAttemptAt: Nullable(Timestamp) })),
+  lastDeliveredAt: Nullable(Timestamp),
+  createdAt: Timestamp,
 });
 
 export const SubscriptionWithSecret = Type.Object({
@@ -118,52 +91,38 @@ export const SubscriptionWithSecret = Type.Object({
 });
 
 export const Attempt = Type.Object({
-  time: Type.String(),
+  time: Timestamp,
   ok: Type.Boolean(),
   webhookId: Type.String(),
-  version: nullable(Type.Integer(), "Null for a test event."),
-  part: nullable(Type.Integer()),
+  version: Nullable(Type.Integer(), { description: "Null for a test event." }),
+  part: Nullable(Type.Integer()),
   events: Type.Integer(),
   bytes: Type.Integer(),
-  status: nullable(Type.Integer(), "The HTTP status. Null when there was no answer."),
+  status: Nullable(Type.Integer(), { description: "The HTTP status. Null when there was no answer." }),
   durationMs: Type.Integer(),
   reply: Type.String({ description: "The start of the answer's body." }),
-  error: nullable(Fault),
+  error: Nullable(StoredError),
 });
 
-export const AttemptList = Type.Object({ items: Type.Array(Attempt, { description: "Newest first." }) });
-
-export const SubscriptionPage = Type.Object({ items: Type.Array(Subscription), next: nullable(Type.String()) });
-
-export const ListQuery = Type.Object(
-  {
-    table: Type.Optional(Type.String()),
-    cursor: Type.Optional(Type.String({ pattern: "^sub_[0-9a-z]+$" })),
-    limit: Type.Optional(Type.Integer({ minimum: 1, maximum: 1000, default: 100 })),
-  },
-  closed,
-);
+export const ListQuery = Closed({
+  table: Type.Optional(Type.String()),
+  cursor: Type.Optional(Type.String({ pattern: "^[0-9]{1,15}-sub_[0-9a-z]+$" })),
+  limit: Type.Optional(Limit),
+});
 
 export const SubscriptionParams = Type.Object({ id: Type.String({ description: "The subscription's id or name." }) });
 
-export const Replay = Type.Object(
-  { from: Type.Union([Version, Start], { description: "A version, or any `start`." }) },
-  closed,
-);
+export const Replay = Closed({ from: Type.Union([Version("The first version to deliver again."), Start]) });
 
-export const Skip = Type.Object(
-  {
-    scope: Type.Optional(oneOf(["batch", "change-set"], "The batch that fails (default), or the rest of its commit.")),
-  },
-  closed,
-);
+export const Skip = Closed({
+  scope: Type.Optional(
+    Type.Enum(["batch", "change-set"], { description: "The batch that fails (default), or the rest of its commit." }),
+  ),
+});
 
-export const Rotation = Type.Object(
-  {
-    secret: Type.Optional(Secret),
-    overlapSeconds: Type.Optional(
-      Type.Integer({ minimum: 0, maximum: 30 * 86_400, description: "How long the old secret signs too. One day." }),
-    ),
-  },
-  closed,
-);
+export const Rotation = Closed({
+  secret: Type.Optional(Secret),
+  overlapSeconds: Type.Optional(
+    Type.Integer({ minimum: 0, maximum: 30 * 86_400, description: "How long the old secret signs too. One day." }),
+  ),
+});

@@ -21,8 +21,8 @@ export interface SubscriptionOptions extends PayloadOptions {
 export interface Cursor {
   /** The table's change sets up to this sequence number are done. */
   sequence: number;
-  /** A snapshot to send before them: none, one that is yet to be taken, or the id of one that was. */
-  backfill: null | "wanted" | { id: string };
+  /** A snapshot to send before those that follow. Its id is null until it has been taken. */
+  backfill: { id: string | null; reset: boolean } | null;
   /** Change sets below this version are passed over. Null once one was reached. */
   fromVersion: number | null;
   /** The position of the next event in the change set under way. */
@@ -42,7 +42,8 @@ export interface Failure {
   error: Fault;
   attempts: number;
   sinceMs: number;
-  nextAttemptMs: number;
+  /** Null when this failure stopped the subscription. */
+  nextAttemptMs: number | null;
   /** The position just past the batch that failed. Null when no batch could be made. */
   batchEnd: number | null;
 }
