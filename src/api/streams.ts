@@ -53,28 +53,21 @@ function begin(reply: FastifyReply, format: StreamFormat): void {
 }
 
 export class Streams {
-  readonly #open = new Set<AbortController>();
-  readonly #maxOpen: number;
+  readonly #running = new Set<AbortController>();
+  readonly #places: number;
+  #placesTaken = 0;
   #isClosed = false;
 
-  constructor(maxOpen: number) {
-    this.#maxOpen = maxOpen;
+  constructor(places: number) {
+    this.#places = places;
   }
 
-  /** Runs work that keeps a request waiting, such as a long poll, in one of the limited places. */
-  async hold<T>(reply: FastifyReply, work: Work<Promise<T>>): Promise<T> {
+  /** Runs work that is given up when its client leaves or the service stops. */
+  async whileWanted<T>(reply: FastifyReply, work: Work<Promise<T>>): Promise<T> {
     if (this.#isClosed) throw shuttingDown();
-    if (this.#open.size >= this.#maxOpen) {
-      throw new DeltaCdcError({
-        code: "TOO_MANY_STREAMS",
-        kind: "transient",
-        message: `${this.#maxOpen} streams, downloads and long polls are open already.`,
-        remedy: "Try again shortly, close those that are not needed, or raise --max-streams.",
-      });
-    }
     const controller = new AbortController();
     const abort = () => controller.abort();
-    this.#open.add(controller);
+    this.#running.add(controller);
     reply.raw.once("close", abort);
     if (reply.raw.destroyed) abort();
     try {
@@ -83,7 +76,25 @@ export class Streams {
       throw controller.signal.aborted ? controller.signal.reason : error;
     } finally {
       reply.raw.off("close", abort);
-      this.#open.delete(controller);
+      this.#running.delete(controller);
+    }
+  }
+
+  /** The same for work that may last long, such as a long poll. It takes one of the limited places. */
+  async hold<T>(reply: FastifyReply, work: Work<Promise<T>>): Promise<T> {
+    if (this.#placesTaken >= this.#places) {
+      throw new DeltaCdcError({
+        code: "TOO_MANY_STREAMS",
+        kind: "transient",
+        message: `${this.#places} streams, downloads and waiting requests are open already.`,
+        remedy: "Try again shortly, close those that are not needed, or raise --max-streams.",
+      });
+    }
+    this.#placesTaken++;
+    try {
+      return await this.whileWanted(reply, work);
+    } finally {
+      this.#placesTaken--;
     }
   }
 
@@ -111,6 +122,6 @@ export class Streams {
 
   close(): void {
     this.#isClosed = true;
-    for (const controller of this.#open) controller.abort(shuttingDown());
+    for (const controller of this.#running) controller.abort(shuttingDown());
   }
 }

@@ -1,0 +1,17 @@
+import type { Static } from "typebox";
+import { describeType } from "../../delta/types.ts";
+import { formatTimestamp } from "../../diff/change-set.ts";
+import type { ChangeSet } from "../../state/change-sets.ts";
+import type { ChangeSetDetail, ChangeSetSummary } from "./schemas.ts";
+
+export function summaryOf(changeSet: ChangeSet): Static<typeof ChangeSetSummary> {
+  const { id, version, operation, kind, fromVersion, counts, repeatedKeys, schemaChange, engine } = changeSet;
+  const timestamp = formatTimestamp(changeSet.timestampMs);
+  const reset = changeSet.reset ?? false;
+  return { id, version, timestamp, operation, kind, fromVersion, reset, counts, repeatedKeys, schemaChange, engine };
+}
+
+export function detailOf(changeSet: ChangeSet): Static<typeof ChangeSetDetail> {
+  const columns = changeSet.columns.map(({ name, type }) => ({ name, type: describeType(type) }));
+  return { ...summaryOf(changeSet), table: changeSet.table, keys: changeSet.keys, columns };
+}

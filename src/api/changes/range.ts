@@ -1,0 +1,76 @@
+/** Turns a request's bounds and cursor into the feed that it asks for. */
+import { totalOf } from "../../diff/change-set.ts";
+import { hasCode } from "../../errors.ts";
+import { parseTime } from "../../settings/time.ts";
+import { type ChangeSet, cursorExpired, getChangeSet } from "../../state/change-sets.ts";
+import type { Bounds } from "../../state/ranges.ts";
+import type { State } from "../../state/state.ts";
+import type { TableRecord } from "../../state/table-record.ts";
+import type { TableParts } from "../parts.ts";
+import { invalidRequest } from "../problem.ts";
+import { type Cursor, invalidCursor, parseCursor, parseEventId } from "./cursor.ts";
+import { changeSetFeed, emptyFeed, type Feed, tableFeed } from "./feed.ts";
+import type { RangeQuery } from "./schemas.ts";
+
+/** An unescaped `+` in an address arrives as a space. */
+function timeMsOf(text: string | undefined): number | undefined {
+  return text === undefined ? undefined : parseTime(text.replace(/(?<=:\d\d(?:\.\d+)?) (?=\d\d(?::?\d\d)?$)/, "+"));
+}
+
+function boundsOf(query: RangeQuery): Bounds {
+  const from = query.from === "latest" ? undefined : query.from;
+  const [fromTimeMs, toTimeMs] = [timeMsOf(query.fromTime), timeMsOf(query.toTime)];
+  if ((from ?? 0) > (query.to ?? Infinity) || (fromTimeMs ?? -Infinity) > (toTimeMs ?? Infinity)) {
+    throw invalidRequest("The range ends before it starts.", "Give the earlier bound as `from` or `fromTime`.");
+  }
+  // Commit times are whole milliseconds.
+  return {
+    from,
+    to: query.to,
+    fromTimeMs: fromTimeMs && Math.ceil(fromTimeMs),
+    toTimeMs: toTimeMs && Math.floor(toTimeMs),
+  };
+}
+
+async function changeSetOfCursor(state: State, table: TableRecord, id: string): Promise<ChangeSet> {
+  try {
+    return await getChangeSet(state.db, table, id);
+  } catch (error) {
+    throw hasCode(error, "CHANGE_SET_NOT_FOUND") ? await cursorExpired(state.db, table) : error;
+  }
+}
+
+async function readCursor(state: State, table: TableRecord, text: string): Promise<Cursor> {
+  const event = parseEventId(text);
+  if (!event) return parseCursor(table, text);
+  const { id, sequence } = await changeSetOfCursor(state, table, event.changeSet);
+  return { ...(sequence ? { after: sequence - 1 } : { changeSet: id }), offset: event.position + 1 };
+}
+
+/** A cursor takes the place of the lower bounds. Upper bounds in the request take the place of the cursor's. */
+export async function startOf(state: State, table: TableRecord, query: RangeQuery): Promise<Cursor> {
+  const bounds = boundsOf(query);
+  if (!query.cursor) return query.from === "latest" ? { ...bounds, after: table.lastSequence } : bounds;
+  const cursor = await readCursor(state, table, query.cursor);
+  return { ...cursor, to: bounds.to ?? cursor.to, toTimeMs: bounds.toTimeMs ?? cursor.toTimeMs };
+}
+
+/** How many events of the change set a cursor has passed. */
+export function offsetIn(changeSet: ChangeSet, cursor: Cursor): number {
+  if (cursor.changeSet === changeSet.id || cursor.after === changeSet.sequence - 1) return cursor.offset ?? 0;
+  if (cursor.after === changeSet.sequence && !cursor.offset) return totalOf(changeSet.counts);
+  throw invalidCursor(`The cursor is not within the change set ${changeSet.id}.`);
+}
+
+export async function openFeed(state: State, table: TableRecord, start: Cursor): Promise<Feed> {
+  if (start.changeSet === undefined) return tableFeed(state, table, start);
+  return changeSetFeed(state, table, await changeSetOfCursor(state, table, start.changeSet), start.offset);
+}
+
+export async function openNetFeed(parts: TableParts, table: TableRecord, start: Cursor, signal: AbortSignal) {
+  const { state, tables } = parts;
+  if (start.changeSet !== undefined) return openFeed(state, table, start);
+  if (start.offset) throw invalidCursor("Net changes can't start in the middle of a commit.");
+  const net = await tables.netChanges(table, start, signal);
+  return net ? changeSetFeed(state, table, net) : emptyFeed(table, start);
+}

@@ -1,0 +1,49 @@
+import { totalOf } from "../../diff/change-set.ts";
+import type { EventBlock, EventQuery } from "../../diff/event-query.ts";
+import type { EventReader } from "../../engine/duckdb/events.ts";
+import type { ChangeSet } from "../../state/change-sets.ts";
+import type { Feed } from "./feed.ts";
+import type { FormQuery } from "./schemas.ts";
+
+export const LINE_FEED = 0x0a;
+
+/** One request's read of a feed. */
+export interface Reading {
+  feed: Feed;
+  form: FormQuery;
+  events: EventReader;
+  signal: AbortSignal;
+}
+
+export async function* blocksOf(
+  { form, events, signal }: Reading,
+  changeSet: ChangeSet,
+  part: Pick<EventQuery, "offset" | "limit">,
+): AsyncIterable<EventBlock> {
+  if ((part.offset ?? 0) >= totalOf(changeSet.counts)) return;
+  const { format, longsAsStrings, columns, op } = form;
+  yield* events.events(changeSet, { ...part, format, longsAsStrings, columns, filter: op && { ops: op } }, signal);
+  // The caller takes a quiet end for the end of the change set, and moves its cursor there.
+  signal.throwIfAborted();
+}
+
+export function needsMarker(form: FormQuery, changeSet: ChangeSet): boolean {
+  return Boolean(form.markers || changeSet.reset || changeSet.schemaChange);
+}
+
+/** Like `waitForMore`, but it also gives false at a time of `performance.now()`. */
+export async function waitUntil(deadlineMs: number, { feed, signal }: Reading): Promise<boolean> {
+  const leftMs = deadlineMs - performance.now();
+  if (leftMs <= 0 || signal.aborted) return false;
+  // `AbortSignal.any` would tie a new signal to a long-lived one on every wait.
+  const waiting = new AbortController();
+  const stop = () => waiting.abort();
+  const timer = setTimeout(stop, leftMs);
+  signal.addEventListener("abort", stop);
+  try {
+    return await feed.waitForMore(waiting.signal);
+  } finally {
+    clearTimeout(timer);
+    signal.removeEventListener("abort", stop);
+  }
+}

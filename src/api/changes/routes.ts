@@ -1,0 +1,100 @@
+import type { FastifyReply } from "fastify";
+import { indexOfColumn } from "../../names.ts";
+import { getChangeSet } from "../../state/change-sets.ts";
+import { acceptedType } from "../accept.ts";
+import type { TableParts } from "../parts.ts";
+import { invalidRequest } from "../problem.ts";
+import type { Api } from "../route.ts";
+import { idOrVersion } from "./change-set-routes.ts";
+import { changeSetFeed, type Feed } from "./feed.ts";
+import { NDJSON, ndjsonChunks } from "./ndjson.ts";
+import { readPage } from "./page.ts";
+import { offsetIn, openFeed, openNetFeed, startOf } from "./range.ts";
+import {
+  ChangeSetChangesQuery,
+  ChangeSetParams,
+  ChangesQuery,
+  ChangesReply,
+  type FormQuery,
+  TableParams,
+} from "./schemas.ts";
+import { SSE, sseChunks } from "./sse.ts";
+
+const JSON_TYPE = "application/json";
+
+function cursorOf(reply: FastifyReply, query: { cursor?: string }): string | undefined {
+  // A browser reconnects to the same address, so the header is newer than any cursor there.
+  return String(reply.request.headers["last-event-id"] ?? "") || query.cursor;
+}
+
+function formOf<Form extends FormQuery>(query: Form, known: { name: string }[]): Form {
+  const names = known.map(({ name }) => name);
+  const spelled = (column: string) => names[indexOfColumn("chosen", column, names)] ?? column;
+  return { ...query, columns: query.columns?.map(spelled) };
+}
+
+export function changeRoutes(api: Api, parts: TableParts): void {
+  const { tables, state, events } = parts;
+
+  async function sendEvents(reply: FastifyReply, feed: Feed, form: FormQuery & { wait?: number }): Promise<void> {
+    const deadlineMs = performance.now() + (form.wait ?? 0) * 1000;
+    const reading = (signal: AbortSignal) => ({ feed, form, events, signal });
+    switch (acceptedType(reply.request, [JSON_TYPE, NDJSON.contentType, SSE.contentType])) {
+      case NDJSON.contentType:
+        return api.streams.send(reply, NDJSON, (signal) => ndjsonChunks(reading(signal), deadlineMs));
+      case SSE.contentType:
+        if (form.limit) throw invalidRequest("Server-Sent Events take no `limit`.", "Bound them with `to`.");
+        return api.streams.send(reply, SSE, (signal) => sseChunks(reading(signal)));
+      default: {
+        const read = (signal: AbortSignal) => readPage(reading(signal), deadlineMs);
+        const page = await (form.wait ? api.streams.hold(reply, read) : api.streams.whileWanted(reply, read));
+        await reply.type(`${JSON_TYPE}; charset=utf-8`).send(page);
+      }
+    }
+  }
+
+  api.get(
+    "/v1/tables/:name/changes",
+    {
+      schema: {
+        operationId: "listChanges",
+        summary: "Read a table's row changes",
+        tags: ["changes"],
+        params: TableParams,
+        querystring: ChangesQuery,
+        response: { 200: ChangesReply },
+      },
+    },
+    async ({ params, query }, reply) => {
+      if (query.net && query.wait) throw invalidRequest("Net changes take no `wait`.", "Leave one of the two out.");
+      const table = await tables.get(params.name);
+      const form = formOf(query, table.source.fields);
+      const start = await startOf(state, table, { ...query, cursor: cursorOf(reply, query) });
+      const feed = query.net
+        ? await api.streams.hold(reply, (signal) => openNetFeed(parts, table, start, signal))
+        : await openFeed(state, table, start);
+      await sendEvents(reply, feed, form);
+    },
+  );
+
+  api.get(
+    "/v1/tables/:name/changesets/:id/changes",
+    {
+      schema: {
+        operationId: "listChangeSetChanges",
+        summary: "Read the row changes of one change set",
+        tags: ["changes"],
+        params: ChangeSetParams,
+        querystring: ChangeSetChangesQuery,
+        response: { 200: ChangesReply },
+      },
+    },
+    async ({ params, query }, reply) => {
+      const table = await tables.get(params.name);
+      const changeSet = await getChangeSet(state.db, table, idOrVersion(params.id));
+      const cursor = cursorOf(reply, query);
+      const offset = cursor ? offsetIn(changeSet, await startOf(state, table, { cursor })) : query.offset;
+      await sendEvents(reply, await changeSetFeed(state, table, changeSet, offset), formOf(query, changeSet.columns));
+    },
+  );
+}

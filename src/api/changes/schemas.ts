@@ -1,0 +1,139 @@
+import Type, { type Static } from "typebox";
+import { Closed, Counts, Limit, Nullable, Page, Timestamp, Version } from "../schemas.ts";
+
+export const MAX_WAIT_SECONDS = 300;
+
+const Op = Type.Enum(["insert", "update", "delete"]);
+const Typed = Type.Object({ name: Type.String(), type: Type.String() });
+const Row = Nullable(Type.Record(Type.String(), Type.Unknown()));
+
+export const Column = Type.Object({ ...Typed.properties, nullable: Type.Boolean() });
+
+const SchemaChange = Type.Object({
+  added: Type.Array(Typed),
+  dropped: Type.Array(Typed),
+  renamed: Type.Array(Type.Object({ from: Type.String(), to: Type.String() })),
+  retyped: Type.Array(Type.Object({ name: Type.String(), from: Type.String(), to: Type.String() })),
+  schema: Type.Array(Column),
+});
+
+export const ChangeSetSummary = Type.Object({
+  id: Type.String(),
+  version: Type.Integer(),
+  timestamp: Timestamp,
+  operation: Nullable(Type.String()),
+  kind: Type.Enum(["commit", "snapshot", "net", "reset"]),
+  fromVersion: Type.Optional(Type.Integer({ description: "The first version that a net change set covers." })),
+  reset: Type.Boolean({ description: "Its rows replace all that a consumer holds of the table." }),
+  counts: Counts,
+  repeatedKeys: Type.Integer({ description: "Keys that gave deletes and inserts because several rows have them." }),
+  schemaChange: Nullable(SchemaChange),
+  engine: Type.String(),
+});
+
+export const ChangeSetDetail = Type.Object({
+  ...ChangeSetSummary.properties,
+  table: Type.String(),
+  keys: Type.Array(Type.String()),
+  columns: Type.Array(Typed),
+});
+
+const Event = Type.Object(
+  {
+    id: Type.String({ description: "Never changes, and is never used again." }),
+    table: Type.String(),
+    version: Type.Integer(),
+    timestamp: Timestamp,
+    op: Op,
+    key: Row,
+    before: Row,
+    after: Row,
+    changed: Type.Optional(Nullable(Type.Array(Type.String()))),
+    reset: Type.Optional(Type.Boolean()),
+  },
+  { description: "The default format. `format` chooses another." },
+);
+
+const ChangePage = Type.Object({
+  ...Page(Event).properties,
+  cursor: Type.String({ description: "Where to resume or long-poll from. Never null." }),
+  markers: Type.Array(Type.Object({ index: Type.Integer(), changeSet: ChangeSetSummary }), {
+    description: "Resets and schema changes. Each takes effect before the item at `index`.",
+  }),
+});
+
+export const ChangesReply = {
+  description: "A page of events; or, by the Accept header, the whole range as NDJSON or as Server-Sent Events.",
+  content: {
+    "application/json": { schema: ChangePage },
+    "application/x-ndjson": { schema: Type.String() },
+    "text/event-stream": { schema: Type.String() },
+  },
+};
+
+const cursor = Type.Optional(
+  Type.String({
+    maxLength: 500,
+    description: "`next` or `cursor` of an earlier page, or the id of the last event had.",
+  }),
+);
+
+const range = {
+  from: Type.Optional(
+    Type.Union([Version("A version."), Type.Literal("latest")], {
+      description: "The first version, or `latest` for later commits only. When absent, the oldest that is kept.",
+    }),
+  ),
+  to: Type.Optional(Version("The last version, inclusive.")),
+  fromTime: Type.Optional(Type.String({ description: "The earliest commit time, as `2026-03-01T09:00:00Z`." })),
+  toTime: Type.Optional(Type.String({ description: "The latest commit time, inclusive." })),
+  cursor,
+};
+
+const form = {
+  limit: Type.Optional(Limit),
+  op: Type.Optional(Type.Array(Op, { maxItems: 3, description: "Only these kinds of event. It may be repeated." })),
+  columns: Type.Optional(
+    Type.Array(Type.String(), { description: "Only these columns in `before` and `after`. It may be repeated." }),
+  ),
+  format: Type.Optional(
+    Type.Enum(["event", "cdf", "debezium"], {
+      description: "Our events, Delta's change feed rows or Debezium's envelope.",
+    }),
+  ),
+  longsAsStrings: Type.Optional(Type.Boolean({ description: "Gives `long` values as strings, for JavaScript." })),
+  markers: Type.Optional(Type.Boolean({ description: "Marks the start of every change set." })),
+};
+
+const Range = Type.Object(range);
+const Form = Type.Object(form);
+export type RangeQuery = Static<typeof Range>;
+export type FormQuery = Static<typeof Form>;
+
+export const ChangesQuery = Closed({
+  ...range,
+  ...form,
+  net: Type.Optional(Type.Boolean({ description: "One change for each row over the whole range." })),
+  wait: Type.Optional(
+    Type.Number({ minimum: 0, maximum: MAX_WAIT_SECONDS, description: "Seconds to wait while there is nothing." }),
+  ),
+});
+
+export const ChangeSetsQuery = Closed({
+  ...range,
+  limit: form.limit,
+  order: Type.Optional(Type.Enum(["asc", "desc"], { description: "`desc` gives the newest first." })),
+});
+
+export const ChangeSetChangesQuery = Closed({
+  offset: Type.Optional(Version("The position of the first event. Deletes come first, then updates, then inserts.")),
+  cursor,
+  ...form,
+});
+
+export const TableParams = Type.Object({ name: Type.String({ description: "The table's name." }) });
+
+export const ChangeSetParams = Type.Object({
+  ...TableParams.properties,
+  id: Type.String({ description: "A change set's id, or a version." }),
+});

@@ -1,0 +1,84 @@
+/** Puts all routes on the application, and listens. */
+import type { AddressInfo } from "node:net";
+import { consoleRoutes } from "../console/routes.ts";
+import type { Subscriptions } from "../delivery/subscriptions.ts";
+import { DeltaCdcError, hasCode, messageOf } from "../errors.ts";
+import type { Logger } from "../logger.ts";
+import type { Metrics } from "../metrics.ts";
+import type { ApiSettings } from "../settings/api.ts";
+import { checkSafeToListen } from "./access.ts";
+import { buildApp } from "./app.ts";
+import { changeSetRoutes } from "./changes/change-set-routes.ts";
+import { changeRoutes } from "./changes/routes.ts";
+import type { TableParts } from "./parts.ts";
+import type { Api } from "./route.ts";
+import { countRequests, serviceRoutes } from "./service-routes.ts";
+import { subscriptionRoutes } from "./subscriptions/routes.ts";
+import { tableRoutes } from "./tables/routes.ts";
+
+const IDLE_SWEEP_MS = 50;
+const CLOSE_GRACE_MS = 5000;
+
+interface ApiParts extends TableParts {
+  settings: ApiSettings;
+  logger: Logger;
+  metrics: Metrics;
+  subscriptions: Subscriptions;
+}
+
+export interface ApiServer {
+  url: string;
+  /** Ends open streams, and gives other requests a few seconds to finish. */
+  close(): Promise<void>;
+}
+
+const ROUTES: ((api: Api, parts: ApiParts) => void)[] = [
+  tableRoutes,
+  changeRoutes,
+  changeSetRoutes,
+  subscriptionRoutes,
+  serviceRoutes,
+  consoleRoutes,
+];
+
+function cannotListen({ host, port }: ApiSettings, cause: unknown): DeltaCdcError {
+  const isTaken = hasCode(cause, "EADDRINUSE");
+  return new DeltaCdcError({
+    code: isTaken ? "PORT_IN_USE" : "CANNOT_LISTEN",
+    kind: "invalid",
+    message: `Can't listen on ${host}, port ${port}: ${isTaken ? "another program has it" : messageOf(cause)}.`,
+    remedy: isTaken ? "Stop that program, or choose another --port." : "Check --host and --port.",
+    cause,
+  });
+}
+
+function urlOf({ address, port, family }: AddressInfo): string {
+  const reachable = address === "0.0.0.0" ? "127.0.0.1" : address.replace(/^::$/, "::1");
+  return `http://${family === "IPv6" ? `[${reachable}]` : reachable}:${port}`;
+}
+
+async function close(api: Api): Promise<void> {
+  // A kept-alive connection that falls idle only after closing began would hold the server open.
+  const sweep = setInterval(() => api.server.closeIdleConnections(), IDLE_SWEEP_MS);
+  const deadline = setTimeout(() => api.server.closeAllConnections(), CLOSE_GRACE_MS);
+  try {
+    await api.close();
+  } finally {
+    clearInterval(sweep);
+    clearTimeout(deadline);
+  }
+}
+
+export async function startApi(parts: ApiParts): Promise<ApiServer> {
+  const { settings } = parts;
+  checkSafeToListen(settings);
+  const api = await buildApp(settings, parts.logger);
+  countRequests(api, parts.metrics);
+  for (const routes of ROUTES) routes(api, parts);
+  await api.ready();
+  await api.listen({ host: settings.host, port: settings.port }).catch(async (error: unknown) => {
+    await api.close();
+    throw cannotListen(settings, error);
+  });
+  return { url: urlOf(api.server.address() as AddressInfo), close: () => close(api) };
+}

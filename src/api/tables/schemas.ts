@@ -1,0 +1,58 @@
+import Type from "typebox";
+import { TableRegistrationSchema } from "../../capture/table-schemas.ts";
+import { Column } from "../changes/schemas.ts";
+import { Closed, Nullable, StoredError, Timestamp } from "../schemas.ts";
+
+const chosen = TableRegistrationSchema.properties;
+
+export const Table = Type.Object({
+  ...chosen,
+  keys: Type.Array(Type.String()),
+  comparators: Type.Optional(Type.Unknown()),
+  status: Type.Enum(["active", "paused", "blocked"]),
+  watermark: Nullable(Type.Integer(), { description: "The last version captured." }),
+  latestVersion: Type.Integer({ description: "The newest version seen in the Delta log." }),
+  error: Nullable(
+    Type.Object({
+      ...StoredError.properties,
+      details: Type.Record(Type.String(), Type.Union([Type.String(), Type.Number()])),
+      since: Timestamp,
+    }),
+    { description: "Why the table is blocked. On an active table, a passing fault that is being retried." },
+  ),
+  lag: Type.Object({
+    versions: Type.Integer(),
+    seconds: Type.Number({ description: "The age of the oldest commit not yet captured." }),
+    retentionSeconds: Type.Number({ description: "How long the Delta table keeps what a commit needs." }),
+    retentionHeadroomSeconds: Type.Number({ description: "The retention, less the lag." }),
+  }),
+  schema: Type.Array(Column, { description: "The columns at the watermark." }),
+  createdAt: Timestamp,
+});
+
+export const TableUpdate = Closed(
+  {
+    status: Type.Optional(Type.Enum(["active", "paused"], { description: "Pauses or resumes capture." })),
+    keys: Type.Optional(Nullable(chosen.keys)),
+    columns: Type.Optional(Nullable(chosen.columns)),
+    ignore: Type.Optional(Nullable(chosen.ignore)),
+    comparators: Type.Optional(Nullable(chosen.comparators)),
+    partitionTimeZone: Type.Optional(Nullable(chosen.partitionTimeZone)),
+    schedule: Type.Optional(Nullable(chosen.schedule)),
+    watch: Type.Optional(Nullable(chosen.watch)),
+    engine: Type.Optional(Nullable(chosen.engine)),
+    allowCatalogManaged: Type.Optional(Nullable(chosen.allowCatalogManaged)),
+  },
+  { description: "Null puts a choice back to its default. New choices apply from the next change set on." },
+);
+
+export const Resync = Closed({
+  keys: Type.Optional(Type.Array(Type.String(), { description: "New keys, as named in the latest schema." })),
+  reset: Type.Optional(Type.Boolean({ description: "Gives a reset even where a net change set could be derived." })),
+});
+
+export const Inspection = Type.Object({
+  location: Type.String(),
+  latestVersion: Type.Integer(),
+  columns: Type.Array(Type.Object({ ...Column.properties, partition: Type.Boolean() })),
+});
