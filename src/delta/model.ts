@@ -39,15 +39,28 @@ export interface CommitInfo {
   operation: string | null;
 }
 
+/** A place in one table's history. It is plain JSON: store it with the watermark. */
+export interface LogMark {
+  version: number;
+  /** The metadata id at that version. */
+  tableId: string;
+  /** A hash of the version's commit file. Null where only a checkpoint or compaction file holds the version. */
+  fingerprint: string | null;
+}
+
 /** A file that a commit made live or dead. One that left carries the facts of its earlier `add`. */
 export interface FileChange {
   file: DataFile;
   dataChange: boolean;
 }
 
-/** The effect of one commit on the set of logical files. A file that is live on both sides is in neither list. */
+/**
+ * The effect of one commit on the set of logical files. A file that is live on both sides is in neither list, unless
+ * it was added again with other partition values: then it is in both.
+ */
 export interface CommitStep extends CommitInfo {
-  /** The same object as `after` unless the commit has a `metaData` action. */
+  mark: LogMark;
+  /** The same object as `after` unless the commit has a `metaData` action, or changes the column mapping mode. */
   before: TableMetadata;
   after: TableMetadata;
   left: FileChange[];
@@ -59,13 +72,15 @@ export interface CommitStep extends CommitInfo {
 /** A table at one version. Following a table advances one snapshot, so the log is replayed only once. */
 export interface Snapshot {
   readonly commit: CommitInfo;
+  readonly mark: LogMark;
   readonly metadata: TableMetadata;
   /** The live logical files, by a key that is the same in every snapshot of the table. */
   readonly files: ReadonlyMap<string, DataFile>;
   /**
    * Applies the next commit in place, or gives undefined when there is none yet. It lists nothing while the next
-   * commit is there. When it throws, the snapshot is unchanged: COMMIT_INCOMPLETE (transient), LOG_EXPIRED,
-   * TABLE_REPLACED, UNSUPPORTED_FEATURE, INVALID_LOG.
+   * commit is there, and never applies a commit of a table that took this one's place. When it throws, the snapshot
+   * is unchanged: COMMIT_INCOMPLETE and TABLE_MISSING (both transient), LOG_EXPIRED, TABLE_REPLACED,
+   * UNSUPPORTED_FEATURE, INVALID_LOG. Await one call before the next.
    */
   advance(): Promise<CommitStep | undefined>;
 }
@@ -78,6 +93,13 @@ export interface DeltaLog {
   oldestVersion(): Promise<number>;
   /** Throws VERSION_NOT_FOUND past the end, and LOG_EXPIRED before the oldest version. */
   snapshot(version: number): Promise<Snapshot>;
+  /** The snapshot at a stored mark. Throws TABLE_REPLACED, LOG_EXPIRED or TABLE_MISSING when that is no longer there. */
+  resume(mark: LogMark): Promise<Snapshot>;
+  /**
+   * The latest version, after checking that the mark is still part of this log; throws TABLE_REPLACED or
+   * TABLE_MISSING. It needs no snapshot, and for an idle table it costs one listing that starts at the mark.
+   */
+  poll(mark: LogMark): Promise<number>;
   /** Undefined when the commit's file is not in the log. */
   commitInfo(version: number): Promise<CommitInfo | undefined>;
   /** The last version committed at or before the time, or the first at or after it; undefined if there is none. */
