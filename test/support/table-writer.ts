@@ -216,7 +216,7 @@ export class TestTable {
     for (const action of actions) this.track(action);
     const given = (name: string) => actions.some((action) => name in action);
     const head = [
-      ...(given("commitInfo") ? [] : [this.commitInfoAction(options)]),
+      ...(given("commitInfo") ? [] : [this.commitInfoAction(actions, options)]),
       ...(given("protocol") ? [] : this.protocolUpgrade(actions)),
     ];
     const draft = join(this.location, "_delta_log", `.${randomUUID()}.tmp`);
@@ -283,12 +283,20 @@ export class TestTable {
     this.protocol = known.protocol ?? this.protocol;
   }
 
-  private commitInfoAction({ operation = "WRITE", timestampMs }: CommitOptions): Action {
+  private commitInfoAction(actions: readonly Action[], { operation = "WRITE", timestampMs }: CommitOptions): Action {
     const timestamp = timestampMs ?? Math.max(Date.now(), this.lastTimestampMs + 1);
     this.lastTimestampMs = timestamp;
     const inCommit = this.metadata.configuration["delta.enableInCommitTimestamps"] === "true";
+    const count = (name: string) => actions.filter((action) => name in action).length;
+    const operationMetrics = { num_added_files: count("add"), num_removed_files: count("remove") };
     return {
-      commitInfo: { inCommitTimestamp: inCommit ? timestamp : undefined, timestamp, operation, txnId: randomUUID() },
+      commitInfo: {
+        inCommitTimestamp: inCommit ? timestamp : undefined,
+        timestamp,
+        operation,
+        operationMetrics,
+        txnId: randomUUID(),
+      },
     };
   }
 

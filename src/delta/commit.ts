@@ -1,0 +1,96 @@
+/** Reads one commit, and refuses it while there is a sign that its writer has not finished. */
+import { createHash } from "node:crypto";
+import { type Actions, parseActions } from "./actions.ts";
+import { commitIncomplete, invalidLog } from "./faults.ts";
+import { isObject } from "./json-shape.ts";
+import type { LogFolder } from "./log-folder.ts";
+import type { CommitInfo } from "./model.ts";
+
+export interface Commit {
+  info: CommitInfo;
+  actions: Actions;
+  fingerprint: string;
+}
+
+/** Operation metrics are informal, so they can hold a commit back only for this long after its last write. */
+const METRICS_PATIENCE_MS = 60_000;
+/** The start of the year 10000, which events could not spell. */
+const MAX_TIMESTAMP_MS = 253_402_300_800_000;
+
+/** As Spark and delta-rs name them. */
+const ADD_METRICS = [
+  "numAddedFiles",
+  "numTargetFilesAdded",
+  "numRestoredFiles",
+  "num_added_files",
+  "num_target_files_added",
+];
+const REMOVE_METRICS = ["numRemovedFiles", "numTargetFilesRemoved", "num_removed_files", "num_target_files_removed"];
+
+export function fingerprintOf(bytes: Buffer): string {
+  return createHash("sha256").update(bytes).digest("base64url").slice(0, 22);
+}
+
+/** Whether the commit's own metrics count more files than it holds, as when it is cut at the end of a line. */
+export function lacksAnnouncedFiles({ commitInfo, files }: Actions): boolean {
+  const metrics = commitInfo?.operationMetrics;
+  if (!isObject(metrics)) return false;
+  const exceeds = (name: string, count: number) => typeof metrics[name] !== "object" && Number(metrics[name]) > count;
+  const adds = files.flatMap(({ added }) => added ?? []);
+  const rows = adds.reduce((sum, file) => sum + (file.numRecords ?? Number.POSITIVE_INFINITY), 0);
+  return (
+    ADD_METRICS.some((name) => exceeds(name, adds.length)) ||
+    REMOVE_METRICS.some((name) => exceeds(name, files.length - adds.length)) ||
+    // Spark's numFiles also counts the empty files that it leaves out of the commit.
+    (exceeds("numFiles", adds.length) && exceeds("numOutputRows", rows))
+  );
+}
+
+function certainDefect(version: number, bytes: Buffer, actions: Actions): string | undefined {
+  if (actions.cutShort) return "ends in the middle of a line";
+  if (!bytes.includes("{")) return "is empty";
+  if (version === 0 && !actions.protocol) return "has no protocol action";
+  if (version === 0 && !actions.metaData) return "has no metaData action";
+  return undefined;
+}
+
+/** A later commit proves that this one is finished, but only if it did not grow after we read it. */
+async function checkFinished(folder: LogFolder, version: number, bytes: Buffer, actions: Actions): Promise<void> {
+  const defect = certainDefect(version, bytes, actions);
+  if (!defect && !lacksAnnouncedFiles(actions)) return;
+  const location = folder.commitLocation(version);
+  const superseded = await folder.storage.stat(folder.commitLocation(version + 1));
+  const file = await folder.storage.stat(location);
+  if (file?.sizeBytes !== bytes.length) throw commitIncomplete(version, location, "changed while it was read");
+  if (defect) throw superseded ? invalidLog(`${location} ${defect}.`) : commitIncomplete(version, location, defect);
+  if (!superseded && Math.abs(Date.now() - file.modifiedMs) < METRICS_PATIENCE_MS) {
+    throw commitIncomplete(version, location, "holds fewer files than its commitInfo counts");
+  }
+}
+
+async function timestampOf(folder: LogFolder, version: number, { commitInfo }: Actions): Promise<number> {
+  for (const stated of [commitInfo?.inCommitTimestamp, commitInfo?.timestamp]) {
+    if (typeof stated === "number" && stated >= 0 && stated < MAX_TIMESTAMP_MS) return Math.floor(stated);
+  }
+  const file = await folder.storage.stat(folder.commitLocation(version));
+  if (!file) throw commitIncomplete(version, folder.commitLocation(version), "vanished while it was read");
+  return file.modifiedMs;
+}
+
+export async function parseCommit(folder: LogFolder, version: number, bytes: Buffer): Promise<Commit> {
+  const actions = await parseActions(bytes, folder.commitLocation(version), folder.table);
+  await checkFinished(folder, version, bytes, actions);
+  const operation = actions.commitInfo?.operation;
+  const info = {
+    version,
+    timestampMs: await timestampOf(folder, version, actions),
+    operation: typeof operation === "string" ? operation : null,
+  };
+  return { info, actions, fingerprint: fingerprintOf(bytes) };
+}
+
+/** Undefined when the commit's file is not there. */
+export async function readCommit(folder: LogFolder, version: number): Promise<Commit | undefined> {
+  const bytes = await folder.readIfPresent(folder.commitLocation(version));
+  return bytes && parseCommit(folder, version, bytes);
+}

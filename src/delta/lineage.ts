@@ -1,0 +1,82 @@
+/**
+ * Tells whether the log at a location is still the one that a mark was taken from.
+ *
+ * Commit files never change, so the mark's own commit is the witness: the same bytes mean the same table, whatever
+ * version a replacement has reached. Only when log cleanup has taken that commit does the metadata id decide.
+ */
+import { hasCode } from "../errors.ts";
+import { fingerprintOf } from "./commit.ts";
+import { excerpt, tableMissing, tableReplaced } from "./faults.ts";
+import { textOf } from "./json-shape.ts";
+import type { Listing, LogFolder } from "./log-folder.ts";
+import type { CheckpointReader, LogMark } from "./model.ts";
+import { replay } from "./replay.ts";
+import { startingVersions } from "./segment.ts";
+
+/** File times can be this coarse, so within this span a rewritten file may still show the same time. */
+const FILE_TIME_GRAIN_MS = 2000;
+
+export class Lineage {
+  readonly #folder: LogFolder;
+  readonly #readCheckpoint: CheckpointReader;
+  /** The listed facts of the last mark that was checked, and whether they alone now prove it. */
+  #seen = { facts: "", sinceMs: 0, settled: false };
+
+  constructor(folder: LogFolder, readCheckpoint: CheckpointReader) {
+    this.#folder = folder;
+    this.#readCheckpoint = readCheckpoint;
+  }
+
+  /** Throws TABLE_REPLACED or TABLE_MISSING. It vouches for whatever was read from the log before the call. */
+  async check(mark: LogMark): Promise<void> {
+    const location = this.#folder.commitLocation(mark.version);
+    const bytes = mark.fingerprint === null ? undefined : await this.#folder.readIfPresent(location);
+    if (!bytes) return this.#checkTableId(mark);
+    if (fingerprintOf(bytes) !== mark.fingerprint) {
+      throw tableReplaced(this.#folder.table, mark.version, `${location} now has other contents`);
+    }
+  }
+
+  /** Lists the log from the mark on, and checks the mark. An unchanged file is not read over and over. */
+  async listFrom(mark: LogMark): Promise<Listing> {
+    const listing = await this.#folder.list(mark.version);
+    const listedMs = performance.now();
+    const witness = listing.commits.get(mark.version) ?? listing.checkpoints[0]?.parts[0];
+    const facts = JSON.stringify([mark, witness]);
+    if (facts !== this.#seen.facts) this.#seen = { facts, sinceMs: listedMs, settled: false };
+    const seen = this.#seen;
+    if (!seen.settled) {
+      await this.check(mark);
+      seen.settled = witness !== undefined && listedMs - seen.sinceMs > FILE_TIME_GRAIN_MS;
+    }
+    return listing;
+  }
+
+  async #checkTableId(mark: LogMark): Promise<void> {
+    const { table } = this.#folder;
+    const listing = await this.#folder.list();
+    if (listing.latest < 0) throw tableMissing(table);
+    if (listing.latest < mark.version) {
+      throw tableReplaced(table, mark.version, `its log now ends at version ${listing.latest}`);
+    }
+    // The nearest versions first, since a REPLACE TABLE within one log may bring a new id.
+    const later = startingVersions(listing).filter((version) => version > mark.version);
+    for (const version of [mark.version, ...later]) {
+      const tableId = await this.#tableIdAt(version);
+      if (tableId === mark.tableId) return;
+      if (tableId !== undefined) throw tableReplaced(table, mark.version, `its id is now ${excerpt(tableId)}`);
+    }
+    // Nothing can be rebuilt, as when a table is halfway through being deleted or copied.
+    throw tableMissing(table);
+  }
+
+  async #tableIdAt(version: number): Promise<string | undefined> {
+    try {
+      const { definition } = await replay(this.#folder, version, this.#readCheckpoint);
+      return textOf(definition.metaData.id, "metaData.id");
+    } catch (error) {
+      if (hasCode(error, "LOG_EXPIRED", "VERSION_NOT_FOUND", "NOT_A_DELTA_TABLE")) return undefined;
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,48 @@
+/** The protocol's "Action Reconciliation" for files. */
+import { isDeepStrictEqual } from "node:util";
+import type { FileAction } from "./actions.ts";
+import type { DataFile, FileChange } from "./model.ts";
+
+type Observer = (key: string, dataChange: boolean) => void;
+
+export class LiveFiles {
+  readonly byKey = new Map<string, DataFile>();
+  /** By location, for the files that have a deletion vector. The key of any other is its location. */
+  readonly #vectorKeys = new Map<string, string>();
+
+  /** Actions count in the order given, as they do in Spark. `beforeChange` hears of each key that may change. */
+  apply(actions: readonly FileAction[], beforeChange?: Observer): void {
+    for (const { key, location, added, dataChange } of actions) {
+      const liveKey = this.#vectorKeys.get(location) ?? location;
+      // A data file is live only once: a newer vector takes the place of an older one, even if that was not removed.
+      if (liveKey === key ? !added : added) {
+        beforeChange?.(liveKey, dataChange);
+        this.byKey.delete(liveKey);
+        this.#vectorKeys.delete(location);
+      }
+      if (!added) continue;
+      beforeChange?.(key, dataChange);
+      this.byKey.set(key, added);
+      if (added.deletionVector) this.#vectorKeys.set(location, key);
+    }
+  }
+
+  /** Applies one commit's actions, and gives their net effect. */
+  step(actions: readonly FileAction[]): { left: FileChange[]; entered: FileChange[] } {
+    const touched = new Map<string, { was: DataFile | undefined; dataChange: boolean }>();
+    this.apply(actions, (key, dataChange) => {
+      const earlier = touched.get(key);
+      if (earlier) earlier.dataChange ||= dataChange;
+      else touched.set(key, { was: this.byKey.get(key), dataChange });
+    });
+    const left: FileChange[] = [];
+    const entered: FileChange[] = [];
+    for (const [key, { was, dataChange }] of touched) {
+      const now = this.byKey.get(key);
+      if (was && now && isDeepStrictEqual(was.partitionValues, now.partitionValues)) continue;
+      if (was) left.push({ file: was, dataChange });
+      if (now) entered.push({ file: now, dataChange });
+    }
+    return { left, entered };
+  }
+}
