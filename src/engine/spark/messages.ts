@@ -1,4 +1,5 @@
 /** The messages of connect.proto that plans are built from. */
+import { exactPattern } from "./paths.ts";
 
 export type Expression = { expressionString: { expression: string } };
 
@@ -38,6 +39,6 @@ export function expression(sql: string): Expression {
 
 /** `paths` name files exactly: Spark neither expands them as patterns nor takes columns from their folders' names. */
 export function readFiles(format: "parquet" | "json", paths: string[], schema: string): Relation {
-  const options = { __globPaths__: "false", recursiveFileLookup: "true", mode: "FAILFAST" };
-  return { read: { dataSource: { format, schema, options, paths } } };
+  const options = { recursiveFileLookup: "true", mode: "FAILFAST" };
+  return { read: { dataSource: { format, schema, options, paths: paths.map(exactPattern) } } };
 }

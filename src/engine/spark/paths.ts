@@ -22,6 +22,14 @@ export function dataFilePath(location: string): string {
   return hadoopPath(location);
 }
 
+/** Spark reads every path as a pattern. This gives the pattern that matches only the path. */
+export function exactPattern(path: string): string {
+  const pattern = path.replace(/[\\*?[\]{}]/g, "\\$&");
+  // Hadoop follows a pattern name by name, and takes a name with a colon for a URI.
+  if (pattern !== path && /:.*:/s.test(path)) throw unsupported(`read ${path}, which has both a colon and one of \\*?[]{}`);
+  return pattern;
+}
+
 /** For each Hadoop path, what `_metadata.file_path` gives, from the URIs that Spark lists for the same files. */
 export function filePathValues(uris: string[]): Map<string, string> {
   const values = uris.map((uri) => uri.replace(/^file:\/\/\//, "file:/"));
