@@ -61,7 +61,13 @@ const creatable = { ...settable, table: Type.String(), url: shown.url, start: Ty
 export const NewSubscription = Closed({ ...creatable, name: Type.Optional(Name), secret: Type.Optional(Secret) });
 
 /** An entry of `subscriptions` in a configuration file. */
-export const DeclaredSubscription = Closed({ ...creatable, name: Name, secret: Secret });
+export const Declaration = Closed({
+  ...creatable,
+  name: Name,
+  secret: Type.Optional(Secret),
+  secretEnv: Type.Optional(Type.String({ description: "The environment variable that holds the secret." })),
+  headersEnv: Type.Optional(Type.Record(Type.String(), Type.String(), { description: "Variables, by header name." })),
+});
 
 export const SubscriptionUpdate = Closed(settable);
 
