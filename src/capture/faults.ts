@@ -2,19 +2,14 @@
 import type { DeltaLog } from "../delta/model.ts";
 import { asCodedError, DeltaCdcError, hasCode } from "../errors.ts";
 import type { TableError, TableRecord } from "../state/table-record.ts";
-import { tableReplaced } from "./position.ts";
+import { nextVersion, replacementOf } from "./position.ts";
 
 /** Faults of the log that the writer's next step may end: a commit being written, a table being recreated or mounted. */
-export const WRITER_AT_WORK = ["COMMIT_INCOMPLETE", "NOT_A_DELTA_TABLE"];
+export const WRITER_AT_WORK = ["COMMIT_INCOMPLETE", "TABLE_MISSING", "NOT_A_DELTA_TABLE"];
 
 /** A fault with no known cause is retried too: that loses nothing, and it may be a lack of memory that passes. */
 export function mayPass(error: DeltaCdcError): boolean {
   return error.kind === "transient" || error.kind === "internal" || WRITER_AT_WORK.includes(error.code);
-}
-
-/** The first version that is not captured. */
-export function nextVersion(table: TableRecord): number {
-  return table.pending?.kind === "snapshot" ? table.pending.version : (table.watermark ?? -1) + 1;
 }
 
 /** A missing data file, as what it means. Other errors are given back. */
@@ -29,15 +24,6 @@ export function asVacuumed(error: unknown, table: TableRecord, version: number):
     details: { version, file },
     cause: error,
   });
-}
-
-/** A recreated table first shows as a missing file or log, which would send its owner the wrong way. */
-async function hasAnotherId(log: DeltaLog, table: TableRecord): Promise<boolean> {
-  try {
-    return (await log.snapshot(await log.latestVersion())).metadata.id !== table.source.id;
-  } catch {
-    return false;
-  }
 }
 
 function remedyFor(error: DeltaCdcError, table: TableRecord): string {
@@ -58,11 +44,10 @@ function remedyFor(error: DeltaCdcError, table: TableRecord): string {
 
 export async function diagnose(thrown: unknown, log: DeltaLog, table: TableRecord) {
   const version = nextVersion(table);
-  let error = asCodedError(asVacuumed(thrown, table, version));
-  const blocks = !mayPass(error);
-  if (hasCode(error, "FILE_VACUUMED", "LOG_EXPIRED") && table.pending?.kind !== "resync") {
-    if (await hasAnotherId(log, table)) error = tableReplaced(table, "it has another id");
-  }
+  // A recreated table may first show as a missing file, which would send its owner the wrong way.
+  const suspect = hasCode(thrown, "FILE_NOT_FOUND") && !table.resync;
+  const replacement = suspect ? await replacementOf(log, table).catch((error: unknown) => error) : undefined;
+  const error = asCodedError(replacement ?? asVacuumed(thrown, table, version));
   const fault: TableError = {
     code: error.code,
     message: error.message,
@@ -70,5 +55,5 @@ export async function diagnose(thrown: unknown, log: DeltaLog, table: TableRecor
     details: { ...error.details, version },
     sinceMs: table.error?.code === error.code ? table.error.sinceMs : Date.now(),
   };
-  return { fault, blocks };
+  return { fault, blocks: !mayPass(error) };
 }

@@ -3,7 +3,7 @@
  * fenced transaction records the change sets and moves the watermark by compare-and-set. A crash in between leaves only
  * orphan files. `table` is a cache of the durable record, and changes only once that has.
  */
-import type { TableMetadata } from "../delta/model.ts";
+import type { LogMark, TableMetadata } from "../delta/model.ts";
 import { DeltaCdcError } from "../errors.ts";
 import { type ChangeSet, insertChangeSets } from "../state/change-sets.ts";
 import type { Lease } from "../state/leases.ts";
@@ -17,7 +17,7 @@ import { sourceOf } from "./position.ts";
 /** A planned change set, with the position that storing it reaches. */
 export interface Entry extends Planned {
   metadata: TableMetadata;
-  fingerprint: number;
+  mark: LogMark;
 }
 
 /** What the log is known to hold beyond the last entry of a run. */
@@ -45,11 +45,10 @@ export class Feed {
       const position: Partial<TableRecord> = {
         ...changes,
         watermark: last.commit.version,
-        fingerprint: last.fingerprint,
         lastSequence: table.lastSequence + changeSets.length,
         options: last.plan.options,
-        source: sourceOf(last.metadata),
-        pending: null,
+        source: sourceOf(last),
+        resync: null,
         status: "active",
         error: null,
       };

@@ -8,10 +8,10 @@ import type { Lease } from "../state/leases.ts";
 import type { TableRecord } from "../state/table-record.ts";
 import { findTable } from "../state/tables.ts";
 import type { CaptureContext } from "./context.ts";
-import { diagnose, nextVersion, WRITER_AT_WORK } from "./faults.ts";
+import { diagnose, WRITER_AT_WORK } from "./faults.ts";
 import { Feed } from "./feed.ts";
 import { captureCommits, captureStart, lookBeyond } from "./pass.ts";
-import { knownSnapshot } from "./position.ts";
+import { nextVersion } from "./position.ts";
 import { resync } from "./resync.ts";
 import type { Schedules } from "./schedule.ts";
 import { watchForCommits } from "./watcher.ts";
@@ -165,10 +165,10 @@ export class Follower {
     if (!this.#snapshot) {
       // Watched anew each time, since a recreated table has a new folder.
       this.#watch();
-      const { pending, watermark } = feed.table;
-      if (pending?.kind === "resync") this.#snapshot = await resync(feed, log, pending.request, signal);
+      const { resync: request, watermark, source } = feed.table;
+      if (request) this.#snapshot = await resync(feed, log, request, signal);
       else if (watermark === null) this.#snapshot = await captureStart(feed, log, signal);
-      else this.#snapshot = await knownSnapshot(log, feed.table, watermark);
+      else this.#snapshot = await log.resume(source.mark);
     }
     while (!(await captureCommits(feed, log, this.#snapshot, signal))) signal.throwIfAborted();
     const latestVersion = this.#snapshot.commit.version;
@@ -214,7 +214,8 @@ export class Follower {
 
   async #noteLag(): Promise<void> {
     const { table } = this;
-    const { latestVersion, behindSinceMs } = await lookBeyond(this.#log, nextVersion(table) - 1);
+    const latest = await this.#log.poll(table.source.mark);
+    const { latestVersion, behindSinceMs } = await lookBeyond(this.#log, nextVersion(table) - 1, latest);
     if (this.table.lastSequence !== table.lastSequence) return;
     await this.#feed.note({ latestVersion, behindSinceMs: behindSinceMs && (table.behindSinceMs ?? behindSinceMs) });
   }

@@ -29,11 +29,11 @@ function carryPath(path: string, from: Field[], to: Field[], byIdentity: boolean
  */
 export function carryOptions(
   options: CaptureOptions,
-  from: Pick<TableSource, "id" | "fields">,
+  from: TableSource,
   to: TableMetadata,
   keys?: string[],
 ): CaptureOptions {
-  const carry = (path: string) => carryPath(path, from.fields, to.schema, from.id === to.id);
+  const carry = (path: string) => carryPath(path, from.fields, to.schema, from.mark.tableId === to.id);
   const carryAll = (names: string[] | undefined) => names?.flatMap((name) => carry(name) ?? []);
   return resolveOptions(to, {
     ...options,
@@ -46,9 +46,9 @@ export function carryOptions(
 
 /** Checks options against the columns that a table had at its watermark, which needs no access to the table. */
 export function resolveAtWatermark(source: TableSource, options: CaptureOptions): CaptureOptions {
-  const { id, fields } = source;
+  const { mark, fields } = source;
   return resolveOptions(
-    { id, schema: fields, partitionColumns: [], columnMapping: "none", configuration: {} },
+    { id: mark.tableId, schema: fields, partitionColumns: [], columnMapping: "none", configuration: {} },
     options,
   );
 }

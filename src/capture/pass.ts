@@ -3,17 +3,14 @@ import type { DeltaLog, Snapshot } from "../delta/model.ts";
 import { bytesTouched } from "../diff/change-plan.ts";
 import { asCodedError, hasCode } from "../errors.ts";
 import { engineFor } from "./derivation.ts";
-import { nextVersion } from "./faults.ts";
 import type { Beyond, Entry, Feed } from "./feed.ts";
 import { planCommit, planSnapshot } from "./plan.ts";
-import { fingerprintAfter, fingerprintOf, knownSnapshot } from "./position.ts";
 
 /** A run ends at the first of these, which bounds its memory, the work that a crash loses and the wait of others. */
 const RUN_LIMITS = { commits: 500, bytes: 64 * 1024 * 1024, gatherMs: 1000 };
 
-/** How far the log goes beyond `version`. `latest` spares the listing. */
-export async function lookBeyond(log: DeltaLog, version: number, latest?: number): Promise<Beyond> {
-  const latestVersion = latest ?? (await log.latestVersion(version < 0 ? undefined : version));
+/** How far the log goes beyond `version`. */
+export async function lookBeyond(log: DeltaLog, version: number, latestVersion: number): Promise<Beyond> {
   if (latestVersion <= version) return { latestVersion, behindSinceMs: null };
   const next = await log.commitInfo(version + 1).catch(() => undefined);
   return { latestVersion, behindSinceMs: Math.floor(next?.timestampMs ?? Date.now()) };
@@ -22,10 +19,10 @@ export async function lookBeyond(log: DeltaLog, version: number, latest?: number
 /** Stores the rows that a feed starts with, and gives the snapshot to follow. */
 export async function captureStart(feed: Feed, log: DeltaLog, signal: AbortSignal): Promise<Snapshot> {
   const { table } = feed;
-  const snapshot = await knownSnapshot(log, table, nextVersion(table));
-  const { commit, metadata } = snapshot;
+  const snapshot = await log.resume(table.source.mark);
+  const { commit, metadata, mark } = snapshot;
   const plan = await planSnapshot(log, snapshot, table.options);
-  const entry: Entry = { kind: "snapshot", commit, metadata, plan, fingerprint: fingerprintOf(snapshot) };
+  const entry: Entry = { kind: "snapshot", commit, metadata, mark, plan };
   await feed.append([entry], await lookBeyond(log, commit.version, table.latestVersion), signal);
   return snapshot;
 }
@@ -35,16 +32,14 @@ async function gather(feed: Feed, log: DeltaLog, snapshot: Snapshot) {
   const entries: Entry[] = [];
   const deadline = performance.now() + RUN_LIMITS.gatherMs;
   let { options } = feed.table;
-  let fingerprint = feed.table.fingerprint ?? 0;
   let bytes = 0;
   try {
     do {
       const step = await snapshot.advance();
       if (!step) return { entries, caughtUp: true };
       const plan = await planCommit(log, step, options);
-      const { version, timestampMs, operation, after: metadata } = step;
-      fingerprint = fingerprintAfter(fingerprint, step);
-      entries.push({ kind: "commit", commit: { version, timestampMs, operation }, metadata, plan, fingerprint });
+      const { version, timestampMs, operation, after: metadata, mark } = step;
+      entries.push({ kind: "commit", commit: { version, timestampMs, operation }, metadata, mark, plan });
       options = plan.options;
       bytes += bytesTouched(plan);
     } while (entries.length < RUN_LIMITS.commits && bytes < RUN_LIMITS.bytes && performance.now() < deadline);
@@ -82,7 +77,11 @@ export async function captureCommits(feed: Feed, log: DeltaLog, snapshot: Snapsh
   if (version !== undefined) {
     const known = Math.max(feed.table.latestVersion, version);
     const mustList = !caughtUp && !fault && known === version;
-    const beyond = await lookBeyond(log, version, caughtUp ? version : mustList ? undefined : known);
+    const beyond = await lookBeyond(
+      log,
+      version,
+      mustList ? await log.latestVersion(version) : caughtUp ? version : known,
+    );
     await appendRun(feed, entries, beyond, signal);
   }
   if (fault) throw fault.error;

@@ -10,7 +10,7 @@ import { parseLocation } from "../storage/location.ts";
 import type { CaptureContext } from "./context.ts";
 import { carryOptions } from "./option-names.ts";
 import { resolveOptions } from "./plan.ts";
-import { fingerprintOf, sourceOf } from "./position.ts";
+import { sourceOf } from "./position.ts";
 import { checkSchedule } from "./schedule.ts";
 import type { TableRegistration } from "./table-requests.ts";
 import { TableRegistrationSchema } from "./table-schemas.ts";
@@ -75,8 +75,8 @@ async function optionsAt(log: DeltaLog, base: Snapshot, options: CaptureOptions,
     return resolveOptions(base.metadata, options);
   } catch (error) {
     if (!hasCode(error, "UNKNOWN_COLUMN") || base.commit.version === latest) throw error;
-    const today = (await log.snapshot(latest)).metadata;
-    const asked = resolveOptions(today, options);
+    const today = await log.snapshot(latest);
+    const asked = resolveOptions(today.metadata, options);
     const carried = carryOptions(asked, sourceOf(today), base.metadata);
     // A column that did not exist yet would be left out for good, and in silence.
     if (columnCount(carried) !== columnCount(asked)) throw error;
@@ -105,10 +105,9 @@ export async function newTable(context: CaptureContext, registration: TableRegis
     choices,
     options: await optionsAt(log, base, options, latestVersion),
     declaration: null,
-    pending: withRows ? { kind: "snapshot", version } : null,
-    source: sourceOf(base.metadata),
+    resync: null,
+    source: sourceOf(base),
     watermark: withRows ? null : version,
-    fingerprint: withRows ? null : fingerprintOf(base),
     latestVersion,
     behindSinceMs: null,
     lastSequence: 0,

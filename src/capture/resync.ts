@@ -7,7 +7,7 @@ import { mayPass } from "./faults.ts";
 import type { Feed } from "./feed.ts";
 import { carryOptions } from "./option-names.ts";
 import { planNet, planSnapshot } from "./plan.ts";
-import { fingerprintOf, knownSnapshot, sourceOf } from "./position.ts";
+import { replacementOf, sourceOf } from "./position.ts";
 
 /** Throws UNKNOWN_COLUMN when the latest version lacks a key. */
 export async function resyncTarget(log: DeltaLog, table: TableRecord, request: ResyncRequest) {
@@ -16,29 +16,29 @@ export async function resyncTarget(log: DeltaLog, table: TableRecord, request: R
 }
 
 function positionAt(snapshot: Snapshot) {
-  const { commit, metadata } = snapshot;
+  const { commit, metadata, mark } = snapshot;
   return {
-    entry: { commit, metadata, fingerprint: fingerprintOf(snapshot) },
+    entry: { commit, metadata, mark },
     caughtUp: { latestVersion: commit.version, behindSinceMs: null },
   };
 }
 
 async function appendNet(feed: Feed, log: DeltaLog, after: Snapshot, options: CaptureOptions, signal: AbortSignal) {
   const { table } = feed;
-  const watermark = table.watermark ?? 0;
+  const { mark } = table.source;
   const { entry, caughtUp } = positionAt(after);
-  const before = await knownSnapshot(log, table, watermark);
-  if (after.commit.version === watermark) return feed.note({ ...caughtUp, options, pending: null });
-  const plan = await planNet(log, before, after, carryOptions(options, sourceOf(after.metadata), before.metadata));
-  await feed.append([{ ...entry, kind: "net", fromVersion: watermark + 1, plan }], caughtUp, signal);
+  const before = await log.resume(mark);
+  if (after.commit.version === mark.version) return feed.note({ ...caughtUp, options, resync: null });
+  const plan = await planNet(log, before, after, carryOptions(options, sourceOf(after), before.metadata));
+  await feed.append([{ ...entry, kind: "net", fromVersion: mark.version + 1, plan }], caughtUp, signal);
 }
 
 /** Stores a net change set where both ends are still readable, else a reset. Gives the snapshot to follow. */
 export async function resync(feed: Feed, log: DeltaLog, request: ResyncRequest, signal: AbortSignal) {
   const { table } = feed;
   const { snapshot, options } = await resyncTarget(log, table, request);
-  const sameTable = snapshot.metadata.id === table.source.id;
-  let startsOver = !sameTable || snapshot.commit.version <= (table.watermark ?? -1);
+  const sameTable = !(await replacementOf(log, table));
+  const startsOver = !sameTable || snapshot.commit.version <= (table.watermark ?? -1);
 
   if (sameTable && table.watermark !== null && !request.reset) {
     try {
@@ -46,7 +46,6 @@ export async function resync(feed: Feed, log: DeltaLog, request: ResyncRequest, 
       return snapshot;
     } catch (error) {
       if (mayPass(asCodedError(error)) || hasCode(error, "TABLE_CHANGED")) throw error;
-      startsOver ||= hasCode(error, "TABLE_REPLACED");
       feed.context.logger.info({ table: table.name, err: error }, "No net change set can be derived, so it resets");
     }
   }

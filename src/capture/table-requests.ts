@@ -1,5 +1,6 @@
 import type { CaptureOptions } from "../diff/change-plan.ts";
 import type { TableChoices, TableRecord } from "../state/table-record.ts";
+import { nextVersion } from "./position.ts";
 
 export interface TableRegistration extends Partial<CaptureOptions>, Partial<TableChoices> {
   name: string;
@@ -24,11 +25,10 @@ export interface Lag {
 }
 
 export function lagOf(table: TableRecord): Lag {
-  const captured = table.watermark ?? (table.pending?.kind === "snapshot" ? table.pending.version - 1 : -1);
   const seconds = table.behindSinceMs === null ? 0 : Math.max(0, Date.now() - table.behindSinceMs) / 1000;
   const retentionSeconds = table.source.retentionMs / 1000;
   return {
-    versions: Math.max(0, table.latestVersion - captured),
+    versions: Math.max(0, table.latestVersion + 1 - nextVersion(table)),
     seconds,
     retentionSeconds,
     retentionHeadroomSeconds: retentionSeconds - seconds,

@@ -98,12 +98,16 @@ export class Tables {
   async resync(name: string, request: ResyncRequest = {}, signal?: AbortSignal): Promise<TableRecord> {
     const table = await this.get(name);
     await resyncTarget(this.#context.openLog(table.location, table.choices), table, request);
-    await this.#revise(name, () => ({ pending: { kind: "resync", request }, status: "active", error: null }));
+    await this.#revise(name, () => ({ resync: request, status: "active", error: null }));
     return this.sync(name, signal);
   }
 
-  /** Undefined when no change set is within the bounds. */
-  netChanges(table: TableRecord, bounds: Bounds, signal?: AbortSignal): Promise<ChangeSet | undefined> {
+  /** Undefined when no change set is within the bounds. The cursor `after` takes the place of the lower ones. */
+  netChanges(
+    table: TableRecord,
+    bounds: Bounds & { after?: number },
+    signal?: AbortSignal,
+  ): Promise<ChangeSet | undefined> {
     return deriveNet(this.#context, table, bounds, signal);
   }
 

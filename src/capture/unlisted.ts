@@ -11,14 +11,14 @@ import { derive, type Planned } from "./derivation.ts";
 import { asVacuumed } from "./faults.ts";
 import { carryOptions } from "./option-names.ts";
 import { planNet, planSnapshot } from "./plan.ts";
-import { knownSnapshot } from "./position.ts";
+import { capturedSnapshot } from "./position.ts";
 
 /** A net change set when it has a `fromVersion`. */
 type Wanted = Pick<Planned, "kind" | "fromVersion"> & { version: number };
 
 async function planFor(log: DeltaLog, table: TableRecord, { kind, fromVersion, version }: Wanted): Promise<Planned> {
-  const after = await knownSnapshot(log, table, version);
-  const before = fromVersion === undefined ? undefined : await knownSnapshot(log, table, fromVersion - 1);
+  const after = await capturedSnapshot(log, table, version);
+  const before = fromVersion === undefined ? undefined : await capturedSnapshot(log, table, fromVersion - 1);
   const options = carryOptions(table.options, table.source, (before ?? after).metadata);
   const plan = await (before ? planNet(log, before, after, options) : planSnapshot(log, after, options));
   return { kind, fromVersion, commit: after.commit, plan };
@@ -59,11 +59,11 @@ export async function deriveBackfill(context: CaptureContext, table: TableRecord
 export async function deriveNet(
   context: CaptureContext,
   table: TableRecord,
-  bounds: Bounds,
+  bounds: Bounds & { after?: number },
   signal?: AbortSignal,
 ): Promise<ChangeSet | undefined> {
   const { db } = context.state;
-  const cursor = await cursorBefore(db, table, bounds);
+  const cursor = bounds.after ?? (await cursorBefore(db, table, bounds));
   const end = Math.min((await lastSequenceWithin(db, table, bounds)) ?? table.lastSequence, table.lastSequence);
   if (cursor === undefined || end <= cursor) return undefined;
   const [first] = await changeSetsAfter(db, table, cursor, 1);

@@ -17,10 +17,9 @@ export interface Schema {
     choices: string;
     options: string;
     declaration: string | null;
-    pending: string | null;
+    resync: string | null;
     source: string;
     watermark: number | null;
-    fingerprint: number | null;
     latest_version: number;
     behind_since_ms: number | null;
     last_sequence: number;

@@ -1,3 +1,4 @@
+import type { LogMark } from "../delta/model.ts";
 import type { Field } from "../delta/types.ts";
 import type { CaptureOptions } from "../diff/change-plan.ts";
 
@@ -27,16 +28,13 @@ export interface TableChoices {
   watch?: boolean;
 }
 
-/** The Delta table as it was at the watermark, or at the version of a pending snapshot. */
+/** The Delta table as it was at the watermark, or at the version of a starting snapshot that is still to come. */
 export interface TableSource {
-  id: string;
+  mark: LogMark;
   fields: Field[];
   /** How long it keeps the files and log that a commit needs. */
   retentionMs: number;
 }
-
-/** Work that comes before the next commit. */
-export type PendingWork = { kind: "snapshot"; version: number } | { kind: "resync"; request: ResyncRequest };
 
 export interface ResyncRequest {
   /** New keys, by their names in the latest schema. */
@@ -61,12 +59,11 @@ export interface TableRecord {
   options: CaptureOptions;
   /** The entry of the config file that was last applied. */
   declaration: Record<string, unknown> | null;
-  pending: PendingWork | null;
+  /** Asked for, and not yet done. */
+  resync: ResyncRequest | null;
   source: TableSource;
   /** The last version captured. Null until a starting snapshot is stored. */
   watermark: number | null;
-  /** Of the files that are live at the watermark. */
-  fingerprint: number | null;
   latestVersion: number;
   /** The time of the oldest commit that is known and not yet captured. */
   behindSinceMs: number | null;

@@ -5,7 +5,7 @@ import type { TableRecord } from "./table-record.ts";
 
 type Row = Schema["tables"];
 
-const JSON_COLUMNS = new Set(["error", "choices", "options", "declaration", "pending", "source"]);
+const JSON_COLUMNS = new Set(["error", "choices", "options", "declaration", "resync", "source"]);
 
 function toRow(fields: Partial<TableRecord>): Updateable<Row> {
   return Object.fromEntries(
