@@ -25,7 +25,7 @@ export const sparkSettings = {
     placeholder: "FILE",
   }),
   sparkWorkDir: text({
-    help: "Where Spark keeps intermediate results. Both sides must reach it. Without it, spark-work/ in the store.",
+    help: "Where spark-work/ is made, for intermediate results. Spark must reach it too. Without it, the store.",
     placeholder: "LOCATION",
   }),
   sparkAutoSizeBytes: bytes({

@@ -1,6 +1,6 @@
 import { setMaxListeners } from "node:events";
 import type { SparkSettings } from "../../settings/spark.ts";
-import { joinLocation, parseLocation } from "../../storage/location.ts";
+import { parseLocation } from "../../storage/location.ts";
 import type { Storage } from "../../storage/storage.ts";
 import type { DuckDbEngine } from "../duckdb/engine.ts";
 import { DuckDbSession } from "../duckdb/session.ts";
@@ -9,6 +9,7 @@ import { Slots } from "../slots.ts";
 import { type SparkAddress, sparkAddress } from "./address.ts";
 import { RemoteSession } from "./remote.ts";
 import { SparkSession } from "./session.ts";
+import { WorkFolder } from "./work-folder.ts";
 
 export interface SparkSurroundings {
   /** Reads back what Spark has written. */
@@ -20,14 +21,11 @@ export interface SparkSurroundings {
   storeLocation: string;
 }
 
-/** The work folder's name in the store, unless a setting puts it elsewhere. */
-export const SPARK_WORK_FOLDER = "spark-work";
-
 export class SparkEngine implements Engine {
   readonly name = "spark";
   readonly #address: SparkAddress;
   readonly #reconnectMs: number;
-  readonly #workDir: string;
+  readonly #workFolder: WorkFolder;
   readonly #surroundings: SparkSurroundings;
   readonly #slots: Slots;
   readonly #running = new Map<AbortController, Promise<unknown>>();
@@ -36,7 +34,10 @@ export class SparkEngine implements Engine {
   constructor(settings: SparkSettings & { sparkUrl: string }, surroundings: SparkSurroundings) {
     this.#address = sparkAddress(settings.sparkUrl, settings);
     this.#reconnectMs = settings.sparkReconnectMs;
-    this.#workDir = parseLocation(settings.sparkWorkDir ?? joinLocation(surroundings.storeLocation, SPARK_WORK_FOLDER));
+    this.#workFolder = new WorkFolder(
+      surroundings.store,
+      parseLocation(settings.sparkWorkDir ?? surroundings.storeLocation),
+    );
     this.#surroundings = surroundings;
     this.#slots = new Slots(settings.sparkConcurrency);
   }
@@ -70,8 +71,9 @@ export class SparkEngine implements Engine {
     const remote = await RemoteSession.open(this.#address, this.#reconnectMs, signal);
     let session: SparkSession | undefined;
     try {
+      const folder = await this.#workFolder.newSession();
       const local = await DuckDbSession.open(await duckDb.run(async (s) => s.context, signal, 0), [signal]);
-      session = new SparkSession({ remote, local, sources, store, workDir: this.#workDir, signal });
+      session = new SparkSession({ remote, local, sources, store, folder, signal });
       return await work(session);
     } finally {
       // A step that runs beside a failed one would otherwise take the closed session for a lost one, and renew it.

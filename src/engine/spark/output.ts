@@ -3,14 +3,13 @@
  * finished are given back, once their footers add up to the rows that Spark counted on their way out.
  */
 import { randomBytes } from "node:crypto";
-import { rm } from "node:fs/promises";
-import { isLocal } from "../../storage/location.ts";
 import type { FileInfo, Storage } from "../../storage/storage.ts";
 import { notShared } from "./faults.ts";
 import { mapFooters } from "./footers.ts";
 import { type Command, expression } from "./messages.ts";
 import { hadoopPath } from "./paths.ts";
 import type { RemoteSession } from "./remote.ts";
+import { removeFolder } from "./work-folder.ts";
 
 export interface Output {
   folder: string;
@@ -46,14 +45,6 @@ async function partsIn(store: Storage, folder: string): Promise<FileInfo[]> {
 /** A field id that came along from a table's column would make Spark look for it in our file. */
 function withoutMetadata(schema: string): string {
   return JSON.stringify(JSON.parse(schema, (key, value) => (key === "metadata" ? {} : value)));
-}
-
-/** Tidying never fails the work: what stays behind is listed nowhere, and goes with the store's orphans. */
-export async function removeFolder(store: Storage, folder: string): Promise<void> {
-  try {
-    if (isLocal(folder)) await rm(folder, { recursive: true, force: true, maxRetries: 3 });
-    else for await (const file of store.walk(folder)) await store.remove(file.location);
-  } catch {}
 }
 
 export class OutputWriter {

@@ -26,7 +26,8 @@ export function dataFilePath(location: string): string {
 export function exactPattern(path: string): string {
   const pattern = path.replace(/[\\*?[\]{}]/g, "\\$&");
   // Hadoop follows a pattern name by name, and takes a name with a colon for a URI.
-  if (pattern !== path && /:.*:/s.test(path)) throw unsupported(`read ${path}, which has both a colon and one of \\*?[]{}`);
+  if (pattern !== path && /:.*:/s.test(path))
+    throw unsupported(`read ${path}, which has both a colon and one of \\*?[]{}`);
   return pattern;
 }
 

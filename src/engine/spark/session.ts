@@ -14,17 +14,19 @@ import type { DuckDbSession } from "../duckdb/session.ts";
 import type { ResultRow, Scan, Session, WrittenFile } from "../engine.ts";
 import { spark } from "./dialect.ts";
 import { readFiles } from "./messages.ts";
-import { OutputWriter, removeFolder } from "./output.ts";
+import { OutputWriter } from "./output.ts";
 import { hadoopPath } from "./paths.ts";
 import type { RemoteSession } from "./remote.ts";
 import { scanFiles } from "./scan.ts";
+import { removeFolder } from "./work-folder.ts";
 
 export interface SessionParts {
   remote: RemoteSession;
   local: DuckDbSession;
   sources: Storage;
   store: Storage;
-  workDir: string;
+  /** For this session's intermediate files. */
+  folder: string;
   signal: AbortSignal;
 }
 
@@ -52,7 +54,7 @@ export class SparkSession implements Session {
   constructor(parts: SessionParts) {
     this.#parts = parts;
     this.local = parts.local;
-    this.#folder = joinLocation(parts.workDir, randomUUID());
+    this.#folder = parts.folder;
     this.#writer = new OutputWriter(parts.remote, parts.store, parts.signal);
   }
 
