@@ -1,3 +1,4 @@
+import type { ChangePlan } from "../diff/change-plan.ts";
 import type { FileSet } from "../diff/file-set.ts";
 import type { Dialect } from "./dialect.ts";
 import type { DuckDbSession } from "./duckdb/session.ts";
@@ -31,6 +32,8 @@ export interface Session {
   /** Where results are turned into JSON and CSV. A DuckDB session is its own. */
   readonly local: DuckDbSession;
   scan(files: FileSet): Promise<Scan>;
+  /** Scans a plan's two sides, less any pairs of rows that it can cheaply prove equal. `rows` still counts them. */
+  scanChanged?(plan: ChangePlan): Promise<[before: Scan, after: Scan]>;
   /** Runs a query once, and gives the name of a relation with its result that lasts until `close`. */
   materialize(query: string): Promise<string>;
   /** For counts and other small results of plain types. */

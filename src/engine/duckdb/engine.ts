@@ -98,13 +98,15 @@ export class DuckDbEngine implements Engine {
     }
   }
 
+  /** A session that waits for no slot, for work that mostly runs elsewhere. The caller closes it. */
+  openSession(signal?: AbortSignal): Promise<DuckDbSession> {
+    return DuckDbSession.open(this.#context, signal ? [signal, this.#closing.signal] : [this.#closing.signal]);
+  }
+
   async run<T>(work: (session: DuckDbSession) => Promise<T>, signal?: AbortSignal, inputBytes = Infinity): Promise<T> {
     const slots = inputBytes < SMALL_INPUT_BYTES ? this.#smallWork : this.#largeWork;
     const result = slots.run(async () => {
-      const session = await DuckDbSession.open(
-        this.#context,
-        signal ? [signal, this.#closing.signal] : [this.#closing.signal],
-      );
+      const session = await this.openSession(signal);
       try {
         return await work(session);
       } finally {

@@ -123,10 +123,12 @@ export class DuckDbSession implements Session {
     return [{ path, rows: Number(written.value(0, 0)), ...checksum }];
   }
 
-  /** Runs a query of one text column, and keeps its values as lines, in order. */
-  async spool(query: string): Promise<Spool> {
-    const path = this.scratchPath(".lines");
-    await this.execute(`COPY (${query}) TO ${duckDb.text(path)} (${RAW_LINES})`);
+  /** Runs a query of one text column, and keeps its values as lines, in order; or any query, as Parquet. */
+  async spool(query: string, format: "lines" | "parquet" = "lines"): Promise<Spool> {
+    const path = this.scratchPath(`.${format}`);
+    await this.execute(
+      `COPY (${query}) TO ${duckDb.text(path)} (${format === "lines" ? RAW_LINES : "FORMAT parquet"})`,
+    );
     const file = await open(path);
     return new Spool(file, (await file.stat()).size);
   }

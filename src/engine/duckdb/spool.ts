@@ -3,7 +3,7 @@ import type { FileHandle } from "node:fs/promises";
 const BLOCK_BYTES = 1024 * 1024;
 export const LINE_FEED = 0x0a;
 
-/** A query's lines in a working file that is already unlinked, so it can outlive its session and never be left behind. */
+/** A query's output in a working file. Its session unlinks it, so it can outlive the session and is never left behind. */
 export class Spool {
   readonly #file: FileHandle;
   readonly #sizeBytes: number;
@@ -29,6 +29,11 @@ export class Spool {
     } finally {
       await this.close();
     }
+  }
+
+  /** The bytes as they are, for output that isn't lines. It closes the spool likewise. */
+  bytes(): AsyncIterable<Buffer> {
+    return this.#file.createReadStream({ highWaterMark: BLOCK_BYTES });
   }
 
   close(): Promise<void> {
