@@ -5,6 +5,7 @@
  * version a replacement has reached. Only when log cleanup has taken that commit does the metadata id decide.
  */
 import { hasCode } from "../errors.ts";
+import { isLocal } from "../storage/location.ts";
 import { fingerprintOf } from "./commit.ts";
 import { excerpt, tableMissing, tableReplaced } from "./faults.ts";
 import { textOf } from "./json-shape.ts";
@@ -15,12 +16,16 @@ import { startingVersions } from "./segment.ts";
 
 /** File times can be this coarse, so within this span a rewritten file may still show the same time. */
 const FILE_TIME_GRAIN_MS = 2000;
+/** A local folder can't be listed from the middle, so from this version on a quiet log is probed between listings. */
+const LONG_LOG_VERSION = 100;
+const LISTING_INTERVAL_MS = 60_000;
 
 export class Lineage {
   readonly #folder: LogFolder;
   readonly #readCheckpoint: CheckpointReader;
   /** The listed facts of the last mark that was checked, and whether they alone now prove it. */
   #seen = { facts: "", sinceMs: 0, settled: false };
+  #nextListingMs = 0;
 
   constructor(folder: LogFolder, readCheckpoint: CheckpointReader) {
     this.#folder = folder;
@@ -39,7 +44,7 @@ export class Lineage {
 
   /** Lists the log from the mark on, and checks the mark. An unchanged file is not read over and over. */
   async listFrom(mark: LogMark): Promise<Listing> {
-    const listing = await this.#folder.list(mark.version);
+    const listing = (await this.#probeQuiet(mark.version)) ?? (await this.#list(mark.version));
     const listedMs = performance.now();
     const witness = listing.commits.get(mark.version) ?? listing.checkpoints[0]?.parts[0];
     const facts = JSON.stringify([mark, witness]);
@@ -50,6 +55,28 @@ export class Lineage {
       seen.settled = witness !== undefined && listedMs - seen.sinceMs > FILE_TIME_GRAIN_MS;
     }
     return listing;
+  }
+
+  async #list(version: number): Promise<Listing> {
+    const listing = await this.#folder.list(version);
+    // Past a gap, every look must be a listing, or the gap would seem to come and go.
+    const gap = listing.latest > version && listing.commits.size <= listing.latest - version;
+    this.#nextListingMs = gap ? 0 : performance.now() + LISTING_INTERVAL_MS;
+    return listing;
+  }
+
+  /**
+   * Cleanup takes the oldest commits first, so while `version` is there and the next two are not, the log ends here.
+   * Only a wider gap made by hand has to wait for the next listing.
+   */
+  async #probeQuiet(version: number): Promise<Listing | undefined> {
+    const folder = this.#folder;
+    if (version < LONG_LOG_VERSION || performance.now() >= this.#nextListingMs || !isLocal(folder.table)) return;
+    const [own, ...later] = await Promise.all(
+      [0, 1, 2].map((ahead) => folder.storage.stat(folder.commitLocation(version + ahead))),
+    );
+    if (!own || later.some((file) => file !== undefined)) return;
+    return { commits: new Map([[version, own]]), checkpoints: [], compactions: [], latest: version };
   }
 
   async #checkTableId(mark: LogMark): Promise<void> {
