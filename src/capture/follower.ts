@@ -186,7 +186,7 @@ export class Follower {
     logger[blocks ? "error" : "warn"]({ table: table.name, err: error, ...fault }, blocks ? "Blocked" : "Will retry");
     this.#backOff();
     try {
-      await this.#feed.note({ error: fault, ...(blocks && { status: "blocked" }) });
+      if (table.status !== "paused") await this.#feed.note({ error: fault, status: blocks ? "blocked" : "active" });
     } catch (failure) {
       if (this.#stopped || hasCode(failure, "TABLE_CHANGED")) return false;
       throw failure;

@@ -1,15 +1,15 @@
 /** Checks all that a user asked for against the table itself. It stores nothing. */
-import type { DeltaLog, Snapshot } from "../delta/model.ts";
+import type { DeltaLog } from "../delta/model.ts";
+import { normalizeTime } from "../delta/partition-times.ts";
 import type { CaptureOptions } from "../diff/change-plan.ts";
-import { DeltaCdcError, hasCode } from "../errors.ts";
+import { DeltaCdcError } from "../errors.ts";
 import { parseTime } from "../settings/time.ts";
 import { validate } from "../settings/validate.ts";
 import { newId } from "../state/ids.ts";
 import type { TableChoices, TableRecord, TableStart } from "../state/table-record.ts";
 import { parseLocation } from "../storage/location.ts";
 import type { CaptureContext } from "./context.ts";
-import { carryOptions } from "./option-names.ts";
-import { resolveOptions } from "./plan.ts";
+import { optionsAtStart } from "./plan.ts";
 import { sourceOf } from "./position.ts";
 import { checkSchedule } from "./schedule.ts";
 import type { TableRegistration } from "./table-requests.ts";
@@ -35,6 +35,8 @@ export function readRegistration(context: CaptureContext, registration: unknown)
   }
   if (schedule !== undefined) checkSchedule(schedule);
   if (engine !== undefined) context.engines.check(engine);
+  // An unknown zone would otherwise show only at the first timestamp partition.
+  normalizeTime("2000-01-01 00:00:00", rest.partitionTimeZone);
   const choices: TableChoices = { start: start ?? "latest", schedule, watch, engine, allowCatalogManaged };
   const options: CaptureOptions = { ...rest, keys: rest.keys ?? [] };
   return { name, location: parseLocation(location), choices, options };
@@ -69,31 +71,13 @@ async function findStart(log: DeltaLog, start: TableStart, latest: number) {
   return { version: Math.max(0, first - 1), withRows: first === 0 };
 }
 
-/** A feed that starts in the past may be given today's names of columns that were renamed since. */
-async function optionsAt(log: DeltaLog, base: Snapshot, options: CaptureOptions, latest: number) {
-  try {
-    return resolveOptions(base.metadata, options);
-  } catch (error) {
-    if (!hasCode(error, "UNKNOWN_COLUMN") || base.commit.version === latest) throw error;
-    const today = await log.snapshot(latest);
-    const asked = resolveOptions(today.metadata, options);
-    const carried = carryOptions(asked, sourceOf(today), base.metadata);
-    // A column that did not exist yet would be left out for good, and in silence.
-    if (columnCount(carried) !== columnCount(asked)) throw error;
-    return carried;
-  }
-}
-
-function columnCount({ columns = [], ignore = [], comparators }: CaptureOptions): number {
-  return columns.length + ignore.length + Object.keys(comparators?.byColumn ?? {}).length;
-}
-
 export async function newTable(context: CaptureContext, registration: TableRegistration): Promise<TableRecord> {
   const { name, location, choices, options } = readRegistration(context, registration);
   const log = context.openLog(location, choices);
   const latestVersion = await log.latestVersion();
   const { version, withRows } = await findStart(log, choices.start, latestVersion);
   const base = await log.snapshot(version);
+  const latest = version === latestVersion ? base : await log.snapshot(latestVersion);
   return {
     id: newId("tbl"),
     name,
@@ -103,7 +87,7 @@ export async function newTable(context: CaptureContext, registration: TableRegis
     status: "active",
     error: null,
     choices,
-    options: await optionsAt(log, base, options, latestVersion),
+    options: optionsAtStart(base.metadata, latest.metadata, options),
     declaration: null,
     resync: null,
     source: sourceOf(base),

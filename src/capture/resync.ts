@@ -5,14 +5,16 @@ import { asCodedError, hasCode } from "../errors.ts";
 import type { ResyncRequest, TableRecord } from "../state/table-record.ts";
 import { mayPass } from "./faults.ts";
 import type { Feed } from "./feed.ts";
-import { carryOptions } from "./option-names.ts";
+import { carryOptions, checkNewOptions } from "./option-names.ts";
 import { planNet, planSnapshot } from "./plan.ts";
 import { replacementOf, sourceOf } from "./position.ts";
 
-/** Throws UNKNOWN_COLUMN when the latest version lacks a key. */
+/** Throws KEY_DROPPED or UNKNOWN_COLUMN when the latest version lacks a key. */
 export async function resyncTarget(log: DeltaLog, table: TableRecord, request: ResyncRequest) {
   const snapshot = await log.snapshot(await log.latestVersion());
-  return { snapshot, options: carryOptions(table.options, table.source, snapshot.metadata, request.keys) };
+  const { keys } = request;
+  const options = carryOptions({ ...table.options, ...(keys && { keys: [] }) }, table.source, snapshot);
+  return { snapshot, options: keys ? checkNewOptions(sourceOf(snapshot), { ...options, keys }, ["keys"]) : options };
 }
 
 function positionAt(snapshot: Snapshot) {
@@ -29,7 +31,7 @@ async function appendNet(feed: Feed, log: DeltaLog, after: Snapshot, options: Ca
   const { entry, caughtUp } = positionAt(after);
   const before = await log.resume(mark);
   if (after.commit.version === mark.version) return feed.note({ ...caughtUp, options, resync: null });
-  const plan = await planNet(log, before, after, carryOptions(options, sourceOf(after), before.metadata));
+  const plan = await planNet(log, before, after, carryOptions(options, sourceOf(after), before));
   await feed.append([{ ...entry, kind: "net", fromVersion: mark.version + 1, plan }], caughtUp, signal);
 }
 

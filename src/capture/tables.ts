@@ -9,7 +9,7 @@ import { parseLocation } from "../storage/location.ts";
 import type { CaptureContext } from "./context.ts";
 import { tableChanged } from "./feed.ts";
 import type { Followers } from "./followers.ts";
-import { resolveAtWatermark } from "./option-names.ts";
+import { checkNewOptions } from "./option-names.ts";
 import { newTable, readRegistration } from "./registration.ts";
 import { resyncTarget } from "./resync.ts";
 import type { Inspection, TableRegistration, TableUpdate } from "./table-requests.ts";
@@ -64,14 +64,17 @@ export class Tables {
     const { status: asked, ...changes } = update;
     return this.#revise(name, (table) => {
       const { location, choices: oldChoices, options: oldOptions } = table;
-      const given = Object.entries(changes).filter(([, value]) => value !== undefined);
-      const merged = { ...oldChoices, ...oldOptions, ...Object.fromEntries(given), name, location };
+      const given = Object.fromEntries(Object.entries(changes).filter(([, value]) => value !== undefined));
+      const merged = { ...oldChoices, ...oldOptions, ...given, name, location };
       const kept = Object.entries(merged).filter(([, value]) => value !== null);
-      const read = given.length > 0 && readRegistration(this.#context, Object.fromEntries(kept));
+      const read = Object.keys(given).length > 0 && readRegistration(this.#context, Object.fromEntries(kept));
       const status = asked ?? (table.status === "paused" ? "paused" : "active");
       return {
         ...declared,
-        ...(read && { choices: read.choices, options: resolveAtWatermark(table.source, read.options) }),
+        ...(read && {
+          choices: read.choices,
+          options: checkNewOptions(table.source, read.options, Object.keys(given)),
+        }),
         status,
         error: null,
       };

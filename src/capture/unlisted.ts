@@ -19,7 +19,7 @@ type Wanted = Pick<Planned, "kind" | "fromVersion"> & { version: number };
 async function planFor(log: DeltaLog, table: TableRecord, { kind, fromVersion, version }: Wanted): Promise<Planned> {
   const after = await capturedSnapshot(log, table, version);
   const before = fromVersion === undefined ? undefined : await capturedSnapshot(log, table, fromVersion - 1);
-  const options = carryOptions(table.options, table.source, (before ?? after).metadata);
+  const options = carryOptions(table.options, table.source, before ?? after);
   const plan = await (before ? planNet(log, before, after, options) : planSnapshot(log, after, options));
   return { kind, fromVersion, commit: after.commit, plan };
 }

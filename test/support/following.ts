@@ -1,6 +1,5 @@
 /** A watched table in a service in this process, read through the service's own parts rather than over HTTP. */
 import { join } from "node:path";
-import { vi } from "vitest";
 import type { TableRegistration } from "../../src/capture/table-requests.ts";
 import type { Service } from "../../src/service.ts";
 import { type ChangeSet, changeSetsAfter } from "../../src/state/change-sets.ts";
@@ -60,9 +59,4 @@ export async function feedOf(service: Service, name: string): Promise<string[]> 
     feed.push(`${one.kind} ${one.version}: ${(await eventsOf(service, one)).join(", ")}`.trimEnd());
   }
   return feed;
-}
-
-/** Waits for what the service does by itself. The limit is no measure of speed. */
-export function eventually<Result>(check: () => Result | Promise<Result>): Promise<Result> {
-  return vi.waitFor(check, { timeout: 90_000, interval: 20 });
 }

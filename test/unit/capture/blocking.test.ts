@@ -151,7 +151,7 @@ describe("a dropped key column", () => {
 
   it("needs new keys for a resync", async () => {
     const { name, blocked } = await keyDropped();
-    await expect(tables.resync(name)).rejects.toMatchObject({ code: "UNKNOWN_COLUMN" });
+    await expect(tables.resync(name)).rejects.toMatchObject({ code: "KEY_DROPPED" });
     expect(await tables.get(name)).toEqual(blocked);
     expect((await tables.resync(name, { keys: ["WORD"] })).options.keys).toEqual(["word"]);
     expect(await feedOf(service, name)).toEqual(["net 2: insert b"]);

@@ -3,16 +3,8 @@ import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import type { TableRegistration } from "../../../src/capture/table-requests.ts";
 import { temporaryFolder } from "../../support/folders.ts";
-import {
-  changeSetsOf,
-  eventsOf,
-  eventually,
-  feedOf,
-  follow,
-  MANUAL,
-  rows,
-  wordTable,
-} from "../../support/following.ts";
+import { changeSetsOf, eventsOf, feedOf, follow, MANUAL, rows, wordTable } from "../../support/following.ts";
+import { eventually } from "../../support/receiver.ts";
 import { startTestService } from "../../support/service.ts";
 
 const service = await startTestService();
@@ -73,7 +65,9 @@ describe("registration", async () => {
   });
 
   it("refuses an unknown time zone", async () => {
-    await expect(follow(service, table, { partitionTimeZone: "Mars/Base" })).rejects.toMatchObject({ kind: "invalid" });
+    await expect(follow(service, table, { partitionTimeZone: "Mars/Base" })).rejects.toMatchObject({
+      code: "UNKNOWN_TIME_ZONE",
+    });
   });
 
   it("gives a name to only one of two callers, and spells keys as the table does", async () => {
@@ -166,6 +160,15 @@ describe("a followed table", () => {
     }
     expect(await feedOf(service, name)).toEqual(["commit 1:", "commit 2: update 1:c", "commit 3:"]);
     await expect(tables.update(name, { keys: ["nope"] })).rejects.toMatchObject({ code: "UNKNOWN_COLUMN" });
+  });
+
+  it("can still be changed after an ignored column is dropped", async () => {
+    const table = await wordTable({ 1: "a" }, MAPPED);
+    const name = await follow(service, table, { ignore: ["word"] });
+    await expect(tables.update(name, { keys: ["WORD"] })).rejects.toMatchObject({ code: "INVALID_OPTIONS" });
+    await table.alter({ schema: "id long" });
+    await tables.sync(name);
+    expect((await tables.update(name, { keys: null })).options).toEqual({ keys: [], ignore: ["word"] });
   });
 
   it("waits at a commit that is half written, and goes on by itself", async () => {
