@@ -20,28 +20,28 @@ function cellText(json: string): string {
   return /^"(?!null")[^\s\\]([^\\]*[^\s\\])?"$/.test(json) ? json.slice(1, -1) : json;
 }
 
-export function countsLine({ counts, labels }: DiffSummary): string {
+export function countsLine({ counts, labels }: DiffSummary, inColour: boolean): string {
   const parts = ROW_KINDS.map((kind) =>
     paint(
       `${number(counts[kind])} ${WORDS[kind]} (${printable(labels[kind])})`,
-      counts[kind] > 0 ? COLOURS[kind] : "dim",
+      inColour && counts[kind] > 0 ? COLOURS[kind] : undefined,
     ),
   );
   return `${parts.join(", ")}\n`;
 }
 
 /** What the rows alone don't tell. */
-export function notices({ repeatedKeys, schemaDifferences }: DiffSummary): string {
+export function notices({ repeatedKeys, schemaDifferences }: DiffSummary): string[] {
   const lines = schemaDifferences.filter(({ ignored }) => !ignored).map(describeSchemaDifference);
   if (repeatedKeys > 0) {
     const keys = repeatedKeys === 1 ? "1 key is" : `${number(repeatedKeys)} keys are`;
     lines.push(`${keys} on several differing rows of one side; those rows show as deletes and inserts`);
   }
-  return lines.map((line) => `Note: ${printable(line)}.\n`).join("");
+  return lines.map((line) => `${line}.`);
 }
 
-export function diffTable(diff: RowDiff, preview: PreviewRow[]): string {
-  if (preview.length === 0) return countsLine(diff);
+export function diffTable(diff: RowDiff, preview: PreviewRow[], inColour: boolean): string {
+  if (preview.length === 0) return countsLine(diff, inColour);
   const rows = preview.map(({ kind, changed, cells }) => ({
     cells: cells.map(cellText),
     colour: diff.columns.map(({ field }, index): Colour => {
@@ -54,5 +54,6 @@ export function diffTable(diff: RowDiff, preview: PreviewRow[]): string {
   return `${formatTable(
     diff.columns.map(({ name }) => name),
     rows,
-  )}${more}\n${countsLine(diff)}`;
+    { inColour },
+  )}${more}\n${countsLine(diff, inColour)}`;
 }

@@ -8,6 +8,8 @@ const CLEAR_LINE = "\r\u001b[K";
 
 export interface Progress {
   step(text: string): void;
+  /** Prints a line that stays, on a terminal or not. */
+  note(text: string): void;
   /** Clears the line. Call it before printing anything else. */
   stop(): void;
 }
@@ -26,14 +28,21 @@ export function startProgress(terminal: Terminal = process.stderr): Progress {
     terminal.write(CLEAR_LINE + line.slice(0, (terminal.columns || 80) - 1));
   };
   const timer = terminal.isTTY ? setInterval(draw, FRAME_MS).unref() : undefined;
+  const clear = () => {
+    if (frames > 0) terminal.write(CLEAR_LINE);
+    frames = 0;
+  };
   return {
     step(text) {
       current = text;
     },
+    note(text) {
+      clear();
+      terminal.write(`Note: ${printable(text)}\n`);
+    },
     stop() {
       clearInterval(timer);
-      if (frames > 0) terminal.write(CLEAR_LINE);
-      frames = 0;
+      clear();
     },
   };
 }

@@ -21,7 +21,7 @@ export function wantsColour(): boolean {
 }
 
 export function paint(text: string, colour: Colour | undefined): string {
-  return colour && wantsColour() ? styleText(colour, text, { validateStream: false }) : text;
+  return colour ? styleText(colour, text, { validateStream: false }) : text;
 }
 
 export function printable(text: string): string {
@@ -42,10 +42,14 @@ function fitted(cell: string, maxWidth: number): { text: string; width: number }
 }
 
 /** Ends with a line feed. */
-export function formatTable(header: string[], rows: TableRow[], maxCellWidth = MAX_CELL_WIDTH): string {
+export function formatTable(
+  header: string[],
+  rows: TableRow[],
+  { maxCellWidth = MAX_CELL_WIDTH, inColour = wantsColour() } = {},
+): string {
   const lines = [{ cells: header, colour: "bold" as const }, ...rows].map(({ cells, colour }) => ({
     cells: cells.map((cell) => fitted(cell, maxCellWidth)),
-    colour,
+    colour: inColour ? colour : undefined,
   }));
   const widths = header.map((_, at) => lines.reduce((widest, { cells }) => Math.max(widest, cells[at]?.width ?? 0), 0));
   return lines

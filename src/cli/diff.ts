@@ -1,0 +1,94 @@
+import { extname } from "node:path";
+import { type Command, Option } from "commander";
+import { invalidOptions } from "../diff/alignment.ts";
+import { LAYOUTS, type Layout } from "../diff/options.ts";
+import { labelsOf } from "../diff/row-diff-layout.ts";
+import { previewRows, ROW_DIFF_FORMATS, type RowDiffFormat, rowDiffBytes } from "../engine/row-diff-output.ts";
+import { withRowDiff } from "../library/diff.ts";
+import {
+  addCompareFlags,
+  type CompareFlags,
+  optionsOf,
+  refuseOverwritingInput,
+  repeatable,
+  wholeNumber,
+  writeOutput,
+} from "./compare-flags.ts";
+import { countsLine, diffTable, notices } from "./diff-table.ts";
+import { startProgress } from "./progress.ts";
+import { addReadFlags } from "./read-flags.ts";
+import { wantsColour } from "./text-table.ts";
+
+type Format = RowDiffFormat | "table";
+
+interface DiffFlags extends CompareFlags {
+  format?: Format;
+  layout?: Layout;
+  sparse?: boolean;
+  changeColumn?: string;
+  only?: string[];
+  countsOnly?: boolean;
+  limit: number;
+}
+
+function formatOf({ format, output }: DiffFlags): Format {
+  if (format) return format;
+  if (output === undefined) return process.stdout.isTTY ? "table" : "ndjson";
+  return ROW_DIFF_FORMATS.find((known) => `.${known}` === extname(output).toLowerCase()) ?? "ndjson";
+}
+
+async function runDiff(left: string, right: string, flags: DiffFlags): Promise<void> {
+  const { layout, sparse, changeColumn, only, countsOnly, output } = flags;
+  const options = await optionsOf(flags, { layout, sparse, changeColumn, only, countsOnly });
+  const format = formatOf(flags);
+  refuseOverwritingInput(flags, [left, right]);
+  if (format === "parquet" && output === undefined && process.stdout.isTTY) {
+    throw invalidOptions("Parquet is binary, and the output is a terminal.", "Add --output FILE.");
+  }
+  if (format === "parquet" && options.countsOnly) {
+    throw invalidOptions("Counts alone can't be written as Parquet.", "Use the format table, ndjson or csv.");
+  }
+  const { unchanged: _, ...differences } = labelsOf(options);
+  if (format === "table") options.only ??= Object.values(differences);
+
+  const progress = startProgress();
+  const run = { onProgress: progress.step, onNotice: progress.note };
+  const summary = await withRowDiff(left, right, options, run, async (session, diff) => {
+    progress.step("Writing rows");
+    if (format === "table") {
+      const preview = diff.rowCount > 0 ? await previewRows(session, diff, flags.limit) : [];
+      progress.stop();
+      await writeOutput([diffTable(diff, preview, output === undefined && wantsColour())], output);
+      return diff;
+    }
+    if (output === undefined && process.stdout.isTTY) progress.stop();
+    const counts =
+      format === "csv"
+        ? `${Object.keys(diff.counts).join(",")}\n${Object.values(diff.counts).join(",")}\n`
+        : `${JSON.stringify(diff.counts)}\n`;
+    await writeOutput(options.countsOnly ? [counts] : rowDiffBytes(session, diff, format), output);
+    return diff;
+  }).finally(progress.stop);
+
+  for (const notice of notices(summary)) progress.note(notice);
+  if (output !== undefined && process.stderr.isTTY) process.stderr.write(countsLine(summary, wantsColour()));
+  if (!summary.equal) process.exitCode = 1;
+}
+
+export function registerDiff(program: Command): void {
+  const command = program.command("diff").description("Compare two datasets row by row; exits with 1 when they differ");
+  addCompareFlags(command)
+    .addOption(
+      new Option("--format <format>", "default: by the output file's name; table on a terminal; else ndjson").choices([
+        "table",
+        ...ROW_DIFF_FORMATS,
+      ]),
+    )
+    .addOption(new Option("--layout <layout>", "how the two sides' columns are arranged").choices(LAYOUTS))
+    .option("--sparse", "give null for cells that did not change")
+    .option("--change-column <name>", "add a column that lists the changed columns")
+    .option("--only <label>", "give only rows with this label (N, C, D or I); may be repeated", repeatable)
+    .option("--counts-only", "give the counts and no rows")
+    .option("--limit <rows>", "the most rows that the table shows", wholeNumber, 100);
+  addReadFlags(command).action(runDiff);
+}
