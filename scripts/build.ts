@@ -12,5 +12,5 @@ function compile(project: string): void {
 
 rmSync("dist", { recursive: true, force: true });
 compile("tsconfig.build.json");
-cpSync("src", "dist/src", { recursive: true, filter: (path) => !/(\.ts|tsconfig\.json)$/.test(path) });
-chmodSync("dist/src/cli/main.js", 0o755);
+cpSync("src", "dist/src", { recursive: true, filter: (path) => !/(\.c?ts|tsconfig\.json)$/.test(path) });
+chmodSync("dist/src/cli/bin.cjs", 0o755);

@@ -1,11 +1,11 @@
 /** Decides which rows of which files a change set is derived from. No data file is opened here. */
 import type { CommitStep, DataFile, DeltaLog, FileChange, Snapshot, TableMetadata } from "../delta/model.ts";
 import type { CaptureOptions, ChangePlan } from "../diff/change-plan.ts";
-import { fileSetOf, liveRows, snapshotFiles, withoutSharedRows } from "../diff/delta-files.ts";
+import { fileSetOf, inSamePartition, liveRows, snapshotFiles, withoutSharedRows } from "../diff/delta-files.ts";
 import { type Evolution, evolve, type Matching, schemaChangeOf } from "../diff/schema-evolution.ts";
 import { capturedFields, followRenames } from "./plan-options.ts";
 
-export { optionsAtStart, resolveOptions } from "./plan-options.ts";
+export { resolveOptions } from "./plan-options.ts";
 
 interface Transition {
   version: number;
@@ -91,15 +91,16 @@ export function planNet(
   after: Snapshot,
   options: CaptureOptions,
 ): Promise<ChangePlan> {
-  const filesOf = (snapshot: Snapshot, test: (key: string) => boolean): DataFile[] =>
-    [...snapshot.files].flatMap(([key, file]) => (test(key) ? [file] : []));
-  const untouched = filesOf(after, (key) => before.files.has(key));
+  const isUntouched = (key: string): boolean => inSamePartition(before.files.get(key), after.files.get(key));
+  const filesOf = (snapshot: Snapshot, untouched: boolean): DataFile[] =>
+    [...snapshot.files].flatMap(([key, file]) => (isUntouched(key) === untouched ? [file] : []));
+  const untouched = filesOf(after, true);
   const transition = {
     version: after.commit.version,
     before: before.metadata,
     after: after.metadata,
-    left: filesOf(before, (key) => !after.files.has(key)),
-    entered: filesOf(after, (key) => !before.files.has(key)),
+    left: filesOf(before, false),
+    entered: filesOf(after, false),
     keepsFiles: untouched.length > 0,
     untouched: async () => untouched,
   };

@@ -1,4 +1,5 @@
 /** Turns a Delta table's logical files into the rows to read. */
+import { isDeepStrictEqual } from "node:util";
 import type { DataFile, DeltaLog, Snapshot, TableMetadata } from "../delta/model.ts";
 import { normalizePartitionValue } from "../delta/partition-values.ts";
 import { type RowSet, subtractRows } from "../delta/row-set.ts";
@@ -45,13 +46,18 @@ function rowsLostTo(file: SelectedFile, other: SelectedFile): SelectedFile[] {
   return positions.count > 0 ? [{ file: file.file, rows: { keep: "only", positions } }] : [];
 }
 
+/** A data file that is added again with other partition values holds other rows. */
+export function inSamePartition(a: DataFile | undefined, b: DataFile | undefined): boolean {
+  return a !== undefined && b !== undefined && isDeepStrictEqual(a.partitionValues, b.partitionValues);
+}
+
 /** Where one data file is on both sides, keeps only the difference of its two deletion vectors. */
 export function withoutSharedRows(left: SelectedFile[], entered: SelectedFile[]): [SelectedFile[], SelectedFile[]] {
   const unpaired = new Map(entered.map((selected) => [selected.file.location, selected]));
   const partners = new Map<SelectedFile, SelectedFile>();
   for (const old of left) {
     const now = unpaired.get(old.file.location);
-    if (!now || JSON.stringify(old.file.partitionValues) !== JSON.stringify(now.file.partitionValues)) continue;
+    if (!now || !inSamePartition(old.file, now.file)) continue;
     unpaired.delete(old.file.location);
     partners.set(old, now).set(now, old);
   }

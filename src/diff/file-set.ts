@@ -1,5 +1,6 @@
 import type { RowSet } from "../delta/row-set.ts";
 import type { Field } from "../delta/types.ts";
+import { DeltaCdcError } from "../errors.ts";
 
 /** The rows to read from one Parquet file. */
 export interface FileScan {
@@ -26,3 +27,20 @@ export interface FileSet {
 
 /** As the `physicalName` of a field without a `fieldId`, this makes it null in every file. */
 export const ABSENT = "\u0000absent";
+
+/** How many of a file's rows a scan reads. */
+export function selectedRows({ rows, location }: FileScan, physicalRows: number): number {
+  if (!rows) return physicalRows;
+  const { bitmap, count } = rows.positions;
+  const highest = bitmap.length * 8 + 23 - Math.clz32(bitmap.at(-1) ?? 0);
+  if (count > 0 && highest >= physicalRows) {
+    throw new DeltaCdcError({
+      code: "INVALID_DELETION_VECTOR",
+      kind: "unreadable",
+      message: `A deletion vector names row ${highest} of ${location}, which has ${physicalRows} rows.`,
+      remedy: "Restore the data file and its deletion vector from a backup.",
+      details: { file: location },
+    });
+  }
+  return rows.keep === "only" ? count : physicalRows - count;
+}

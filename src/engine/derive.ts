@@ -3,7 +3,7 @@ import { bytesTouched, type ChangePlan } from "../diff/change-plan.ts";
 import type { Counts, Part, StoredRows } from "../diff/change-set.ts";
 import type { FileScan } from "../diff/file-set.ts";
 import type { Engine, Session, WrittenFile } from "./engine.ts";
-import { mapLimited } from "./slots.ts";
+import { mapLimited } from "./parallel.ts";
 import {
   comparedColumns,
   countsQuery,

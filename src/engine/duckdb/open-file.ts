@@ -1,6 +1,5 @@
 import { open } from "node:fs/promises";
-import type { FileScan } from "../../diff/file-set.ts";
-import { DeltaCdcError } from "../../errors.ts";
+import { type FileScan, selectedRows } from "../../diff/file-set.ts";
 import { type Footer, legacyCalendarOf, readFooter } from "../parquet/footer.ts";
 import { scratchError } from "./errors.ts";
 import type { DuckDbSession } from "./session.ts";
@@ -28,22 +27,6 @@ async function readLocalFooter(path: string, location: string): Promise<Footer> 
   } finally {
     await file.close();
   }
-}
-
-function selectedRows({ rows, location }: FileScan, physicalRows: number): number {
-  if (!rows) return physicalRows;
-  const { bitmap, count } = rows.positions;
-  const highest = bitmap.length * 8 + 23 - Math.clz32(bitmap.at(-1) ?? 0);
-  if (count > 0 && highest >= physicalRows) {
-    throw new DeltaCdcError({
-      code: "INVALID_DELETION_VECTOR",
-      kind: "unreadable",
-      message: `A deletion vector names row ${highest} of ${location}, which has ${physicalRows} rows.`,
-      remedy: "Restore the data file and its deletion vector from a backup.",
-      details: { file: location },
-    });
-  }
-  return rows.keep === "only" ? count : physicalRows - count;
 }
 
 export async function openFile(session: DuckDbSession, scan: FileScan): Promise<OpenFile> {

@@ -6,7 +6,7 @@ import type { RowSet } from "../../delta/row-set.ts";
 import type { Field } from "../../delta/types.ts";
 import type { FileSet } from "../../diff/file-set.ts";
 import type { Scan } from "../engine.ts";
-import { mapLimited } from "../slots.ts";
+import { mapLimited } from "../parallel.ts";
 import { nullOf } from "./convert.ts";
 import { duckDb } from "./dialect.ts";
 import { type OpenFile, openFile } from "./open-file.ts";

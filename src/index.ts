@@ -1,0 +1,11 @@
+export type { SchemaChange } from "./diff/change-set.ts";
+export type { Comparator } from "./diff/comparator-options.ts";
+export type { Dataset } from "./diff/dataset.ts";
+export type { CompareOptions } from "./diff/options.ts";
+export type { Report } from "./diff/report.ts";
+export { DeltaCdcError } from "./errors.ts";
+export { type ChangeEvent, type ChangesOptions, changes } from "./library/changes.ts";
+export type { RunOptions } from "./library/comparison.ts";
+export { type DiffResult, type DiffRow, diff, streamDiff, writeDiff } from "./library/diff.ts";
+export { report } from "./library/report.ts";
+export { type Service, type ServiceOptions, startService } from "./library/start.ts";

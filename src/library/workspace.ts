@@ -1,0 +1,64 @@
+import { mkdir, mkdtemp, realpath, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { Engines } from "../engine/choice.ts";
+import { DuckDbEngine } from "../engine/duckdb/engine.ts";
+import { coreSettings } from "../settings/core.ts";
+import type { SettingsOf } from "../settings/define.ts";
+import { resolveSettings } from "../settings/resolve.ts";
+import { sparkSettings } from "../settings/spark.ts";
+import { createStorage } from "../storage/create.ts";
+import { writeFault } from "../storage/faults.ts";
+import type { Storage } from "../storage/storage.ts";
+
+const { memoryLimitBytes, threads, spillDir, cacheSizeBytes } = coreSettings;
+const { sparkConcurrency: _onlyForTheService, ...engineSettings } = sparkSettings;
+
+/** The service's settings that also apply to one call or command. */
+export const workspaceSettings = { memoryLimitBytes, threads, spillDir, cacheSizeBytes, ...engineSettings };
+
+/** How a call runs. The names are those of docs/configuration.md. */
+export type WorkspaceOptions = Partial<SettingsOf<typeof workspaceSettings>>;
+
+/** Engines and a working folder for one call, with no service. */
+export interface Workspace {
+  storage: Storage;
+  engine: DuckDbEngine;
+  engines: Engines;
+  settings: SettingsOf<typeof workspaceSettings>;
+  folder: string;
+  close(): Promise<void>;
+}
+
+async function makeFolder(parent: string): Promise<string> {
+  try {
+    await mkdir(parent, { recursive: true });
+    return await realpath(await mkdtemp(join(parent, "delta-cdc-")));
+  } catch (error) {
+    throw writeFault(error, parent);
+  }
+}
+
+export async function openWorkspace(options: WorkspaceOptions = {}): Promise<Workspace> {
+  const settings = resolveSettings(workspaceSettings, options);
+  const folder = await makeFolder(settings.spillDir ?? tmpdir());
+  const storage = createStorage({ cacheDir: join(folder, "cache"), cacheBytes: settings.cacheSizeBytes });
+  const closers = [() => storage.close(), () => rm(folder, { recursive: true, force: true })];
+  const close = async (): Promise<void> => {
+    for (const closer of closers.splice(0)) await closer();
+  };
+  try {
+    const storages = { sources: storage, store: storage };
+    const engine = await DuckDbEngine.open({ ...settings, ...storages, scratchDir: folder, spillDir: folder });
+    closers.unshift(() => engine.close());
+    const engines = Engines.open(
+      { ...resolveSettings(sparkSettings), ...settings },
+      { ...storages, duckDb: engine, storeLocation: folder },
+    );
+    closers.unshift(() => engines.close());
+    return { storage, engine, engines, settings, folder, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
