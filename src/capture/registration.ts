@@ -1,15 +1,15 @@
 /** Checks all that a user asked for against the table itself. It stores nothing. */
-import type { DeltaLog } from "../delta/model.ts";
+import type { DeltaLog, Snapshot } from "../delta/model.ts";
 import { normalizeTime } from "../delta/partition-times.ts";
 import type { CaptureOptions } from "../diff/change-plan.ts";
-import { DeltaCdcError } from "../errors.ts";
+import { DeltaCdcError, hasCode } from "../errors.ts";
 import { parseTime } from "../settings/time.ts";
 import { validate } from "../settings/validate.ts";
 import { newId } from "../state/ids.ts";
 import type { TableChoices, TableRecord, TableStart } from "../state/table-record.ts";
 import { parseLocation } from "../storage/location.ts";
 import type { CaptureContext } from "./context.ts";
-import { optionsAtStart } from "./plan.ts";
+import { optionsAtStart, resolveOptions } from "./plan-options.ts";
 import { sourceOf } from "./position.ts";
 import { checkSchedule } from "./schedule.ts";
 import type { TableRegistration } from "./table-requests.ts";
@@ -71,13 +71,23 @@ async function findStart(log: DeltaLog, start: TableStart, latest: number) {
   return { version: Math.max(0, first - 1), withRows: first === 0 };
 }
 
+/** Tracing today's names back replays the whole log, so it is spared where the names fit and none had been renamed. */
+async function optionsAt(log: DeltaLog, base: Snapshot, latestVersion: number, options: CaptureOptions) {
+  const isLatest = base.commit.version === latestVersion;
+  try {
+    if (isLatest || base.metadata.columnMapping === "none") return resolveOptions(base.metadata, options);
+  } catch (error) {
+    if (isLatest || !hasCode(error, "UNKNOWN_COLUMN")) throw error;
+  }
+  return optionsAtStart(base.metadata, (await log.snapshot(latestVersion)).metadata, options);
+}
+
 export async function newTable(context: CaptureContext, registration: TableRegistration): Promise<TableRecord> {
   const { name, location, choices, options } = readRegistration(context, registration);
   const log = context.openLog(location, choices);
   const latestVersion = await log.latestVersion();
   const { version, withRows } = await findStart(log, choices.start, latestVersion);
   const base = await log.snapshot(version);
-  const latest = version === latestVersion ? base : await log.snapshot(latestVersion);
   return {
     id: newId("tbl"),
     name,
@@ -87,7 +97,7 @@ export async function newTable(context: CaptureContext, registration: TableRegis
     status: "active",
     error: null,
     choices,
-    options: optionsAtStart(base.metadata, latest.metadata, options),
+    options: await optionsAt(log, base, latestVersion, options),
     declaration: null,
     resync: null,
     source: sourceOf(base),
