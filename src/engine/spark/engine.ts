@@ -1,11 +1,10 @@
 import { setMaxListeners } from "node:events";
 import type { SparkSettings } from "../../settings/spark.ts";
 import { parseLocation } from "../../storage/location.ts";
+import { Slots } from "../../storage/slots.ts";
 import type { Storage } from "../../storage/storage.ts";
 import type { DuckDbEngine } from "../duckdb/engine.ts";
-import { DuckDbSession } from "../duckdb/session.ts";
 import type { Engine, Session } from "../engine.ts";
-import { Slots } from "../slots.ts";
 import { type SparkAddress, sparkAddress } from "./address.ts";
 import { RemoteSession } from "./remote.ts";
 import { SparkSession } from "./session.ts";
@@ -72,7 +71,7 @@ export class SparkEngine implements Engine {
     let session: SparkSession | undefined;
     try {
       const folder = await this.#workFolder.newSession();
-      const local = await DuckDbSession.open(await duckDb.run(async (s) => s.context, signal, 0), [signal]);
+      const local = await duckDb.openSession(signal);
       session = new SparkSession({ remote, local, sources, store, folder, signal });
       return await work(session);
     } finally {

@@ -4,7 +4,7 @@
  */
 import type { RowSet } from "../../delta/row-set.ts";
 import { type Field, physicalNameOf } from "../../delta/types.ts";
-import type { FileScan, FileSet } from "../../diff/file-set.ts";
+import { type FileScan, type FileSet, selectedRows } from "../../diff/file-set.ts";
 import { sameName } from "../../names.ts";
 import type { Storage } from "../../storage/storage.ts";
 import type { Scan } from "../engine.ts";
@@ -33,11 +33,6 @@ const WORD_BITS = 6;
 const MAX_BROADCAST_WORDS = 2_000_000;
 
 const isPartitionedBy = (file: FileScan, field: Field): boolean => Object.hasOwn(file.partitionValues, field.name);
-
-function keptRows(file: FileScan, storedRows: number): number {
-  if (!file.rows) return storedRows;
-  return file.rows.keep === "only" ? file.rows.positions.count : storedRows - file.rows.positions.count;
-}
 
 /** The words that have a bit set, keyed by the `pos` of their rows less its low bits. */
 function* wordLines(files: FileScan[]): Iterable<string> {
@@ -151,7 +146,7 @@ export async function scanFiles(context: ScanContext, set: FileSet): Promise<Sca
     (footer, file) => {
       checkFile(file.location, footer, stored, set.matchBy);
       const hasIds = footer.schema.some((element) => element.field_id !== undefined);
-      return { location: file.location, hasIds, rows: keptRows(file, Number(footer.num_rows)) };
+      return { location: file.location, hasIds, rows: selectedRows(file, Number(footer.num_rows)) };
     },
     context.signal,
   );
