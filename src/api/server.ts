@@ -36,7 +36,7 @@ const ROUTES: ((api: Api, parts: ApiParts) => void)[] = [
   tableRoutes,
   changeRoutes,
   changeSetRoutes,
-  subscriptionRoutes,
+  (api, parts) => subscriptionRoutes(api, parts.subscriptions),
   serviceRoutes,
   consoleRoutes,
 ];
