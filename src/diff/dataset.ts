@@ -1,12 +1,12 @@
 /** How users name a dataset, and say how its text is to be read. */
 import Type, { type Static } from "typebox";
 
-export const DATASET_FORMATS = ["delta", "parquet", "csv", "jsonl", "postgres"] as const;
+const STORED_FORMATS = ["delta", "parquet", "csv", "jsonl"] as const;
 
-export type DatasetFormat = (typeof DATASET_FORMATS)[number];
+export type DatasetFormat = (typeof STORED_FORMATS)[number] | "postgres";
 
 const readOptions = {
-  format: Type.Optional(Type.Enum(DATASET_FORMATS, { description: "Found from the location when absent." })),
+  format: Type.Optional(Type.Enum(STORED_FORMATS, { description: "Found from the location when absent." })),
   encoding: Type.Optional(
     Type.String({ description: "Of text files without a byte-order mark, such as windows-1250 or shift_jis." }),
   ),
@@ -56,6 +56,12 @@ export type DatasetWithOptions = Exclude<Dataset, string>;
 /** A dataset in its long form. Its own read options win over `defaults`. */
 export function withReadOptions(dataset: Dataset, defaults: ReadOptions = {}): DatasetWithOptions {
   return { ...defaults, ...(typeof dataset === "string" ? { location: dataset } : dataset) };
+}
+
+/** Parts `path@v3` or `path@2026-03-01T09:00Z` into the table and what follows the @. */
+export function splitPin(location: string): { table: string; pin?: string } {
+  const [, table = location, pin] = /^(.+)@(v\d{1,15}|\d{4}-\d\d-\d\d(?:[T ][\d:.+ Z-]+)?)$/is.exec(location) ?? [];
+  return { table, pin };
 }
 
 export function isDatabaseLocation(text: string): boolean {

@@ -1,0 +1,37 @@
+/** Takes two datasets to the engine that suits them. */
+import { withReadOptions, type Dataset } from "../../diff/dataset.ts";
+import type { CompareOptions } from "../../diff/options.ts";
+import { DeltaCdcError } from "../../errors.ts";
+import type { EngineChoice, Engines } from "../choice.ts";
+import type { Session } from "../engine.ts";
+import { type OpenDataset, openDatasets } from "./open.ts";
+import { type DatasetContext, resolveDataset } from "./resolve.ts";
+
+export interface RunContext extends Omit<DatasetContext, "keys" | "aliases"> {
+  engines: Engines;
+  engine: EngineChoice;
+}
+
+/** Opens both datasets and runs `work` on them. `auto` keeps what Spark can't read on DuckDB. */
+export async function runOnDatasets<T>(
+  run: RunContext,
+  [left, right]: [left: Dataset, right: Dataset],
+  { read, keys, leftAliases, rightAliases }: CompareOptions,
+  work: (session: Session, left: OpenDataset, right: OpenDataset) => Promise<T>,
+): Promise<T> {
+  run.engines.check(run.engine);
+  const context = { ...run, keys, aliases: { left: leftAliases, right: rightAliases } };
+  const first = await resolveDataset(withReadOptions(left, read), context);
+  const second = await resolveDataset(withReadOptions(right, read), context);
+  const local = [first, second].find(({ format }) => format !== "delta" && format !== "parquet");
+  if (local && run.engine === "spark") {
+    throw new DeltaCdcError({
+      code: "SPARK_UNSUPPORTED",
+      kind: "invalid",
+      message: `${local.name} is a ${local.format} dataset, and the Spark engine reads only Delta and Parquet.`,
+      remedy: 'Choose the engine "duckdb" or "auto", or convert the dataset to Parquet.',
+    });
+  }
+  const engine = run.engines.pick(local ? "duckdb" : run.engine, first.sizeBytes + second.sizeBytes);
+  return engine.run(async (session) => work(session, ...(await openDatasets(session, first, second, context))), run.signal);
+}
