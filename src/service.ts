@@ -75,14 +75,19 @@ async function openState(settings: Settings, layout: Layout, logger: Logger, clo
   return { ...database, leases, signal: new TableSignal() };
 }
 
-async function openEngines(settings: Settings, layout: Layout, closers: Closers) {
-  const { cacheDir, scratchDir } = layout;
+async function makeEmptyFolder(folder: string): Promise<void> {
   try {
-    await rm(scratchDir, { recursive: true, force: true });
-    await mkdir(scratchDir);
+    await rm(folder, { recursive: true, force: true });
+    await mkdir(folder, { recursive: true });
   } catch (error) {
-    throw writeFault(error, scratchDir);
+    throw writeFault(error, folder);
   }
+}
+
+async function openEngines(settings: Settings, layout: Layout, closers: Closers) {
+  const { cacheDir, scratchDir, spillDir } = layout;
+  await makeEmptyFolder(scratchDir);
+  if (spillDir) await makeEmptyFolder(spillDir);
   const storage = closers.add(createStorage({ cacheDir, cacheBytes: settings.cacheSizeBytes }));
   const roots = settings.allowedRoots.map((root) => parseLocation(root));
   const sources = roots.length > 0 ? restrictToRoots(storage, roots) : storage;
@@ -91,7 +96,7 @@ async function openEngines(settings: Settings, layout: Layout, closers: Closers)
       sources,
       store: storage,
       scratchDir,
-      spillDir: settings.spillDir,
+      spillDir,
       memoryLimitBytes: settings.memoryLimitBytes,
       threads: settings.threads,
       concurrency: settings.concurrentDiffs,

@@ -1,11 +1,12 @@
 /** A table's options name its columns, so they are checked against its schema and follow it as it changes. */
-import type { TableMetadata } from "../delta/model.ts";
+import type { Snapshot, TableMetadata } from "../delta/model.ts";
 import type { Field } from "../delta/types.ts";
 import type { CaptureOptions } from "../diff/change-plan.ts";
 import { checkComparators, renameComparatorColumns } from "../diff/comparator-options.ts";
 import { evolve } from "../diff/schema-evolution.ts";
 import { DeltaCdcError } from "../errors.ts";
 import { indexOfColumn, sameName } from "../names.ts";
+import type { TableSource } from "../state/table-record.ts";
 
 /** The columns that events carry, in the table's order. */
 export function capturedFields(schema: Field[], { keys, columns }: CaptureOptions): Field[] {
@@ -14,7 +15,7 @@ export function capturedFields(schema: Field[], { keys, columns }: CaptureOption
 }
 
 /** Checks every name, and spells it as the schema does. */
-export function resolveOptions({ schema }: TableMetadata, options: CaptureOptions): CaptureOptions {
+export function resolveOptions({ schema }: Pick<TableMetadata, "schema">, options: CaptureOptions): CaptureOptions {
   const names = schema.map(({ name }) => name);
   const resolve = (role: string, given: string[]): string[] => [
     ...new Set(given.map((name) => names[indexOfColumn(role, name, names)] ?? name)),
@@ -43,6 +44,16 @@ export function resolveOptions({ schema }: TableMetadata, options: CaptureOption
   return resolved;
 }
 
+/** Checks only the options that are new. The others may name columns that have since been dropped, and stay as they are. */
+export function checkNewOptions(schema: Field[], options: CaptureOptions, newNames: string[]): CaptureOptions {
+  const fresh = Object.entries(options).filter(([name]) => newNames.includes(name));
+  const checked = resolveOptions({ schema }, { keys: options.keys, ...Object.fromEntries(fresh) });
+  // New keys must not be among the columns that were ignored already.
+  const ignore = options.ignore?.filter((name) => checked.keys.includes(name));
+  resolveOptions({ schema }, { keys: checked.keys, ignore });
+  return { ...options, ...checked };
+}
+
 /**
  * A chosen or ignored column that is dropped keeps its place in the list, and counts again when one of its name is
  * added. It loses that place when another column is renamed to it.
@@ -69,6 +80,12 @@ export function followRenames(options: CaptureOptions, newPaths: Map<string, str
   if (options.ignore) followed.ignore = followAll(options.ignore);
   if (options.comparators) followed.comparators = renameComparatorColumns(options.comparators, follow);
   return followed;
+}
+
+/** Respells options for another version of the table, or for the table that replaced it. Throws KEY_DROPPED. */
+export function carryOptions(options: CaptureOptions, from: TableSource, to: Snapshot): CaptureOptions {
+  const matching = from.mark.tableId === to.mark.tableId ? "identity-then-name" : "name";
+  return followRenames(options, evolve(from.fields, to.metadata.schema, matching).newPaths, to.commit.version);
 }
 
 /**

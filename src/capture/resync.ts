@@ -1,12 +1,13 @@
 /** The way back for a table that is blocked: it jumps to the latest version, and tells consumers all that it jumped. */
 import type { DeltaLog, Snapshot } from "../delta/model.ts";
 import type { CaptureOptions } from "../diff/change-plan.ts";
+import { evolve, schemaChangeOf } from "../diff/schema-evolution.ts";
 import { asCodedError, hasCode } from "../errors.ts";
 import type { ResyncRequest, TableRecord } from "../state/table-record.ts";
 import { mayPass } from "./faults.ts";
 import type { Feed } from "./feed.ts";
-import { carryOptions, checkNewOptions } from "./option-names.ts";
 import { planNet, planSnapshot } from "./plan.ts";
+import { capturedFields, carryOptions, checkNewOptions } from "./plan-options.ts";
 import { replacementOf, sourceOf } from "./position.ts";
 
 /** Throws KEY_DROPPED or UNKNOWN_COLUMN when the latest version lacks a key. */
@@ -14,7 +15,10 @@ export async function resyncTarget(log: DeltaLog, table: TableRecord, request: R
   const snapshot = await log.snapshot(await log.latestVersion());
   const { keys } = request;
   const options = carryOptions({ ...table.options, ...(keys && { keys: [] }) }, table.source, snapshot);
-  return { snapshot, options: keys ? checkNewOptions(sourceOf(snapshot), { ...options, keys }, ["keys"]) : options };
+  return {
+    snapshot,
+    options: keys ? checkNewOptions(snapshot.metadata.schema, { ...options, keys }, ["keys"]) : options,
+  };
 }
 
 function positionAt(snapshot: Snapshot) {
@@ -52,7 +56,13 @@ export async function resync(feed: Feed, log: DeltaLog, request: ResyncRequest, 
     }
   }
   const { entry, caughtUp } = positionAt(snapshot);
-  const plan = await planSnapshot(log, snapshot, options);
+  const rows = await planSnapshot(log, snapshot, options);
+  const fields = capturedFields(snapshot.metadata.schema, options);
+  const schemaChange = schemaChangeOf(
+    evolve(capturedFields(table.source.fields, table.options), fields, "name"),
+    fields,
+  );
+  const plan = { ...rows, schemaChange };
   const resetSequence = startsOver ? table.lastSequence + 1 : table.resetSequence;
   await feed.append([{ ...entry, kind: "reset", plan }], { ...caughtUp, resetSequence }, signal);
   return snapshot;

@@ -10,6 +10,8 @@ import { isLocal, joinLocation } from "../storage/location.ts";
 import type { Storage } from "../storage/storage.ts";
 
 const BATCH_IN_PATH = /\bb_[0-9a-z]{25}/;
+/** A copy into the store from another disk has no batch in its name until it is whole. */
+const ABANDONED_COPY_MS = 86_400_000;
 
 export class ChangeSetStore {
   readonly location: string;
@@ -65,8 +67,9 @@ export class ChangeSetStore {
   async closedFiles(tableId: string): Promise<{ location: string; batch: string }[]> {
     const folder = joinLocation(this.location, tableId);
     const files = [];
-    for await (const { location } of this.#storage.walk(folder)) {
-      const [batch] = BATCH_IN_PATH.exec(location.slice(folder.length)) ?? [];
+    for await (const { location, name, modifiedMs } of this.#storage.walk(folder)) {
+      const isAbandoned = name.endsWith(".partial") && modifiedMs < Date.now() - ABANDONED_COPY_MS;
+      const [batch] = isAbandoned ? [name] : (BATCH_IN_PATH.exec(location.slice(folder.length)) ?? []);
       if (batch !== undefined && !this.#openBatches.has(batch)) files.push({ location, batch });
     }
     return files;

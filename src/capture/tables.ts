@@ -9,7 +9,7 @@ import { parseLocation } from "../storage/location.ts";
 import type { CaptureContext } from "./context.ts";
 import { tableChanged } from "./feed.ts";
 import type { Followers } from "./followers.ts";
-import { checkNewOptions } from "./option-names.ts";
+import { checkNewOptions } from "./plan-options.ts";
 import { newTable, readRegistration } from "./registration.ts";
 import { resyncTarget } from "./resync.ts";
 import type { Inspection, TableRegistration, TableUpdate } from "./table-requests.ts";
@@ -73,7 +73,7 @@ export class Tables {
         ...declared,
         ...(read && {
           choices: read.choices,
-          options: checkNewOptions(table.source, read.options, Object.keys(given)),
+          options: checkNewOptions(table.source.fields, read.options, Object.keys(given)),
         }),
         status,
         error: null,

@@ -9,8 +9,8 @@ import { findTable, tableNotFound } from "../state/tables.ts";
 import type { CaptureContext } from "./context.ts";
 import { derive, type Planned } from "./derivation.ts";
 import { asVacuumed } from "./faults.ts";
-import { carryOptions } from "./option-names.ts";
 import { planNet, planSnapshot } from "./plan.ts";
+import { carryOptions } from "./plan-options.ts";
 import { capturedSnapshot } from "./position.ts";
 
 /** A net change set when it has a `fromVersion`. */

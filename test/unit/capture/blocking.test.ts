@@ -158,6 +158,17 @@ describe("a dropped key column", () => {
   });
 });
 
+it("a reset tells how the new table's schema differs, and keeps the keys by name", async () => {
+  const old = await wordTable({ 1: "a" });
+  const name = await follow(service, old);
+  rmSync(old.location, { recursive: true });
+  await TestTable.create(old.location, { schema: "ID long, size integer", rows: [[1, 2]] });
+  expect((await tables.resync(name)).options.keys).toEqual(["ID"]);
+  expect(await changeSetsOf(service, name)).toMatchObject([
+    { reset: true, schemaChange: { added: [{ name: "size" }], dropped: [{ name: "word" }] } },
+  ]);
+});
+
 it("a resync of a table that has caught up adds nothing, unless a reset is asked for", async () => {
   const name = await follow(service, await wordTable({ 1: "a" }));
   expect(await tables.resync(name)).toMatchObject({ lastSequence: 0, resync: null });

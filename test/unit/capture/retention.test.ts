@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, it } from "vitest";
@@ -79,10 +79,13 @@ it("removes an orphan, but not a backfill, another replica's work or a file that
   const backfill = await brief.tables.backfill(record);
   const [orphan, underWay] = [newId("b"), newId("b")];
   await brief.state.leases.acquire("batch", underWay);
-  const files = [`${orphan}-0.parquet`, `${underWay}-0.parquet`, "notes.txt"].map((name) => join(folder, name));
+  const files = [`${orphan}-0.parquet`, `${underWay}-0.parquet`, "notes.txt", ".new.partial", ".old.partial"].map(
+    (name) => join(folder, name),
+  );
   for (const file of files) writeFileSync(file, "");
+  utimesSync(join(folder, ".old.partial"), 0, 0);
   await brief.cleanUp();
-  expect(files.map((file) => existsSync(file))).toEqual([false, true, true]);
+  expect(files.map((file) => existsSync(file))).toEqual([false, true, true, true, false]);
   expect(await eventsOf(brief, backfill)).toHaveLength(4);
 });
 

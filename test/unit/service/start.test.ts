@@ -1,4 +1,4 @@
-import { symlinkSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { temporaryFolder } from "../../support/folders.ts";
@@ -27,6 +27,15 @@ describe("a start", () => {
     await expect(startTestService({ dataDir })).rejects.toMatchObject({ code: "DATA_DIR_IN_USE" });
     await expect(running.restart({ store: temporaryFolder() })).rejects.toMatchObject({ code: "WRONG_STORE" });
     await startTestService({ dataDir });
+  });
+
+  it("clears what a crash left in its own part of the spill folder, and nothing else", async () => {
+    const spillDir = temporaryFolder();
+    const service = await startTestService({ spillDir });
+    const files = [join(spillDir, readdirSync(spillDir).join(), "left"), join(spillDir, "foreign")];
+    for (const file of files) writeFileSync(file, "");
+    await service.restart();
+    expect(files.map((file) => existsSync(file))).toEqual([false, true]);
   });
 
   it.each([
