@@ -4,6 +4,7 @@ import { invalidOptions } from "../diff/alignment.ts";
 import { LAYOUTS, type Layout } from "../diff/options.ts";
 import { labelsOf } from "../diff/row-diff-layout.ts";
 import { previewRows, ROW_DIFF_FORMATS, type RowDiffFormat, rowDiffBytes } from "../engine/row-diff-output.ts";
+import type { RunOptions } from "../library/comparison.ts";
 import { withRowDiff } from "../library/diff.ts";
 import {
   addCompareFlags,
@@ -18,6 +19,7 @@ import { countsLine, diffTable, notices } from "./diff-table.ts";
 import { startProgress } from "./progress.ts";
 import { addReadFlags } from "./read-flags.ts";
 import { wantsColour } from "./text-table.ts";
+import { addWorkspaceFlags } from "./workspace-flags.ts";
 
 type Format = RowDiffFormat | "table";
 
@@ -37,7 +39,7 @@ function formatOf({ format, output }: DiffFlags): Format {
   return ROW_DIFF_FORMATS.find((known) => `.${known}` === extname(output).toLowerCase()) ?? "ndjson";
 }
 
-async function runDiff(left: string, right: string, flags: DiffFlags): Promise<void> {
+async function runDiff(left: string, right: string, flags: DiffFlags, settings: RunOptions): Promise<void> {
   const { layout, sparse, changeColumn, only, countsOnly, output } = flags;
   const options = await optionsOf(flags, { layout, sparse, changeColumn, only, countsOnly });
   const format = formatOf(flags);
@@ -52,7 +54,7 @@ async function runDiff(left: string, right: string, flags: DiffFlags): Promise<v
   if (format === "table") options.only ??= Object.values(differences);
 
   const progress = startProgress();
-  const run = { onProgress: progress.step, onNotice: progress.note };
+  const run = { ...settings, onProgress: progress.step, onNotice: progress.note };
   const summary = await withRowDiff(left, right, options, run, async (session, diff) => {
     progress.step("Writing rows");
     if (format === "table") {
@@ -90,5 +92,6 @@ export function registerDiff(program: Command): void {
     .option("--only <label>", "give only rows with this label (N, C, D or I); may be repeated", repeatable)
     .option("--counts-only", "give the counts and no rows")
     .option("--limit <rows>", "the most rows that the table shows", wholeNumber, 100);
-  addReadFlags(command).action(runDiff);
+  const settings = addWorkspaceFlags(addReadFlags(command));
+  command.action((left: string, right: string, flags: DiffFlags) => runDiff(left, right, flags, settings()));
 }

@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import { renderHtml } from "../diff/report-html.ts";
 import { reportJson } from "../diff/report-json.ts";
+import type { RunOptions } from "../library/comparison.ts";
 import { report } from "../library/report.ts";
 import {
   addCompareFlags,
@@ -12,6 +13,7 @@ import {
 } from "./compare-flags.ts";
 import { startProgress } from "./progress.ts";
 import { addReadFlags } from "./read-flags.ts";
+import { addWorkspaceFlags } from "./workspace-flags.ts";
 
 interface ReportFlags extends CompareFlags {
   format?: "json" | "html";
@@ -19,14 +21,13 @@ interface ReportFlags extends CompareFlags {
   collapseIdentical?: boolean;
 }
 
-async function runReport(left: string, right: string, flags: ReportFlags): Promise<void> {
+async function runReport(left: string, right: string, flags: ReportFlags, settings: RunOptions): Promise<void> {
   const { maxExamples, collapseIdentical, output, format = /\.html?$/i.test(output ?? "") ? "html" : "json" } = flags;
   const options = await optionsOf(flags, { maxExamples, collapseIdentical });
   refuseOverwritingInput(flags, [left, right]);
   const progress = startProgress();
-  const result = await report(left, right, options, { onProgress: progress.step, onNotice: progress.note }).finally(
-    progress.stop,
-  );
+  const run = { ...settings, onProgress: progress.step, onNotice: progress.note };
+  const result = await report(left, right, options, run).finally(progress.stop);
   await writeOutput([format === "html" ? renderHtml(result) : reportJson(result)], output);
   if (!result.equal) process.exitCode = 1;
 }
@@ -41,5 +42,6 @@ export function registerReport(program: Command): void {
     )
     .option("--max-examples <count>", "for each count (default: 50)", wholeNumber)
     .option("--collapse-identical", "count a key's rows as one where they are all exactly equal");
-  addReadFlags(command).action(runReport);
+  const settings = addWorkspaceFlags(addReadFlags(command));
+  command.action((left: string, right: string, flags: ReportFlags) => runReport(left, right, flags, settings()));
 }

@@ -1,8 +1,8 @@
 /** Opens two datasets for one library call or command, and cleans up after it. */
-import { type Dataset, withReadOptions } from "../diff/dataset.ts";
+import type { Dataset } from "../diff/dataset.ts";
 import { type CompareOptions, parseCompareOptions } from "../diff/options.ts";
-import { type OpenDataset, openDatasets } from "../engine/datasets/open.ts";
-import { resolveDataset } from "../engine/datasets/resolve.ts";
+import type { OpenDataset } from "../engine/datasets/open.ts";
+import { runOnDatasets } from "../engine/datasets/run.ts";
 import type { Session } from "../engine/engine.ts";
 import { asCodedError } from "../errors.ts";
 import { openWorkspace, type WorkspaceOptions } from "./workspace.ts";
@@ -21,17 +21,12 @@ export async function withDatasets<T>(
   { signal, onProgress, onNotice, ...workspaceOptions }: RunOptions,
   work: (session: Session, left: OpenDataset, right: OpenDataset) => Promise<T>,
 ): Promise<T> {
-  const { read, keys, leftAliases, rightAliases } = parseCompareOptions(options);
-  const { storage, engine, close } = await openWorkspace(workspaceOptions);
+  const parsed = parseCompareOptions(options);
+  const { storage, engine, engines, settings, close } = await openWorkspace(workspaceOptions);
   try {
-    const aliases = { left: leftAliases, right: rightAliases };
-    const context = { storage, readCheckpoint: engine.readCheckpoint, keys, aliases, signal, onProgress, onNotice };
-    const left = await resolveDataset(withReadOptions(datasets[0], read), context);
-    const right = await resolveDataset(withReadOptions(datasets[1], read), context);
-    return await engine.run(
-      async (session) => work(session, ...(await openDatasets(session, left, right, context))),
-      signal,
-    );
+    const { readCheckpoint } = engine;
+    const run = { storage, readCheckpoint, engines, engine: settings.engine, signal, onProgress, onNotice };
+    return await runOnDatasets(run, datasets, parsed, work);
   } catch (error) {
     throw asCodedError(error);
   } finally {

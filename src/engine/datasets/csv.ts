@@ -5,7 +5,14 @@
 import { pipeline } from "node:stream";
 import { CsvError, parse } from "csv-parse";
 import { parse as parseAtOnce } from "csv-parse/sync";
-import { type CsvLayout, detectCsvLayout, invalidCsv, isBlank, lineEndsIn, parserOptions } from "../../diff/csv-layout.ts";
+import {
+  type CsvLayout,
+  detectCsvLayout,
+  invalidCsv,
+  isBlank,
+  lineEndsIn,
+  parserOptions,
+} from "../../diff/csv-layout.ts";
 import type { ReadOptions } from "../../diff/dataset.ts";
 import { sameName } from "../../names.ts";
 import { duckDb, pathLiteral } from "../duckdb/dialect.ts";
@@ -56,13 +63,16 @@ async function isWellFormed(file: TextFile, layout: CsvLayout, start: string): P
 
 async function* afterLines(text: AsyncIterable<string>, count: number): AsyncIterable<string> {
   const lines = new RegExp(`^(?:[^\\r\\n]*(?:\\r\\n|\\r(?!\\n|$)|\\n)){${count}}`);
-  let start: string | undefined = "";
+  let start = "";
+  let isPast = false;
   for await (const piece of text) {
-    if (start === undefined) yield piece;
-    else if (lines.test((start += piece))) {
-      yield start.replace(lines, "");
-      start = undefined;
+    if (isPast) {
+      yield piece;
+      continue;
     }
+    start += piece;
+    isPast = lines.test(start);
+    if (isPast) yield start.replace(lines, "");
   }
 }
 
@@ -90,7 +100,8 @@ async function* rewritten(file: TextFile, layout: CsvLayout): AsyncIterable<stri
       const isShort = layout.names.slice(record.length).some((name) => name !== "");
       if (isShort || !record.slice(width).every(isBlank)) {
         const cause = `has ${record.length} cells on line ${line}, but ${width} in its header on line ${layout.headerLine}`;
-        const remedy = 'Mend or remove the line, and quote cells that hold the delimiter; or set "delimiter" or "headerLine".';
+        const remedy =
+          'Mend or remove the line, and quote cells that hold the delimiter; or set "delimiter" or "headerLine".';
         throw invalidCsv(file.name, cause, remedy);
       }
       const cells = withNulls(record, raw);
@@ -101,9 +112,14 @@ async function* rewritten(file: TextFile, layout: CsvLayout): AsyncIterable<stri
     }
   } catch (error) {
     if (!(error instanceof CsvError)) throw error;
-    const cause = error.code === "CSV_MAX_RECORD_SIZE" ? "a record of over 4 MiB" : "a quote that is not closed properly";
+    const cause =
+      error.code === "CSV_MAX_RECORD_SIZE" ? "a record of over 4 MiB" : "a quote that is not closed properly";
     const line = layout.headerLine - 1 + Number(error.lines);
-    throw invalidCsv(file.name, `has ${cause}, on or before line ${line}`, 'Close the quote, and write a " inside a cell as "".');
+    throw invalidCsv(
+      file.name,
+      `has ${cause}, on or before line ${line}`,
+      'Close the quote, and write a " inside a cell as "".',
+    );
   }
   yield lines;
 }
@@ -128,13 +144,20 @@ function columnNames(file: string, layout: CsvLayout): string[] {
 }
 
 /** All files must have the same columns, in any order. */
-export async function loadCsv(session: DuckDbSession, { name, options }: { name: string; options: ReadOptions }, files: TextFile[], notice?: (message: string) => void): Promise<TextTable> {
+export async function loadCsv(
+  session: DuckDbSession,
+  { name, options }: { name: string; options: ReadOptions },
+  files: TextFile[],
+  notice?: (message: string) => void,
+): Promise<TextTable> {
   const parts = [];
   for (const file of files) parts.push(await fileSql(session, file, options));
   const { layout, name: firstName } = parts[0] as (typeof parts)[number];
   const names = columnNames(firstName, layout);
   if (layout.headerLine > 1 && !options.headerLine) {
-    notice?.(`The header of ${firstName} is taken from line ${layout.headerLine}. If that is wrong, set "headerLine" (--header-line).`);
+    notice?.(
+      `The header of ${firstName} is taken from line ${layout.headerLine}. If that is wrong, set "headerLine" (--header-line).`,
+    );
   }
   const selects = parts.map((part) => {
     const own = columnNames(part.name, part.layout);

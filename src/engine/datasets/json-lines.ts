@@ -19,7 +19,8 @@ function invalidJson(name: string, cause: string): DeltaCdcError {
     code: "INVALID_JSON_LINES",
     kind: "invalid",
     message: `${name} ${cause}.`,
-    remedy: "Write one JSON object on each line. `jq -c '.[]'` turns an array into that, and `jq -c .` indented objects.",
+    remedy:
+      "Write one JSON object on each line. `jq -c '.[]'` turns an array into that, and `jq -c .` indented objects.",
   });
 }
 

@@ -85,7 +85,10 @@ const AS_VARIANT: JsonPlan = {
 };
 
 export function planFields(seen: Seen, others: readonly { name: string; type: DataType }[]) {
-  const plans = [...seen.fields].map(([name, inner]) => ({ name, plan: planValue(inner, fieldNamed(others, name)?.type) }));
+  const plans = [...seen.fields].map(([name, inner]) => ({
+    name,
+    plan: planValue(inner, fieldNamed(others, name)?.type),
+  }));
   return {
     fields: plans.map(({ name, plan }): TextField => ({ name, shape: plan.shape })),
     storedTypes: plans.map(({ plan }) => plan.storedAs),

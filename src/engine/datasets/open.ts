@@ -41,7 +41,8 @@ function renaming(aliases: Record<string, string> = {}): Renaming {
   return renamed;
 }
 
-const isText = (side: Side): side is Side<TextDataset> => side.dataset.format === "csv" || side.dataset.format === "jsonl";
+const isText = (side: Side): side is Side<TextDataset> =>
+  side.dataset.format === "csv" || side.dataset.format === "jsonl";
 
 /** Gives a function that loads it, since how JSON is loaded depends on what the other side turns out to hold. */
 async function prepareText({ local }: Session, dataset: TextDataset, context: DatasetContext) {
@@ -67,7 +68,12 @@ function typingOf(session: Session, { keys = [], onNotice }: DatasetContext) {
   return { session, keys, notice: onNotice ?? (() => {}) };
 }
 
-async function openBeside(session: Session, side: Side, other: { fields: Field[]; renamed: Renaming }, context: DatasetContext): Promise<Typed> {
+async function openBeside(
+  session: Session,
+  side: Side,
+  other: { fields: Field[]; renamed: Renaming },
+  context: DatasetContext,
+): Promise<Typed> {
   const { dataset, renamed } = side;
   if (dataset.format === "delta" || dataset.format === "parquet") {
     context.onProgress?.(`Opening ${dataset.name}`);
@@ -102,13 +108,19 @@ async function openTexts(session: Session, left: Side<TextDataset>, right: Side<
   const tables = [await first.load(second.outline), await second.load(first.outline)] as const;
   // A decimal comma that is set for both sides is meant for the one with semicolons, not for a plain CSV beside it.
   if (tables.every(({ options }) => options.decimalSeparator === ",") && tables[0].delimiter !== tables[1].delimiter) {
-    for (const table of tables) if (table.delimiter === ",") table.options = { ...table.options, decimalSeparator: undefined };
+    for (const table of tables)
+      if (table.delimiter === ",") table.options = { ...table.options, decimalSeparator: undefined };
   }
   context.onProgress?.("Finding column types");
   return typeTogether(typingOf(session, context), { ...left, table: tables[0] }, { ...right, table: tables[1] });
 }
 
-async function openSides(session: Session, left: Side, right: Side, context: DatasetContext): Promise<readonly [Typed, Typed]> {
+async function openSides(
+  session: Session,
+  left: Side,
+  right: Side,
+  context: DatasetContext,
+): Promise<readonly [Typed, Typed]> {
   if (isText(left) && isText(right)) return openTexts(session, left, right, context);
   const leftLeads = SURENESS.indexOf(left.dataset.format) <= SURENESS.indexOf(right.dataset.format);
   const [leader, follower] = leftLeads ? [left, right] : [right, left];

@@ -36,11 +36,19 @@ const ANNOTATED: Record<string, PrimitiveKind> = {
   UINT_32: "long",
 };
 
-function primitiveOf({ type, logical_type: logical, converted_type, precision = 38, scale = 0 }: SchemaElement): DataType {
+function primitiveOf({
+  type,
+  logical_type: logical,
+  converted_type,
+  precision = 38,
+  scale = 0,
+}: SchemaElement): DataType {
   if (logical?.type === "TIMESTAMP") return { kind: logical.isAdjustedToUTC ? "timestamp" : "timestamp_ntz" };
   if (logical?.type === "DECIMAL") return { kind: "decimal", precision: logical.precision, scale: logical.scale };
   const annotation =
-    logical?.type === "INTEGER" ? `${logical.isSigned ? "" : "U"}INT_${logical.bitWidth}` : (logical?.type ?? converted_type);
+    logical?.type === "INTEGER"
+      ? `${logical.isSigned ? "" : "U"}INT_${logical.bitWidth}`
+      : (logical?.type ?? converted_type);
   if (annotation === "DECIMAL") return { kind: "decimal", precision, scale };
   if (annotation === "UINT_64") return { kind: "decimal", precision: 20, scale: 0 };
   return { kind: ANNOTATED[annotation ?? ""] ?? PHYSICAL[type ?? ""] ?? "binary" };

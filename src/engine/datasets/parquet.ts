@@ -80,7 +80,12 @@ function partitionType(values: string[], other: DataType | undefined): DataType 
 }
 
 /** A folder's name has no type, so partition columns take that of the same column in `others`. */
-export function parquetFileSet(stored: Field[], files: DatasetFile[], others: readonly Field[], timeZone?: string): FileSet {
+export function parquetFileSet(
+  stored: Field[],
+  files: DatasetFile[],
+  others: readonly Field[],
+  timeZone?: string,
+): FileSet {
   const names = new Set(files.flatMap(({ partitions }) => [...partitions.keys()]));
   const partitionFields = [...names]
     .filter((name) => !fieldNamed(stored, name))
@@ -95,7 +100,10 @@ export function parquetFileSet(stored: Field[], files: DatasetFile[], others: re
       location,
       sizeBytes,
       partitionValues: Object.fromEntries(
-        partitionFields.map(({ name, type }) => [name, normalizePartitionValue(partitions.get(name) ?? null, type, timeZone)]),
+        partitionFields.map(({ name, type }) => [
+          name,
+          normalizePartitionValue(partitions.get(name) ?? null, type, timeZone),
+        ]),
       ),
     })),
   };

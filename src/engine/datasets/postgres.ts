@@ -65,8 +65,7 @@ function castTo(type: DataType, prepare = (text: string) => text): TextShape {
 }
 
 /** Drops the offset, which is always UTC's, and moves BC to where DuckDB reads it. */
-const timeText = (text: string) =>
-  `regexp_replace(replace(${text}, '+00', ''), '^(\\S+)(.*) BC$', '\\1 (BC)\\2')`;
+const timeText = (text: string) => `regexp_replace(replace(${text}, '+00', ''), '^(\\S+)(.*) BC$', '\\1 (BC)\\2')`;
 
 /** Every other type, such as uuid, an enum or an interval, is its text. */
 function shapeOf({ type, modifier }: Column, other: DataType | undefined): TextShape {
@@ -113,7 +112,8 @@ function databaseError(name: string, { url }: DatabaseAddress, error: unknown): 
     return new DeltaCdcError({ code: "DATASET_NOT_FOUND", kind: "invalid", message, remedy });
   }
   if (/^(28...|42501)$/.test(state) || cause.startsWith("SASL")) {
-    const remedy = "Check the user and the password (in the address, PGPASSWORD or ~/.pgpass), and grant SELECT on the table.";
+    const remedy =
+      "Check the user and the password (in the address, PGPASSWORD or ~/.pgpass), and grant SELECT on the table.";
     return new DeltaCdcError({ code: "DATABASE_ACCESS_DENIED", kind: "forbidden", message, remedy });
   }
   const remedy = "Check that the server is up and can be reached, then try again.";
@@ -166,7 +166,9 @@ export async function loadPostgres(
 ): Promise<TextTable> {
   const { columns, path } = await copyOut(session, source, signal);
   if (columns.some(({ type }) => type.startsWith("json"))) canonicalJson.register(session);
-  const values = columns.map(({ is_array }, index) => `${is_array ? `from_json(c${index}, '["VARCHAR"]')` : `c${index}`} AS c${index}`);
+  const values = columns.map(
+    ({ is_array }, index) => `${is_array ? `from_json(c${index}, '["VARCHAR"]')` : `c${index}`} AS c${index}`,
+  );
   const relation = await session.materialize(
     `SELECT ${[...values, "row_number() OVER () - 1 AS pos"]} FROM ${readCsvSql(path, columns.length + 1)}`,
   );

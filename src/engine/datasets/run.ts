@@ -1,5 +1,5 @@
 /** Takes two datasets to the engine that suits them. */
-import { withReadOptions, type Dataset } from "../../diff/dataset.ts";
+import { type Dataset, withReadOptions } from "../../diff/dataset.ts";
 import type { CompareOptions } from "../../diff/options.ts";
 import { DeltaCdcError } from "../../errors.ts";
 import type { EngineChoice, Engines } from "../choice.ts";
@@ -33,5 +33,8 @@ export async function runOnDatasets<T>(
     });
   }
   const engine = run.engines.pick(local ? "duckdb" : run.engine, first.sizeBytes + second.sizeBytes);
-  return engine.run(async (session) => work(session, ...(await openDatasets(session, first, second, context))), run.signal);
+  return engine.run(
+    async (session) => work(session, ...(await openDatasets(session, first, second, context))),
+    run.signal,
+  );
 }

@@ -149,7 +149,9 @@ async function readNumbers(session: Session, column: TextColumn, spelling: Spell
   const [digits, scale] = [Number(facts.digits), Number(facts.scale)];
   const all = async (test: (number: string) => string) => {
     const numbers = `(SELECT ${spelling.parse("v")} AS n FROM ${filled(column)})`;
-    return (await session.rows(`SELECT n FROM ${numbers} WHERE NOT coalesce(${test("n")}, false) LIMIT 1`)).length === 0;
+    return (
+      (await session.rows(`SELECT n FROM ${numbers} WHERE NOT coalesce(${test("n")}, false) LIMIT 1`)).length === 0
+    );
   };
   const fits = async (type: DataType) => {
     const { kind } = type;
@@ -186,7 +188,10 @@ async function readTimes(session: Session, column: TextColumn, spelling: Spellin
     WHEN ${hasZone(text)} THEN ${spelling.parse(text)}
     ELSE make_timestamp(${duckDb.epochMicros(spelling.parse(text), timeZone)})
   END`;
-  return { type: { kind: isInstant ? "timestamp" : "timestamp_ntz" }, parse: isInstant && timeZone ? inZone : spelling.parse };
+  return {
+    type: { kind: isInstant ? "timestamp" : "timestamp_ntz" },
+    parse: isInstant && timeZone ? inZone : spelling.parse,
+  };
 }
 
 export function misfit(column: TextColumn, type: DataType, example = "values"): DeltaCdcError {

@@ -59,7 +59,9 @@ function placesIn(shape: TextShape, path: string, values: string): TextPlace[] {
 
 /** Every place, at any depth, that needs a type. */
 export function textPlaces({ columns, relation }: TextTable): TextPlace[] {
-  return columns.flatMap(({ name, shape }, index) => placesIn(shape, name, `(SELECT pos, c${index} AS v FROM ${relation})`));
+  return columns.flatMap(({ name, shape }, index) =>
+    placesIn(shape, name, `(SELECT pos, c${index} AS v FROM ${relation})`),
+  );
 }
 
 const TYPE_SYNONYMS: Record<string, string> = { int: "integer", bigint: "long", text: "string", bool: "boolean" };
@@ -93,7 +95,12 @@ function partOf(type: DataType | undefined): DataType | undefined {
   return type?.kind === "array" ? type.element : type?.kind === "map" ? type.value : undefined;
 }
 
-function typedFields(fields: TextField[], others: readonly Field[], readingOf: ReadingOf, textOf: (index: number) => string) {
+function typedFields(
+  fields: TextField[],
+  others: readonly Field[],
+  readingOf: ReadingOf,
+  textOf: (index: number) => string,
+) {
   return fields.map(({ name, shape }, index) => {
     const other = fields.some((field) => field.name !== name && field.name === fieldNamed(others, name)?.name)
       ? undefined
@@ -103,7 +110,12 @@ function typedFields(fields: TextField[], others: readonly Field[], readingOf: R
   });
 }
 
-function typedValue(shape: TextShape, other: DataType | undefined, readingOf: ReadingOf, text: string): { type: DataType; sql: string } {
+function typedValue(
+  shape: TextShape,
+  other: DataType | undefined,
+  readingOf: ReadingOf,
+  text: string,
+): { type: DataType; sql: string } {
   if (shape.kind === "typed") return { type: shape.type, sql: shape.convert(text) };
   if (shape.kind === "text") {
     const { type, parse } = readingOf(shape);
@@ -121,9 +133,19 @@ function typedValue(shape: TextShape, other: DataType | undefined, readingOf: Re
   let inner: DataType = { kind: "void" };
   const sql = duckDb.mapList(text, (item) => {
     const part = shape.kind === "array" ? shape.element : shape.value;
-    const typed = typedValue(part, partOf(other), readingOf, shape.kind === "array" ? item : duckDb.field(item, "value"));
+    const typed = typedValue(
+      part,
+      partOf(other),
+      readingOf,
+      shape.kind === "array" ? item : duckDb.field(item, "value"),
+    );
     inner = typed.type;
-    return shape.kind === "array" ? typed.sql : duckDb.struct([["key", duckDb.field(item, "key")], ["value", typed.sql]]);
+    return shape.kind === "array"
+      ? typed.sql
+      : duckDb.struct([
+          ["key", duckDb.field(item, "key")],
+          ["value", typed.sql],
+        ]);
   });
   return shape.kind === "array"
     ? { type: { kind: "array", element: inner }, sql }

@@ -9,7 +9,17 @@ import { DeltaCdcError } from "../../errors.ts";
 import { sameName } from "../../names.ts";
 import type { Session } from "../engine.ts";
 import type { Spelling } from "./spellings.ts";
-import { AS_TEXT, familyOf, isEmpty, obstacle, type Reading, readColumn, type Survey, survey, type TextColumn } from "./text-column.ts";
+import {
+  AS_TEXT,
+  familyOf,
+  isEmpty,
+  obstacle,
+  type Reading,
+  readColumn,
+  type Survey,
+  survey,
+  type TextColumn,
+} from "./text-column.ts";
 import { declaredTypes, type TextShape, type TextTable, textPlaces, typedQuery } from "./text-table.ts";
 
 export interface TypingContext {
@@ -122,14 +132,23 @@ async function finish({ session }: TypingContext, table: TextTable, places: Plac
 }
 
 /** Types a text dataset beside one that has types, or alone. */
-export async function typeAgainst(context: TypingContext, side: TextSide, other: { fields: Field[]; renamed: Renaming }) {
+export async function typeAgainst(
+  context: TypingContext,
+  side: TextSide,
+  other: { fields: Field[]; renamed: Renaming },
+) {
   const paths = allPaths(other.fields);
   const types = paths.map(({ name, type }) => ({ name: other.renamed(name), type: innermost(type) }));
   const wantedFor = (name: string) => {
     const type = fieldNamed(types, name)?.type;
     return type?.kind === "void" ? undefined : type;
   };
-  const places = await readPlaces(context, side, paths.map(({ name }) => name), wantedFor);
+  const places = await readPlaces(
+    context,
+    side,
+    paths.map(({ name }) => name),
+    wantedFor,
+  );
   for (const place of places) if (place.column.wanted) await explainText(context, place, place.column.wanted);
   return finish(context, side.table, places, other.fields);
 }
