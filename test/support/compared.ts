@@ -1,5 +1,8 @@
 /** Datasets for tests of the row diff and the report. */
-import { join } from "node:path";
+import { mkdirSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import type { Dataset } from "../../src/diff/dataset.ts";
+import { diff } from "../../src/library/diff.ts";
 import { temporaryFolder } from "./folders.ts";
 import { type Rows, TestTable } from "./table-writer.ts";
 
@@ -15,4 +18,18 @@ export async function dataset(schema: string, rows: Rows): Promise<string> {
 /** Two tables of one schema. */
 export async function datasets(schema: string, left: Rows, right: Rows): Promise<[string, string]> {
   return [await dataset(schema, left), await dataset(schema, right)];
+}
+
+/** A new file's location. */
+export function savedAs(name: string, content: string | Buffer, folder = temporaryFolder()): string {
+  const path = join(folder, name);
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(path, content);
+  return path;
+}
+
+/** The rows of a dataset as it is read, in order of `id`. */
+export async function rowsOf(read: Dataset): Promise<Record<string, unknown>[]> {
+  const { rows } = await diff(read, read, { keys: ["id"], layout: "left-only" });
+  return rows.map(({ diff: _, ...row }) => row);
 }

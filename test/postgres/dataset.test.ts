@@ -1,0 +1,98 @@
+/** A table of a real PostgreSQL server as one side of a diff. */
+import pg from "pg";
+import { beforeAll, expect, test } from "vitest";
+import { diff } from "../../src/library/diff.ts";
+import { dataset, rowsOf, savedAs } from "../support/compared.ts";
+import { startPostgres } from "../support/postgres.ts";
+
+const SETUP = `
+  CREATE DOMAIN money2 AS numeric(10,2);
+  CREATE TYPE mood AS ENUM ('fine');
+  CREATE TABLE kinds (
+    id int, long bigint, f real, d float8, price money2, free numeric, ok bool, text text, padded char(4), b bytea,
+    day date, plain timestamp, instant timestamptz, uuid uuid, mood mood, doc jsonb, list int[], words text[]
+  );
+  INSERT INTO kinds VALUES (
+    1, 9007199254740993, 0.1, '-Infinity', 1.5, 0.12345678901234567891, true, E'é,"\\r\\n\\\\.', 'ab', '\\x00ff',
+    '1500-03-01', '2026-03-01 09:00:00.000001', '2026-03-01 10:00+01', '0F8FAD5B-D9CB-469F-A165-70867728950E', 'fine',
+    '{"b": 1.50, "a": [null]}', '{1,NULL}', '{"","NULL",NULL}'
+  );
+  INSERT INTO kinds (id, text, list) VALUES (2, '', '{}');
+  CREATE SCHEMA shop;
+  CREATE TABLE shop."Orders" (id bigint, "a ""b""" text, price numeric);
+  INSERT INTO shop."Orders" VALUES (1, 'one', 1.5), (2, 'Two', 2), (4, NULL, 4);
+  CREATE VIEW nothing AS SELECT * FROM shop."Orders" WHERE false;
+  CREATE TABLE documents (id int, address jsonb, grid int[][], until timestamptz);
+  INSERT INTO documents VALUES (1, '{"zip": "007", "lines": [1.5]}', NULL, 'infinity');
+  CREATE ROLE stranger LOGIN;
+  DO $$ BEGIN
+    EXECUTE format('ALTER DATABASE %I SET TimeZone = ''Asia/Tokyo''', current_database());
+    EXECUTE format('ALTER DATABASE %I SET DateStyle = ''German''', current_database());
+  END $$`;
+
+let url: string;
+const table = (name: string) => `${url}?table=${encodeURIComponent(name)}`;
+
+beforeAll(async () => {
+  url = await (await startPostgres()).createDatabase();
+  const client = new pg.Client(url);
+  await client.connect();
+  await client.query(SETUP).finally(() => client.end());
+});
+
+test("values keep their types and digits, whatever the server's zone and date style", async () => {
+  const [full = {}, sparse = {}] = await rowsOf(table("kinds"));
+  expect(full).toEqual({
+    id: 1,
+    long: 9007199254740993n,
+    f: 0.1,
+    d: "-Infinity",
+    price: "1.50",
+    free: "0.12345678901234567891",
+    ok: true,
+    text: 'é,"\r\n\\.',
+    padded: "ab",
+    b: "AP8=",
+    day: "1500-03-01",
+    plain: "2026-03-01T09:00:00.000001",
+    instant: "2026-03-01T09:00:00.000000Z",
+    uuid: "0f8fad5b-d9cb-469f-a165-70867728950e",
+    mood: "fine",
+    doc: { a: [null], b: 1.5 },
+    list: [1, null],
+    words: ["", "NULL", null],
+  });
+  expect(Object.entries(sparse).filter(([, value]) => value !== null)).toEqual([
+    ["id", 2],
+    ["text", ""],
+    ["list", []],
+  ]);
+});
+
+test("a table is compared with Delta, with CSV and with an empty view", async () => {
+  const orders = table('shop."Orders"');
+  const labels = async (other: string) => (await diff(other, orders, { keys: ["id"] })).rows.map((row) => row.diff);
+  const delta = await dataset('id int, `a "b"` string, price decimal(6,2)', [
+    [1, "one", "1.50"],
+    [2, "two", "2.00"],
+    [3, "three", "3.00"],
+  ]);
+  expect(await labels(delta)).toEqual(["N", "C", "D", "I"]);
+  expect(await labels(savedAs("a.csv", 'ID;"a ""b""";price\n1;one;1,5\n4;;4\n'))).toEqual(["N", "I", "N"]);
+  expect(await labels(table("nothing"))).toEqual(["I", "I", "I"]);
+});
+
+test("a JSON column is compared field by field with a struct", async () => {
+  const delta = await dataset("id int, address struct<zip:string, lines:array<double>>", [[1, ["007", [1.5]]]]);
+  const { rows } = await diff(delta, table("documents"), { keys: ["id"], ignoreRightOnly: true });
+  expect(rows).toMatchObject([{ diff: "N", right_address: { zip: "007", lines: [1.5] }, right_until: "infinity" }]);
+});
+
+test.each([
+  ["shop.Orders", "tester", "DATASET_NOT_FOUND"],
+  ["kinds; DROP TABLE kinds", "tester", "DATASET_NOT_FOUND"],
+  ["kinds", "stranger", "DATABASE_ACCESS_DENIED"],
+])("%s as %s is refused with %s, and the password is not shown", async (name, user, code) => {
+  const error = await rowsOf(table(name).replace("tester@", `${user}:hunter2@`)).catch((thrown) => thrown);
+  expect([error.code, error.message]).toEqual([code, expect.not.stringContaining("hunter2")]);
+});

@@ -1,0 +1,129 @@
+import { gzipSync } from "node:zlib";
+import { describe, expect, test } from "vitest";
+import type { ReadOptions } from "../../../src/diff/dataset.ts";
+import { diff } from "../../../src/library/diff.ts";
+import { dataset, rowsOf, savedAs } from "../../support/compared.ts";
+import { temporaryFolder } from "../../support/folders.ts";
+
+const csv = (content: string | Buffer) => savedAs("data.csv", content);
+const read = (content: string | Buffer, options: ReadOptions = {}) => rowsOf({ location: csv(content), ...options });
+
+describe("as people save it", () => {
+  const CLEAN = 'id,name,price\n1,"Zoë, €",1.5\n2,"a ""b""",1234.25\n3,"",\n';
+  const ROWS = [
+    { id: 1, name: "Zoë, €", price: "1.50" },
+    { id: 2, name: 'a "b"', price: "1234.25" },
+    { id: 3, name: "", price: null },
+  ];
+  const utf16 = () => Buffer.from(`\ufeff${CLEAN}`, "utf16le");
+
+  test.each<[string, string | Buffer]>([
+    ["plain", CLEAN],
+    ["a byte-order mark and CRLF", `\ufeff${CLEAN.replaceAll("\n", "\r\n")}`],
+    ["UTF-16", utf16()],
+    ["big-endian UTF-16", utf16().swap16()],
+    ["Windows-1252", Buffer.from(CLEAN.replace("€", "\x80"), "latin1")],
+    ["semicolons and decimal commas", 'id;name;price\n1;Zoë, €;1,5\n2;"a ""b""";1.234,25\n3;"";'],
+    ["a title and blank rows", `Prices, March\n\n${CLEAN.replace("\n2", "\n\n,,\n2")}\n\n`],
+    ["a delimiter at the end of each line", CLEAN.replaceAll("\n", ",\n")],
+    ["a space after each delimiter", 'id, name, price\n1, "Zoë, €", 1.5\n2, "a ""b""", 1234.25\n3, "", \n'],
+  ])("%s", async (_name, content) => {
+    expect(await read(content)).toEqual(ROWS);
+  });
+
+  test("headers match in any case and order, over the files of a folder, gzipped or not", async () => {
+    const folder = temporaryFolder();
+    savedAs("a.csv", 'ID,Name,PRICE\n1,"Zoë, €",1.5\n', folder);
+    savedAs("b.csv.gz", gzipSync('price\tid\tname\n1234.25\t2\t"a ""b"""\n\t3\t""\n'), folder);
+    savedAs("_SUCCESS", "", folder);
+    expect(await diff(csv(CLEAN), folder, { keys: ["id"] })).toMatchObject({ equal: true, counts: { unchanged: 3 } });
+  });
+});
+
+describe("types", () => {
+  test("are given only where every value fits exactly", async () => {
+    const rows = await read(
+      "id,code,long,exact,flag,day,clock,instant,mixed\n" +
+        "1,007,9007199254740993,0.12345678901234567890,TRUE,2026-03-01,2026-03-01 09:00,2026-03-01T10:00:00+01:00,1\n" +
+        "2,7,-1,2,false,1 Feb 2026,2026-03-01 09:00:00.000001,2026-03-01T09:00:00Z,n/a\n",
+    );
+    const column = (name: string) => rows.map((row) => row[name]);
+    expect(column("code")).toEqual(["007", "7"]);
+    expect(column("long")).toEqual([9007199254740993n, -1]);
+    expect(column("exact")).toEqual(["0.1234567890123456789", "2.0000000000000000000"]);
+    expect(column("flag")).toEqual([true, false]);
+    expect(column("day")).toEqual(["2026-03-01", "2026-02-01"]);
+    expect(column("clock")).toEqual(["2026-03-01T09:00:00.000000", "2026-03-01T09:00:00.000001"]);
+    expect(column("instant")).toEqual(["2026-03-01T09:00:00.000000Z", "2026-03-01T09:00:00.000000Z"]);
+    expect(column("mixed")).toEqual(["1", "n/a"]);
+  });
+
+  test("never merge 007 and 7, as keys or as values, even when the 007 is far down one side", async () => {
+    const many = Array.from({ length: 5000 }, (_, index) => `${index + 10},1\n`).join("");
+    const { rows } = await diff(csv(`id,v\n${many}007,1\n8,007\n`), csv(`id,v\n${many}7,1\n8,7\n`), {
+      keys: ["id"],
+      only: ["C", "D", "I"],
+    });
+    expect(rows.map((row) => Object.values(row))).toEqual([
+      ["D", "007", "1", null],
+      ["I", "7", null, "1"],
+      ["C", "8", "007", "7"],
+    ]);
+  });
+
+  test("follow a typed side, without rounding a value to fit it", async () => {
+    const table = await dataset("id int, zip string, f float, price decimal(4,2), ok boolean, at timestamp", [
+      [1, "1234", 0.1, "1.50", true, "2026-07-01 07:00:00"],
+      [2, "5", 2, "2.00", false, null],
+    ]);
+    const file = csv("id,zip,f,price,ok,at\n1,1234,0.1,1.5,yes,2026-07-01 09:00\n2,5,2,2.001,0,\n");
+    const options = { keys: ["id"], changeColumn: "changes", read: { timeZone: "Europe/Paris" } };
+    expect((await diff(table, file, options)).rows.map((row) => row.changes)).toEqual([[], ["price"]]);
+  });
+
+  test("say which value keeps a column from being a number", async () => {
+    const [table, file] = [await dataset("id int, n int", [[1, null]]), csv("id,n\n1,n/a\n")];
+    const notices: string[] = [];
+    await expect(diff(table, file, {}, { onNotice: (text) => notices.push(text) })).rejects.toMatchObject({
+      code: "INCOMPATIBLE_TYPES",
+    });
+    expect(notices).toEqual([expect.stringMatching(/"n\/a" in row 1.*--null-value/)]);
+    expect((await diff(table, file, { read: { nullValues: ["n/a"] } })).equal).toBe(true);
+  });
+});
+
+test.each<[string, string | Buffer, ReadOptions, object]>([
+  ["dateOrder DMY", "id,v\n1,03/04/2026\n", { dateOrder: "DMY" }, { v: "2026-04-03" }],
+  ["dateOrder MDY", "id,v\n1,03/04/2026 1:05 PM\n", { dateOrder: "MDY" }, { v: "2026-03-04T13:05:00.000000" }],
+  ["a date in another column", "id,v,w\n1,03/04/2026,25/12/2026\n", {}, { v: "2026-04-03", w: "2026-12-25" }],
+  ["a decimal comma", "id;v\n1;1,234\n", { decimalSeparator: "," }, { v: "1.234" }],
+  ["a decimal point", "id;v\n1;1,234\n", { decimalSeparator: "." }, { v: 1234 }],
+  ["types", "id,v,w\n1,007,8\n", { types: { V: "int", w: "string" } }, { v: 7, w: "8" }],
+  ["encoding", Buffer.from("id,v\n1,\xb3\xb9ka\n", "latin1"), { encoding: "windows-1250" }, { v: "łąka" }],
+  ["delimiter", "id:v\n1:a,b\n", { delimiter: ":" }, { v: "a,b" }],
+  ["headerLine", "from,shop\nid,v\n1,a\n", { headerLine: 2 }, { v: "a" }],
+  ["trim", "id,v\n1, a \n", { trim: true }, { v: "a" }],
+  ["the lack of trim", 'id,v,w\n1, a ,"b\r\nc"\n', {}, { v: " a ", w: "b\r\nc" }],
+])("%s settles how a cell is read", async (_name, content, options, row) => {
+  expect(await read(content, options)).toEqual([{ id: 1, ...row }]);
+});
+
+test.each<[string | Buffer, ReadOptions, string, RegExp]>([
+  ["id,day\n1,03/04/2026\n", {}, "AMBIGUOUS_DATE", /"day".*"03\/04\/2026" in row 1.*--date-order/],
+  ["id;n\n1;1,234\n", {}, "AMBIGUOUS_NUMBER", /"1,234" in row 1.*--decimal-separator/],
+  ["id,n\n1,1.5\n", { types: { n: "long" } }, "VALUE_DOES_NOT_FIT", /"1.5" in row 1/],
+  ["id,price\n1,1\n", { types: { prize: "long" } }, "UNKNOWN_COLUMN", /nearest name is "price"/],
+  ["id,v\n1,a\n2,b\n3,c,d\n", {}, "INVALID_CSV", /3 cells on line 4/],
+  ['id,v\n1,a\n2,"b\n', {}, "INVALID_CSV", /quote that is not closed/],
+  ["id,v,V\n1,a,b\n", {}, "INVALID_CSV", /two columns named "V"/],
+  ["", {}, "INVALID_CSV", /is empty/],
+  [Buffer.from("id,v\n1,\xcf\xf0\xe8\xe2\xe5\xf2\n", "latin1"), {}, "UNKNOWN_ENCODING", /line 2.*--encoding/],
+])("%j with %j is refused with %s", async (content, options, code, words) => {
+  const error = await read(content, options).catch((thrown) => thrown);
+  expect([error.code, `${error.message} ${error.remedy}`]).toEqual([code, expect.stringMatching(words)]);
+});
+
+test("a header alone is a side with no rows", async () => {
+  const { counts } = await diff(csv("id,v\n"), csv("id,v\n1,2026-03-01\n"), { keys: ["id"] });
+  expect(counts).toEqual({ unchanged: 0, change: 0, delete: 0, insert: 1 });
+});
