@@ -23,7 +23,8 @@ export function answerFaultsWithProblems(api: Api): void {
   api.setNotFoundHandler((request, reply) => {
     const [path = ""] = request.url.split("?");
     const allowed = METHODS.filter((method) => api.findRoute({ method, url: path }));
-    if (allowed.length > 0) {
+    // A route that takes the method may still have nothing at this path.
+    if (allowed.length > 0 && !api.findRoute({ method: request.method, url: path })) {
       reply.header("allow", allowed.join(", "));
       throw new DeltaCdcError({
         code: "METHOD_NOT_ALLOWED",

@@ -38,7 +38,7 @@ export const ChangeSetDetail = Type.Object({
   columns: Type.Array(Typed),
 });
 
-const Event = Type.Object(
+export const Event = Type.Object(
   {
     id: Type.String({ description: "Never changes, and is never used again." }),
     table: Type.String(),

@@ -1,0 +1,46 @@
+import { el } from "./dom.ts";
+
+const MAX_SHOWN_CHARACTERS = 2000;
+
+const TIME_UNITS = [
+  [86_400, "d"],
+  [3600, "h"],
+  [60, "min"],
+] as const;
+
+export function count(amount: number): string {
+  return amount.toLocaleString("en-US");
+}
+
+export function counted(amount: number, noun: string): string {
+  return `${count(amount)} ${noun}${amount === 1 ? "" : "s"}`;
+}
+
+export function duration(seconds: number): string {
+  const [size, unit] = TIME_UNITS.find(([size]) => Math.abs(seconds) >= size) ?? [1, "s"];
+  return `${Math.round(seconds / size)} ${unit}`;
+}
+
+export function time(timestamp: string): HTMLElement {
+  return el("time", { datetime: timestamp, title: timestamp }, `${timestamp.slice(0, 19).replace("T", " ")} UTC`);
+}
+
+export function relativeTime(timestamp: string): HTMLElement {
+  const seconds = (Date.now() - Date.parse(timestamp)) / 1000;
+  const text = seconds < -0.5 ? `in ${duration(-seconds)}` : `${duration(Math.max(0, seconds))} ago`;
+  return el("time", { datetime: timestamp, title: timestamp }, text);
+}
+
+/** A value of a user's table. Null and the empty string look unlike any text that a table can hold. */
+export function value(cell: unknown): HTMLElement {
+  if (cell === null || cell === undefined) return el("span", { class: "value absent" }, "null");
+  if (cell === "") return el("span", { class: "value absent" }, "empty");
+  const text = typeof cell === "string" ? cell : JSON.stringify(cell);
+  const cut = text.length - MAX_SHOWN_CHARACTERS;
+  const rest = cut > 0 && el("span", { class: "absent" }, ` and ${counted(cut, "more character")}`);
+  return el("span", { class: "value" }, text.slice(0, MAX_SHOWN_CHARACTERS), rest);
+}
+
+export function capitalized(text: string): string {
+  return text.replace(/^./, (letter) => letter.toUpperCase());
+}

@@ -1,0 +1,41 @@
+/** The API's resources, typed by the server's own schemas. Only types cross over. */
+import type { Static } from "typebox";
+import type * as changes from "../../api/changes/schemas.ts";
+import type * as subscriptions from "../../api/subscriptions/schemas.ts";
+import type * as tables from "../../api/tables/schemas.ts";
+
+export type Table = Static<typeof tables.Table>;
+export type Inspection = Static<typeof tables.Inspection>;
+export type ChangeSet = Static<typeof changes.ChangeSetSummary>;
+export type ChangeSetDetail = Static<typeof changes.ChangeSetDetail>;
+export type ChangeEvent = Static<typeof changes.Event>;
+export type Subscription = Static<typeof subscriptions.Subscription>;
+export type SubscriptionWithSecret = Static<typeof subscriptions.SubscriptionWithSecret>;
+export type Attempt = Static<typeof subscriptions.Attempt>;
+
+export type Op = ChangeEvent["op"];
+
+export const OPS: Op[] = ["insert", "update", "delete"];
+
+export interface Listing<Item> {
+  items: Item[];
+  next: string | null;
+}
+
+export interface Fault {
+  code: string;
+  message: string;
+  remedy: string;
+}
+
+export interface Job {
+  id: string;
+  kind: string;
+  status: string;
+  request: { left?: unknown; right?: unknown };
+  createdAt: string;
+  notices: string[];
+  summary: { equal?: boolean; counts?: Record<string, number> } | null;
+  files: { name: string; sizeBytes: number }[];
+  error: Fault | null;
+}

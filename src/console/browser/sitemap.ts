@@ -1,0 +1,36 @@
+import { changeSetPage } from "./pages/change-set.ts";
+import { diffPage } from "./pages/diff.ts";
+import { diffsPage, newDiffPage } from "./pages/diffs.ts";
+import { referencePage } from "./pages/reference.ts";
+import { registerPage } from "./pages/register.ts";
+import { subscriptionPage } from "./pages/subscription.ts";
+import { newSubscriptionPage, subscriptionsPage } from "./pages/subscriptions.ts";
+import { tablePage } from "./pages/table.ts";
+import { tablesPage } from "./pages/tables.ts";
+import type { Page } from "./view.ts";
+
+export const SECTIONS: [href: string, text: string][] = [
+  ["#/", "Tables"],
+  ["#/subscriptions", "Subscriptions"],
+  ["#/diffs", "Diffs"],
+  ["#/api", "API"],
+];
+
+const PAGES: [RegExp, Page][] = [
+  [/^\/?$/, tablesPage],
+  [/^\/register$/, registerPage],
+  [/^\/tables\/([^/]+)$/, tablePage],
+  [/^\/tables\/([^/]+)\/changesets\/([^/]+)$/, changeSetPage],
+  [/^\/subscriptions$/, subscriptionsPage],
+  [/^\/subscriptions\/new$/, newSubscriptionPage],
+  [/^\/subscriptions\/([^/]+)$/, subscriptionPage],
+  [/^\/diffs$/, diffsPage],
+  [/^\/diffs\/new$/, newDiffPage],
+  [/^\/diffs\/([^/]+)$/, diffPage],
+  [/^\/api$/, referencePage],
+];
+
+export function findPage(address: string): { page: Page; names: string[] } | undefined {
+  const [pattern, page] = PAGES.find(([pattern]) => pattern.test(address)) ?? [];
+  return page && { page, names: (pattern?.exec(address) ?? []).slice(1).map(decodeURIComponent) };
+}
