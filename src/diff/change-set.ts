@@ -8,6 +8,8 @@ export type Counts = Record<Op, number>;
 export interface ChangeColumn {
   name: string;
   type: DataType;
+  /** Set under column mapping, where it stays the same when the column is renamed. */
+  physicalName?: string;
   /** The type of `before` values, where a commit gave the column a type that the old values don't fit. */
   beforeType?: DataType;
 }

@@ -39,7 +39,8 @@ const CASTABLE: Partial<Record<DataType["kind"], Stored[]>> = {
   decimal: [...INTEGERS, Stored.DECIMAL],
   float: [Stored.FLOAT],
   double: [...INTEGERS, Stored.FLOAT, Stored.DOUBLE],
-  string: [Stored.VARCHAR, Stored.UUID],
+  // Delta has no time of day or interval, so a plain Parquet dataset gives them as text.
+  string: [Stored.VARCHAR, Stored.UUID, Stored.TIME, Stored.TIME_NS, Stored.TIME_TZ, Stored.INTERVAL],
   binary: [Stored.BLOB, Stored.UUID],
   geometry: [Stored.BLOB],
   geography: [Stored.BLOB],

@@ -14,11 +14,11 @@ export interface ComparedColumn extends ChangeColumn {
 
 export function comparedColumns({ before, after, options }: ChangePlan): ComparedColumn[] {
   const isIn = (names: string[] | undefined, name: string) => names?.some((given) => sameName(given, name));
-  return after.fields.map(({ name, type }, index) => {
+  return after.fields.map(({ name, type, physicalName }, index) => {
     const role = isIn(options.keys, name) ? "key" : isIn(options.ignore, name) ? "ignored" : "value";
     const beforeType = before.fields[index]?.type ?? type;
     const comparable = before.files.length === 0 || describeType(beforeType) === describeType(type);
-    return { name, type, ...(comparable ? {} : { beforeType }), index, role };
+    return { name, type, ...(physicalName && { physicalName }), ...(comparable ? {} : { beforeType }), index, role };
   });
 }
 
