@@ -78,7 +78,7 @@ describe("settings", () => {
     });
     // The table ends the page. `vitest --update` rewrites it.
     const path = new URL("../../../docs/configuration.md", import.meta.url);
-    const [prose] = readFileSync(path, "utf8").split(/(?<=^\|---\|---\|---\|\n)/m);
+    const [prose] = readFileSync(path, "utf8").split(/(?<=^\| Flag, .*\n.*\n)/m);
     await expect(prose + rows.join("")).toMatchFileSnapshot("../../../docs/configuration.md");
   });
 });
