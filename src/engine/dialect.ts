@@ -23,6 +23,8 @@ export interface Dialect {
   filterList(list: string, keep: (item: string) => string): string;
   /** In a SELECT list, repeats each row `count` times, numbering the copies from 1. */
   copies(count: string): string;
+  /** Where the engine needs its own form of the grouping in `sql/cancel.ts`, which gives `net`, `pos` and `compared`. */
+  surplus?(both: string, compared: string[], floating: string[]): string;
   /** The number of items of a list that is not null. */
   listSize(list: string): string;
   /** The items in an order that depends only on their values, whatever their type. Null for null. */

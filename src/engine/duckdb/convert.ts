@@ -64,7 +64,7 @@ function rebaseDate(sql: string): string {
   const days = `(${sql} - DATE '1970-01-01' + 719470)`; // since 1 March of year 0, Julian
   const year = `CAST(floor((4 * ${days} + 3) / 1461) AS INTEGER)`;
   const shift = `CAST(2 - floor(${year} / 100) + floor(${year} / 400) AS INTEGER)`;
-  return `CASE WHEN ${sql} < DATE '1582-10-15' THEN ${sql} - ${shift} ELSE ${sql} END`;
+  return `CASE WHEN ${sql} < DATE '1582-10-15' THEN ${sql} + ${shift} ELSE ${sql} END`;
 }
 
 /** Rebasing an old instant needs the writer's time zone rules, which the file doesn't hold. */

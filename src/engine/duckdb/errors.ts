@@ -1,6 +1,8 @@
 import { DeltaCdcError, type ErrorFacts, messageOf } from "../../errors.ts";
 import { duckDb } from "./dialect.ts";
 
+const MAX_NAMED_FILES = 4;
+
 const REFUSALS = {
   DATA_FILE_MISMATCH: "Rewrite the file with the table's types, or leave the column out with `columns`.",
   LEGACY_CALENDAR:
@@ -43,8 +45,15 @@ const KNOWN_FAULTS: [RegExp, Omit<ErrorFacts, "message">][] = [
   ],
 ];
 
+/** DuckDB seldom says which file holds a damaged page. */
+function namedFiles(files: readonly string[]): string {
+  if (files.length === 0) return "";
+  const others = files.length - MAX_NAMED_FILES;
+  return ` while reading ${files.slice(0, MAX_NAMED_FILES).join(", ")}${others > 0 ? ` and ${others} more` : ""}`;
+}
+
 /** Gives a code to what DuckDB threw. The SQL that it quotes is cut off: users never wrote it. */
-export function engineError(error: unknown): DeltaCdcError {
+export function engineError(error: unknown, filesRead: readonly string[] = []): DeltaCdcError {
   if (error instanceof DeltaCdcError) return error;
   const message = (messageOf(error).split(/\n+(?:LINE \d+:|Stack Trace:)/)[0] ?? "").slice(0, 2000);
   for (const [code, remedy] of Object.entries(REFUSALS)) {
@@ -56,7 +65,8 @@ export function engineError(error: unknown): DeltaCdcError {
     kind: "internal",
     remedy: "Check that the data files are intact. If they are, please report this with the log.",
   };
-  return new DeltaCdcError({ ...facts, message: `DuckDB failed: ${message}`, cause: error });
+  const files = facts.code === "DATA_FILE_UNREADABLE" ? namedFiles(filesRead) : "";
+  return new DeltaCdcError({ ...facts, message: `DuckDB failed${files}: ${message}`, cause: error });
 }
 
 /** The same for a fault of the disk that holds the engine's working files. */

@@ -6,13 +6,21 @@ export interface JsonOptions {
   longsAsStrings?: boolean;
 }
 
-const { text, field, mapList } = duckDb;
+const { text, field, filterList, mapList } = duckDb;
 
 const quoted = (sql: string): string => `'"' || ${sql} || '"'`;
 
 function jsonNumber(sql: string, finite: string): string {
   return `CASE WHEN isfinite(${sql}) THEN ${finite} WHEN isnan(${sql}) THEN '"NaN"'
     WHEN ${sql} > 0 THEN '"Infinity"' WHEN ${sql} < 0 THEN '"-Infinity"' END`;
+}
+
+/** DuckDB misses the shortest digits when they lie midway between two floats, which happens only above 2^24. */
+function shortestFloat(sql: string): string {
+  const candidates = mapList("range(9)", (decimals) => `printf('%.' || ${decimals} || 'e', CAST(${sql} AS DOUBLE))`);
+  const fitting = filterList(candidates, (digits) => `TRY_CAST(${digits} AS FLOAT) = ${sql}`);
+  return `CASE WHEN abs(${sql}) <= 16777216 THEN CAST(${sql} AS VARCHAR)
+    ELSE CAST(to_json(CAST(${fitting}[1] AS DOUBLE)) AS VARCHAR) END`;
 }
 
 function joined(open: string, list: string, item: (sql: string) => string, close: string): string {
@@ -51,7 +59,7 @@ function jsonOrNull(sql: string, type: DataType, options: JsonOptions): string {
     case "long":
       return options.longsAsStrings ? quoted(`CAST(${sql} AS VARCHAR)`) : `CAST(${sql} AS VARCHAR)`;
     case "float":
-      return jsonNumber(sql, `CAST(${sql} AS VARCHAR)`);
+      return jsonNumber(sql, shortestFloat(sql));
     case "double":
       return jsonNumber(sql, `CAST(to_json(${sql}) AS VARCHAR)`);
     case "struct": {

@@ -46,6 +46,7 @@ export class DuckDbSession implements Session {
   readonly #signals: AbortSignal[];
   readonly #stopped = new AbortController();
   readonly #cleanUps: (() => unknown)[] = [];
+  #filesRead: string[] = [];
   #names = 0;
 
   private constructor(context: SessionContext, connection: DuckDBConnection, signals: AbortSignal[]) {
@@ -72,6 +73,7 @@ export class DuckDbSession implements Session {
   /** A session for running a query beside this one's. It sees none of this one's relations, and closes with it. */
   async fork(): Promise<DuckDbSession> {
     const session = await DuckDbSession.open(this.context, this.#signals);
+    session.#filesRead = this.#filesRead;
     this.#cleanUps.push(() => session.close());
     return session;
   }
@@ -82,7 +84,7 @@ export class DuckDbSession implements Session {
       return await this.connection.runAndReadAll(sql, values);
     } catch (error) {
       this.#stopped.signal.throwIfAborted();
-      throw engineError(error);
+      throw engineError(error, this.#filesRead);
     }
   }
 
@@ -141,6 +143,7 @@ export class DuckDbSession implements Session {
   async localPath(location: string, storage = this.context.sources): Promise<string> {
     const file = await storage.localCopy(location, this.#stopped.signal);
     this.#cleanUps.push(() => file.release());
+    this.#filesRead.push(location);
     // DuckDB splits a pattern at backslashes, so no pattern matches a path that has one and needs escapes too.
     if (!file.path.includes("\\") || escapeGlob(file.path) === file.path) return file.path;
     const copy = this.scratchPath(".copy");

@@ -13,20 +13,25 @@ export interface CancelInput {
   compared: string[];
   /** Columns that are kept but not compared. */
   carried?: string[];
+  /** The compared columns that hold a float at any depth, where equal values can differ: 0 and -0. */
+  floating?: string[];
 }
 
 /**
  * A query for the rows that remain, with their columns, `side` (-1 before, 1 after) and `pos`.
  * This `pos` orders the rows, and is shared only by equal rows of one side.
  */
-export function cancelEqualRows(dialect: Dialect, { before, after, compared, carried = [] }: CancelInput): string {
+export function cancelEqualRows(dialect: Dialect, input: CancelInput): string {
+  const { before, after, compared, carried = [], floating = [] } = input;
   const columns = [...compared, ...carried];
   const both = `(
     SELECT ${["-1 AS side", "pos * 2 AS pos", ...columns].join(", ")} FROM ${before}
     UNION ALL
     SELECT ${["1 AS side", "pos * 2 + 1 AS pos", ...columns].join(", ")} FROM ${after}
   )`;
-  const surplus = `(
+  const surplus =
+    dialect.surplus?.(both, compared, floating) ??
+    `(
     SELECT ${["sum(side) AS net", "min(pos) AS pos", ...compared].join(", ")}
     FROM ${both} sides
     ${compared.length > 0 ? `GROUP BY ${compared.join(", ")}` : ""}

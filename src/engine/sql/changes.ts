@@ -1,5 +1,5 @@
 /** The SQL that turns the rows before and after a commit into events, in three steps: cancel, pair, describe. */
-import { describeType } from "../../delta/types.ts";
+import { containsType, describeType } from "../../delta/types.ts";
 import type { CaptureOptions, ChangePlan } from "../../diff/change-plan.ts";
 import type { ChangeColumn } from "../../diff/change-set.ts";
 import { sameName } from "../../names.ts";
@@ -28,6 +28,9 @@ const slotsOf = (columns: ComparedColumn[]): string[] => [
   ...new Set(columns.flatMap((column) => [`c${column.index}`, beforeSlot(column)])),
 ];
 
+const holdsFloat = ({ type, beforeType = type }: ComparedColumn): boolean =>
+  [type, beforeType].some((one) => containsType(one, ({ kind }) => kind === "float" || kind === "double"));
+
 /** Step 1: the rows of two scans that have no equal on the other side. */
 export function remainderQuery(dialect: Dialect, columns: ComparedColumn[], before: string, after: string): string {
   const withSlots = (scan: string, isBefore: boolean): string => {
@@ -42,6 +45,7 @@ export function remainderQuery(dialect: Dialect, columns: ComparedColumn[], befo
     before: withSlots(before, true),
     after: withSlots(after, false),
     compared: slotsOf(columns.filter(({ role }) => role !== "ignored")),
+    floating: slotsOf(columns.filter(holdsFloat)),
     carried: slotsOf(columns.filter(({ role }) => role === "ignored")),
   });
 }
