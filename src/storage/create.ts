@@ -8,6 +8,7 @@ import type { Storage } from "./storage.ts";
 
 const DEFAULT_CACHE_BYTES = 2 * 2 ** 30;
 const DEFAULT_DOWNLOAD_CONCURRENCY = 16;
+const DEFAULT_PAGE_SIZE = 1000;
 
 export interface StorageOptions {
   /** Where copies of remote files are kept. It is made on first use. */
@@ -16,6 +17,8 @@ export interface StorageOptions {
   cacheBytes?: number;
   /** How many download requests run at once. */
   downloadConcurrency?: number;
+  /** How many files one listing request asks for. */
+  pageSize?: number;
   retry?: Partial<RetryPolicy>;
 }
 
@@ -33,6 +36,7 @@ export function createStorage(options: StorageOptions): Storage & { close(): Pro
     openBucket,
     cache: new FileCache(options.cacheDir, options.cacheBytes ?? DEFAULT_CACHE_BYTES),
     downloadConcurrency: options.downloadConcurrency ?? DEFAULT_DOWNLOAD_CONCURRENCY,
+    pageSize: options.pageSize ?? DEFAULT_PAGE_SIZE,
     policy: { ...DEFAULT_RETRY_POLICY, ...options.retry },
   });
   const holderOf = (location: string): Storage => (isLocal(location) ? local : remote);

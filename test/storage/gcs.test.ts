@@ -1,3 +1,7 @@
+import { once } from "node:events";
+import { writeFileSync } from "node:fs";
+import { createServer } from "node:http";
+import type { AddressInfo } from "node:net";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { temporaryFolder } from "../support/folders.ts";
@@ -24,3 +28,33 @@ test.each(["GOOGLE_APPLICATION_CREDENTIALS", "GOOGLE_SERVICE_ACCOUNT"])(
     expect(error).toMatchObject({ code: "STORAGE_NOT_CONFIGURED" });
   },
 );
+
+/** Workload identity federation, with a token service of our own. */
+async function readWithTokenService(status: number): Promise<unknown> {
+  const service = createServer((_, reply) => {
+    reply.writeHead(status, { "content-type": "application/json" });
+    reply.end(JSON.stringify(status === 200 ? { access_token: "granted", expires_in: 3600 } : { error: "invalid" }));
+  });
+  await once(service.listen(0, "127.0.0.1"), "listening");
+  const folder = temporaryFolder();
+  const account = {
+    type: "external_account",
+    audience: "test-pool",
+    subject_token_type: "urn:ietf:params:oauth:token-type:jwt",
+    token_url: `http://127.0.0.1:${(service.address() as AddressInfo).port}/token`,
+    credential_source: { file: join(folder, "identity") },
+  };
+  writeFileSync(account.credential_source.file, "identity-token");
+  writeFileSync(join(folder, "account.json"), JSON.stringify(account));
+  const variables = { GOOGLE_APPLICATION_CREDENTIALS: join(folder, "account.json"), GOOGLE_CLOUD_PROJECT: "test" };
+  return readWith(variables).finally(() => service.close().closeAllConnections());
+}
+
+test("requests carry the token that the default credentials were exchanged for", async () => {
+  expect(await readWithTokenService(200)).toMatchObject({ code: "FILE_NOT_FOUND" });
+  expect(store().proxy.requests[0]?.headers.authorization).toBe("Bearer granted");
+});
+
+test.each([400, 404])("a token service that answers %i is an error about credentials", async (status) => {
+  expect(await readWithTokenService(status)).toMatchObject({ code: "STORAGE_NOT_CONFIGURED" });
+});

@@ -8,7 +8,7 @@ import { createStorage } from "../../src/storage/create.ts";
 import type { Storage } from "../../src/storage/storage.ts";
 import type { Fault, SeenRequest } from "../support/faulty-proxy.ts";
 import { temporaryFolder } from "../support/folders.ts";
-import { copiedBytes, namesOf, put, storageContract } from "../support/storage-contract.ts";
+import { copiedBytes, namesOf, PAGE_SIZE, put, storageContract } from "../support/storage-contract.ts";
 import type { ObjectStore } from "./servers.ts";
 
 const isDownload = ({ headers }: SeenRequest) => "range" in headers || "x-ms-range" in headers;
@@ -42,7 +42,7 @@ export function objectStoreSuite(start: () => Promise<ObjectStore>, startParamet
     store = await start();
     for (const name of Object.keys(process.env)) if (/^(AWS|AZURE|GOOGLE)_/.test(name)) vi.stubEnv(name, undefined);
     for (const [name, value] of Object.entries(store.env)) vi.stubEnv(name, value);
-    storage = createStorage({ cacheDir: temporaryFolder(), retry: { firstWaitMs: 1 } });
+    storage = createStorage({ cacheDir: temporaryFolder(), pageSize: PAGE_SIZE, retry: { firstWaitMs: 1 } });
     return async () => {
       await storage.close();
       await store.stop();

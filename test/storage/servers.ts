@@ -1,12 +1,10 @@
 /** Starts a real server for each object store, behind a proxy that tests can watch and spoil. */
-import { join } from "node:path";
 import { BlobServiceClient, StorageSharedKeyCredential } from "@azure/storage-blob";
 import { type FaultyProxy, startFaultyProxy } from "../support/faulty-proxy.ts";
 import { temporaryFolder } from "../support/folders.ts";
-import { goProgram } from "../support/go.ts";
 import { type RunningServer, startHttpServer } from "../support/http-server.ts";
 import { s3Environment, startS3 } from "../support/s3.ts";
-import { installOnce, run } from "../support/tools.ts";
+import { azuriteProgram, fakeGcsProgram } from "./programs.ts";
 
 export interface ObjectStore {
   /** An empty bucket or container. */
@@ -17,8 +15,6 @@ export interface ObjectStore {
   stop(): Promise<void>;
 }
 
-/** The last release that runs on Node.js 20. */
-const AZURITE = "azurite@3.35.0";
 export const AZURE_ACCOUNT = "testaccount";
 export const AZURE_KEY = Buffer.from("test-account-key").toString("base64");
 
@@ -33,10 +29,7 @@ export async function startS3Store(): Promise<ObjectStore> {
 }
 
 export async function startAzureStore(): Promise<ObjectStore> {
-  const folder = await installOnce("azurite", AZURITE, (prefix) =>
-    run("npm", ["install", "--prefix", prefix, "--ignore-scripts", "--no-audit", "--no-fund", AZURITE]),
-  );
-  const program = join(folder, "node_modules", ".bin", "azurite-blob");
+  const program = await azuriteProgram();
   const flags = ["--inMemoryPersistence", "--skipApiVersionCheck", "--disableTelemetry", "--silent"];
   const server = await startHttpServer(program, (port) => ["--blobHost=127.0.0.1", `--blobPort=${port}`, ...flags], {
     cwd: temporaryFolder(),
@@ -53,7 +46,7 @@ export async function startAzureStore(): Promise<ObjectStore> {
 }
 
 export async function startGcsStore(): Promise<ObjectStore> {
-  const program = await goProgram("fake-gcs-server", "github.com/fsouza/fake-gcs-server@v1.56.1");
+  const program = await fakeGcsProgram();
   const server = await startHttpServer(program, (port) => [
     "-host=127.0.0.1",
     `-port=${port}`,

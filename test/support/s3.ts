@@ -23,8 +23,12 @@ export function s3Environment(url: string): Record<string, string> {
   };
 }
 
+export function s3Program(): Promise<string> {
+  return goProgram("gofakes3", "github.com/johannesboyne/gofakes3/cmd/gofakes3@v1.2.0");
+}
+
 export async function startS3(): Promise<S3Server> {
-  const program = await goProgram("gofakes3", "github.com/johannesboyne/gofakes3/cmd/gofakes3@v1.2.0");
+  const program = await s3Program();
   const bucket = "lake";
   const server = await startHttpServer(program, (port) => [
     `-host=127.0.0.1:${port}`,

@@ -6,6 +6,9 @@ import { beforeEach, expect, test } from "vitest";
 import type { FileInfo, Storage } from "../../src/storage/storage.ts";
 import { temporaryFolder } from "./folders.ts";
 
+/** Of listings. The short form takes small pages, so that it needs few files to fill them. */
+export const PAGE_SIZE = process.env.CI ? 20 : 1000;
+
 let drafts: string | undefined;
 
 /** Publishes `content` at `location`, and gives the path that it was published from. */
@@ -143,8 +146,8 @@ export function storageContract(backEnd: () => { storage: Storage; root: string 
     }
   });
 
-  test("a listing of over a thousand files is whole", async () => {
-    const names = Array.from({ length: 1050 }, (_, version) => `${String(version).padStart(20, "0")}.json`);
+  test("a listing of more than a page is whole", async () => {
+    const names = Array.from({ length: PAGE_SIZE + 50 }, (_, version) => `${String(version).padStart(20, "0")}.json`);
     for (let start = 0; start < names.length; start += 25) await putAll(names.slice(start, start + 25));
     expect(await namesOf(storage.list(folder))).toEqual(names);
     expect(await namesOf(storage.list(folder, { afterName: names[9] }))).toEqual(names.slice(10));

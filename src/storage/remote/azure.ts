@@ -6,7 +6,6 @@ import type { Bucket, ObjectInfo } from "./bucket.ts";
 
 const BLOCK_BYTES = 8 * 2 ** 20;
 const MAX_BLOCKS = 50_000;
-const PAGE_SIZE = 1000;
 
 /** With a hierarchical namespace, folders are listed as empty blobs that carry this mark. */
 function isFolder(metadata: Record<string, string> = {}): boolean {
@@ -26,10 +25,10 @@ export async function openAzureContainer(authority: string): Promise<Bucket> {
   const canSkipAhead = !new URL(account.url).hostname.endsWith(".fabric.microsoft.com");
 
   return {
-    async listPage({ prefix, shallow, startKey, token }, abortSignal) {
+    async listPage({ prefix, shallow, startKey, token, size }, abortSignal) {
       const options = { prefix, startFrom: canSkipAhead ? startKey : undefined, includeMetadata: true, abortSignal };
       const listing = shallow ? container.listBlobsByHierarchy("/", options) : container.listBlobsFlat(options);
-      for await (const page of listing.byPage({ continuationToken: token, maxPageSize: PAGE_SIZE })) {
+      for await (const page of listing.byPage({ continuationToken: token, maxPageSize: size })) {
         const objects = page.segment.blobItems.filter((blob) => !isFolder(blob.metadata)).map(describe);
         return { objects, token: page.continuationToken };
       }

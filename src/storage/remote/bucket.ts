@@ -13,6 +13,8 @@ export interface ObjectRevision extends ObjectInfo {
 }
 
 export interface PageRequest {
+  /** The most objects in a page. */
+  size: number;
   prefix: string;
   /** Leaves out keys that have a slash after the prefix. */
   shallow: boolean;
@@ -25,6 +27,10 @@ export interface ReadRequest {
   range?: { offset: number; length: number };
   /** The read fails with status 404 or 412 once the object has another revision. */
   revision?: string;
+}
+
+export function rangeHeader(range: { offset: number; length: number }): string {
+  return `bytes=${range.offset}-${range.offset + range.length - 1}`;
 }
 
 /** What an SDK's error says, less its message and request, which can hold a credential. */

@@ -1,88 +1,114 @@
-/** Google Cloud Storage. Its SDK takes no abort signal, so a cancelled request is left to finish unheard. */
-import type { Readable } from "node:stream";
-import { type FileMetadata, Storage, type StorageOptions } from "@google-cloud/storage";
-import { messageOf } from "../../errors.ts";
-import type { Bucket, ObjectRevision } from "./bucket.ts";
+/**
+ * Google Cloud Storage. The SDK finds the credentials and makes resumable uploads. The other requests go to the JSON
+ * API directly: the SDK can't cancel one, waits for ever on a reply that breaks off, and closes every connection of
+ * the process when one download fails.
+ */
+import { readFile } from "node:fs/promises";
+import { type FileMetadata, Storage } from "@google-cloud/storage";
+import { type Dispatcher, EnvHttpProxyAgent, request } from "undici";
+import { type Bucket, type ObjectRevision, type Refusal, rangeHeader } from "./bucket.ts";
 import { endpointVariable, variable } from "./variables.ts";
 
 const LARGEST_SINGLE_UPLOAD_BYTES = 8 * 2 ** 20;
-const PAGE_SIZE = 1000;
 
-function describe(facts: FileMetadata): ObjectRevision {
-  const modifiedMs = Date.parse(facts.updated ?? "") || 0;
-  return {
-    key: facts.name ?? "",
-    sizeBytes: Number(facts.size ?? 0),
-    modifiedMs,
-    revision: facts.generation?.toString(),
-  };
+class GcsRefusal extends Error {
+  readonly refusal: Refusal;
+
+  constructor(refusal: Refusal) {
+    super();
+    this.refusal = refusal;
+  }
+}
+
+type Call = Pick<Dispatcher.RequestOptions, "query" | "body"> & {
+  method?: "POST" | "DELETE";
+  headers?: Record<string, string | undefined>;
+  signal: AbortSignal;
+};
+
+function describe({ name = "", size = 0, updated = "", generation }: FileMetadata): ObjectRevision {
+  return { key: name, sizeBytes: Number(size), modifiedMs: Date.parse(updated) || 0, revision: generation?.toString() };
 }
 
 function createClient(): Storage {
   const key = variable("GOOGLE_SERVICE_ACCOUNT_KEY");
-  const apiEndpoint = endpointVariable("GOOGLE_BASE_URL");
-  const options: StorageOptions = {
-    apiEndpoint,
+  return new Storage({
+    apiEndpoint: endpointVariable("GOOGLE_BASE_URL"),
     useAuthWithCustomEndpoint: !variable("STORAGE_EMULATOR_HOST"),
     keyFilename: variable("GOOGLE_SERVICE_ACCOUNT", "GOOGLE_SERVICE_ACCOUNT_PATH"),
     credentials: key ? JSON.parse(key) : undefined,
-    // Its waits start at two seconds, and it would not repeat an upload. The caller retries both.
+    // Its waits start at two seconds, and it would not repeat an upload that has no precondition. The caller does.
     retryOptions: { autoRetry: false },
-  };
-  const client = new Storage(options);
-  // With STORAGE_EMULATOR_HOST this SDK, unlike Google's others, leaves out the path that the API lives under.
-  client.baseUrl = `${client.apiEndpoint}/storage/v1`;
-  return client;
+  });
+}
+
+async function authorization(client: Storage): Promise<object> {
+  if (!client.useAuthWithCustomEndpoint) return {};
+  const credentials = await client.authClient.getClient().catch(() => undefined);
+  if (!credentials) throw new GcsRefusal({ reason: "no-credentials" });
+  return credentials.getRequestHeaders().catch((error: { status?: number; code?: string }) => {
+    // A token service that answers 4xx has refused the credentials; its status must not pass for the object's.
+    const isRefused = error.status !== undefined && error.status < 500 && error.status !== 429;
+    throw new GcsRefusal(isRefused || error.code === "ENOENT" ? { reason: "no-credentials" } : { code: error.code });
+  });
 }
 
 export async function openGcsBucket(name: string): Promise<Bucket> {
-  const bucket = createClient().bucket(name);
+  const client = createClient();
+  const dispatcher = new EnvHttpProxyAgent();
+  const objects = `storage/v1/b/${name}/o`;
+  const pathOf = (key: string) => `${objects}/${encodeURIComponent(key)}`;
+
+  async function call(path: string, { query = {}, headers, ...rest }: Call) {
+    const reply = await request(`${client.apiEndpoint}/${path}`, {
+      ...rest,
+      query: Object.fromEntries(Object.entries(query).filter(([, value]) => value !== undefined)),
+      headers: { ...headers, ...(await authorization(client)) },
+      dispatcher,
+    });
+    if (reply.statusCode < 300) return reply.body;
+    const reason = /bucket does not exist/i.test(await reply.body.text()) ? "no-bucket" : undefined;
+    throw new GcsRefusal({ status: reply.statusCode, reason });
+  }
 
   return {
-    async listPage({ prefix, shallow, startKey, token }) {
-      const [files, next] = await bucket.getFiles({
-        prefix,
-        autoPaginate: false,
-        maxResults: PAGE_SIZE,
-        ...(shallow && { delimiter: "/" }),
-        ...(startKey && { startOffset: startKey }),
-        ...(token && { pageToken: token }),
-      });
-      const objects = files.map((file) => describe(file.metadata));
-      return { objects, token: (next as { pageToken?: string } | null)?.pageToken };
+    async listPage({ prefix, shallow, startKey, token, size }, signal) {
+      const query = { prefix, delimiter: shallow ? "/" : undefined, startOffset: startKey, pageToken: token };
+      const reply = await call(objects, { query: { ...query, maxResults: size }, signal });
+      const page = (await reply.json()) as { items?: FileMetadata[]; nextPageToken?: string };
+      return { objects: (page.items ?? []).map(describe), token: page.nextPageToken };
     },
 
-    async head(key) {
-      const [facts] = await bucket.file(key).getMetadata();
-      return describe(facts);
+    async head(key, signal) {
+      return describe((await (await call(pathOf(key), { signal })).json()) as FileMetadata);
     },
 
-    open(key, { range, revision }) {
-      const bounds = range && { start: range.offset, end: range.offset + range.length - 1 };
-      const file = bucket.file(key, { generation: revision });
-      const body = file.createReadStream({ ...bounds, decompress: false });
-      // The SDK throws out of a callback if its stream is destroyed before the reply, so nobody gets it earlier.
-      return new Promise<Readable>((resolve, reject) => {
-        body.on("error", reject);
-        body.once("response", ({ statusCode }) => statusCode < 300 && resolve(body));
-        body.read(0);
-      });
+    open(key, { range, revision }, signal) {
+      // Accepting gzip gets an object as it is stored; otherwise Google unpacks some, and ignores the range.
+      const headers = { "accept-encoding": "gzip", range: range && rangeHeader(range) };
+      return call(pathOf(key), { query: { alt: "media", generation: revision }, headers, signal });
     },
 
-    async upload(localPath, key, sizeBytes) {
-      await bucket.upload(localPath, { destination: key, resumable: sizeBytes > LARGEST_SINGLE_UPLOAD_BYTES });
+    async upload(localPath, key, sizeBytes, signal) {
+      if (sizeBytes > LARGEST_SINGLE_UPLOAD_BYTES) {
+        await client.bucket(name).upload(localPath, { destination: key, resumable: true });
+        return;
+      }
+      const headers = { "content-type": "application/octet-stream" };
+      const [query, body] = [{ uploadType: "media", name: key }, await readFile(localPath)];
+      await (await call(`upload/${objects}`, { method: "POST", query, headers, body, signal })).dump();
     },
 
-    async delete(key) {
-      await bucket.file(key).delete();
+    async delete(key, signal) {
+      await (await call(pathOf(key), { method: "DELETE", signal })).dump();
     },
 
     explain(error) {
+      if (error instanceof GcsRefusal) return error.refusal;
       const { code, status } = error as { code?: number | string; status?: number };
-      const message = messageOf(error);
-      if (/default credentials|credential file|invalid_grant/i.test(message)) return { reason: "no-credentials" };
-      const reason = /bucket does not exist/i.test(message) ? "no-bucket" : undefined;
-      return typeof code === "number" ? { status: code, reason } : { status, code, reason };
+      return typeof code === "number" ? { status: code } : { status, code };
     },
+
+    close: () => void dispatcher.destroy(),
   };
 }

@@ -23,6 +23,7 @@ export interface RemoteOptions {
   openBucket(location: RemoteLocation): Promise<Bucket>;
   cache: FileCache;
   downloadConcurrency: number;
+  pageSize: number;
   policy: RetryPolicy;
 }
 
@@ -66,7 +67,8 @@ export class RemoteStorage implements Storage {
   async *#files(folder: string, shallow: boolean, afterName = ""): AsyncIterable<FileInfo> {
     const request = await this.#request("list", folder);
     const prefix = request.key === "" ? "" : `${request.key}/`;
-    const page: PageRequest = { prefix, shallow, startKey: afterName === "" ? undefined : prefix + afterName };
+    const startKey = afterName === "" ? undefined : prefix + afterName;
+    const page: PageRequest = { prefix, shallow, startKey, size: this.#options.pageSize };
     do {
       const { objects, token } = await send(request, ({ signal }) => request.bucket.listPage(page, signal));
       // A key that ends in a slash is the marker that consoles and Hadoop make for a folder.

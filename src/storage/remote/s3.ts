@@ -12,7 +12,7 @@ import {
   type ServerSideEncryption,
 } from "@aws-sdk/client-s3";
 import { Upload } from "@aws-sdk/lib-storage";
-import { type Bucket, RevisionChanged } from "./bucket.ts";
+import { type Bucket, RevisionChanged, rangeHeader } from "./bucket.ts";
 import { endpointVariable, switchVariable, variable } from "./variables.ts";
 
 const SMALLEST_PART_BYTES = 8 * 2 ** 20;
@@ -57,9 +57,9 @@ export async function openS3Bucket(name: string): Promise<Bucket> {
   };
 
   return {
-    async listPage({ prefix, shallow, startKey, token }, abortSignal) {
+    async listPage({ prefix, shallow, startKey, token, size }, abortSignal) {
       const position = token ? { ContinuationToken: token } : { StartAfter: startKey };
-      const input = { ...common, ...position, Prefix: prefix, Delimiter: shallow ? "/" : undefined };
+      const input = { ...common, ...position, Prefix: prefix, MaxKeys: size, Delimiter: shallow ? "/" : undefined };
       const page = await client.send(new ListObjectsV2Command(input), { abortSignal });
       const objects = (page.Contents ?? []).map(({ Key = "", Size = 0, LastModified }) => ({
         key: Key,
@@ -77,7 +77,7 @@ export async function openS3Bucket(name: string): Promise<Bucket> {
     },
 
     async open(key, { range, revision }, abortSignal) {
-      const Range = range && `bytes=${range.offset}-${range.offset + range.length - 1}`;
+      const Range = range && rangeHeader(range);
       const command = new GetObjectCommand({ ...common, Key: key, Range, IfMatch: revision });
       const reply = await client.send(command, { abortSignal });
       const body = reply.Body as Readable;
