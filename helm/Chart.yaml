@@ -1,0 +1,8 @@
+apiVersion: v2
+name: delta-cdc
+description: Turns any Delta Lake table into a stream of row changes, over REST and signed webhooks
+type: application
+version: 0.1.0
+appVersion: 0.1.0
+kubeVersion: ">=1.25.0-0"
+keywords: [delta-lake, cdc, webhooks]

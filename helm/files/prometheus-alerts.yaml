@@ -1,0 +1,75 @@
+# docs/monitoring.md says what to do about each alert. The chart narrows every selector on `job` to its own release.
+# Gauges are taken with max: while a table moves between replicas, both may report it for one scrape.
+groups:
+  - name: delta-cdc
+    rules:
+      - alert: DeltaCdcDown
+        expr: absent(delta_cdc_process_resident_memory_bytes{job!=""})
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: No replica of delta-cdc is being scraped.
+
+      - alert: DeltaCdcTableBlocked
+        expr: max by (namespace, job, table, code) (delta_cdc_table_blocked{job!=""}) == 1
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.table }} is blocked by {{ $labels.code }}."
+
+      - alert: DeltaCdcLagNearRetention
+        expr: |
+          max by (namespace, job, table) (delta_cdc_lag_seconds{job!=""})
+            / min by (namespace, job, table) (delta_cdc_table_retention_seconds{job!=""})
+            > 0.5
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.table }} lags by {{ $value | humanizePercentage }} of its retention."
+
+      # A table that can't be read shows no lag, since its newer commits are unknown.
+      - alert: DeltaCdcCaptureFailing
+        expr: sum by (namespace, job, table, code) (increase(delta_cdc_errors_total{job!=""}[10m])) > 0
+        for: 20m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Capture of {{ $labels.table }} keeps failing with {{ $labels.code }}."
+
+      - alert: DeltaCdcSubscriptionFailing
+        expr: max by (namespace, job, table, subscription) (delta_cdc_subscription_failures{job!=""}) > 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The subscription {{ $labels.subscription }} to {{ $labels.table }} keeps failing."
+
+      - record: table_op:delta_cdc_changes:increase1h
+        expr: sum by (namespace, job, table, op) (increase(delta_cdc_changes_total{job!=""}[1h]))
+
+      # The usual share is that of the day before this hour. A table that had no changes then is taken to have 30%.
+      - alert: DeltaCdcUnusualDeletes
+        expr: |
+          (
+            sum without (op) (table_op:delta_cdc_changes:increase1h{job!="", op="delete"}) >= 100
+          ) / sum without (op) (table_op:delta_cdc_changes:increase1h{job!=""})
+          > 0.3 + (
+            sum by (namespace, job, table) (increase(delta_cdc_changes_total{job!="", op="delete"}[1d] offset 1h))
+              / (sum by (namespace, job, table) (increase(delta_cdc_changes_total{job!=""}[1d] offset 1h)) > 0)
+            or 0.3 * group without (op) (table_op:delta_cdc_changes:increase1h{job!=""})
+          )
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the last hour's changes to {{ $labels.table }} are deletes."
+
+      - alert: DeltaCdcReconciliationFailed
+        expr: max by (namespace, job, schedule, pair) (delta_cdc_reconciliation_failed{job!=""}) == 1
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The pair {{ $labels.pair }} of {{ $labels.schedule }} failed its last reconciliation."

@@ -1,0 +1,68 @@
+{{/* Short enough for the endings that some resources add. */}}
+{{- define "delta-cdc.name" -}}
+{{- $joined := ternary .Release.Name (printf "%s-delta-cdc" .Release.Name) (contains "delta-cdc" .Release.Name) -}}
+{{- .Values.fullnameOverride | default $joined | trunc 53 | trimSuffix "-" -}}
+{{- end -}}
+
+{{- define "delta-cdc.selector" -}}
+app.kubernetes.io/name: delta-cdc
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end -}}
+
+{{/* Takes a dict: root, and optionally name, labels and annotations. */}}
+{{- define "delta-cdc.metadata" -}}
+metadata:
+  name: {{ .name | default (include "delta-cdc.name" .root) | quote }}
+  namespace: {{ .root.Release.Namespace | quote }}
+  labels:
+    {{- include "delta-cdc.selector" .root | nindent 4 }}
+    app.kubernetes.io/version: {{ .root.Chart.AppVersion | quote }}
+    app.kubernetes.io/managed-by: {{ .root.Release.Service }}
+    helm.sh/chart: {{ printf "%s-%s" .root.Chart.Name .root.Chart.Version | replace "+" "_" }}
+    {{- with .labels }}
+    {{- toYaml . | nindent 4 }}
+    {{- end }}
+  {{- with .annotations }}
+  annotations: {{- toYaml . | nindent 4 }}
+  {{- end }}
+{{- end -}}
+
+{{- define "delta-cdc.serviceAccount" -}}
+{{- .Values.serviceAccount.name | default (ternary (include "delta-cdc.name" .) "default" .Values.serviceAccount.create) -}}
+{{- end -}}
+
+{{- define "delta-cdc.tokenSecret" -}}
+{{- .Values.auth.existingSecret | default (printf "%s-tokens" (include "delta-cdc.name" .)) -}}
+{{- end -}}
+
+{{/* The `job` label of this release's metrics. It has the namespace, so that two installs never add up. */}}
+{{- define "delta-cdc.job" -}}
+{{- printf "%s/%s" .Release.Namespace (include "delta-cdc.name" .) -}}
+{{- end -}}
+
+{{- define "delta-cdc.publicUrl" -}}
+{{- if .Values.publicUrl -}}
+{{- .Values.publicUrl -}}
+{{- else if .Values.ingress.enabled -}}
+{{- printf "%s://%s" (ternary "http" "https" (empty .Values.ingress.tlsSecret)) .Values.ingress.host -}}
+{{- else -}}
+{{- printf "http://%s.%s.svc:%d" (include "delta-cdc.name" .) .Release.Namespace (int .Values.service.port) -}}
+{{- end -}}
+{{- end -}}
+
+{{/* Empty when both state and change sets are kept outside the pod. */}}
+{{- define "delta-cdc.needsVolume" -}}
+{{- if not (and .Values.database.existingSecret .Values.store) }}true{{ end -}}
+{{- end -}}
+
+{{/* The config file that the values declare. Empty when they declare nothing. */}}
+{{- define "delta-cdc.config" -}}
+{{- if or .Values.tables .Values.subscriptions .Values.reconciliations -}}
+{{- pick .Values "tables" "subscriptions" "reconciliations" | toPrettyJson -}}
+{{- end -}}
+{{- end -}}
+
+{{/* Empty when there is no config file. */}}
+{{- define "delta-cdc.configMap" -}}
+{{- if include "delta-cdc.config" . }}{{ include "delta-cdc.name" . }}{{ else }}{{ .Values.existingConfigMap }}{{ end -}}
+{{- end -}}

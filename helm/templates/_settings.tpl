@@ -1,0 +1,62 @@
+{{/* The arguments of the container. Nothing secret is among them. */}}
+{{- define "delta-cdc.args" -}}
+{{- $spark := .Values.spark -}}
+{{- $flags := dict "host" "0.0.0.0" "port" 8080 "data-dir" "/data" "spill-dir" "/spill" "store" .Values.store -}}
+{{- $_ := set $flags "allowed-roots" .Values.allowedRoots -}}
+{{- $_ = set $flags "public-url" (include "delta-cdc.publicUrl" .) -}}
+{{- $_ = set $flags "engine" .Values.engine -}}
+{{- if include "delta-cdc.configMap" . -}}
+  {{- $_ = set $flags "config" "/etc/delta-cdc/config.yaml" -}}
+{{- end -}}
+{{- if $spark.url -}}
+  {{- $flags = merge $flags (dict "spark-url" $spark.url "spark-work-dir" $spark.workDir "spark-auto-size" $spark.autoSize) -}}
+  {{- $flags = merge $flags (dict "spark-concurrency" $spark.concurrency "spark-reconnect" $spark.reconnect) -}}
+  {{- if $spark.ca.existingSecret -}}
+    {{- $_ = set $flags "spark-ca-file" "/etc/spark-ca/ca.crt" -}}
+  {{- end -}}
+{{- end -}}
+- serve
+{{- range $name, $given := merge $flags .Values.settings }}
+{{- range kindIs "slice" $given | ternary $given (list $given) }}
+{{- /* Helm would print a large number as 1e+06. */}}
+{{- with kindIs "string" . | ternary . (toJson .) }}
+- {{ printf "--%s=%s" $name . | quote }}
+{{- end }}
+{{- end }}
+{{- end }}
+{{- if .Values.auth.allowUnauthenticated }}
+- --allow-unauthenticated
+{{- $service := include "delta-cdc.name" . }}
+{{- $hosts := list $service (include "delta-cdc.publicUrl" . | urlParse).hostname .Values.ingress.host }}
+{{- range list "" ".svc" ".svc.cluster.local" }}
+{{- $hosts = append $hosts (printf "%s.%s%s" $service $.Release.Namespace .) }}
+{{- end }}
+{{- range $hosts | compact | uniq }}
+- {{ printf "--allowed-hosts=%s" . | quote }}
+{{- end }}
+{{- end }}
+{{- end -}}
+
+{{/* The variables of the container: every secret setting, and the user's own. */}}
+{{- define "delta-cdc.env" -}}
+{{- $values := .Values -}}
+{{- $tokens := ternary "" (include "delta-cdc.tokenSecret" .) $values.auth.allowUnauthenticated -}}
+{{- /* Each row has the variable, the Secret, its key, and whether the key may be missing. */ -}}
+{{- $rows := list
+  (list "TOKEN" $tokens $values.auth.tokenKey false)
+  (list "READ_TOKEN" $tokens $values.auth.readTokenKey (not $values.serviceMonitor.enabled))
+  (list "DATABASE_URL" $values.database.existingSecret $values.database.urlKey false)
+  (list "ALLOWED_DATABASES" $values.allowedDatabases.existingSecret $values.allowedDatabases.key false)
+  (list "SECRET_KEY" $values.encryption.existingSecret $values.encryption.key false)
+  (list "PREVIOUS_SECRET_KEY" $values.encryption.existingSecret $values.encryption.previousKey true)
+  (list "SPARK_TOKEN" $values.spark.token.existingSecret $values.spark.token.key false)
+-}}
+{{- $env := list -}}
+{{- range $rows -}}
+  {{- if index . 1 -}}
+    {{- $source := dict "secretKeyRef" (dict "name" (index . 1) "key" (index . 2) "optional" (index . 3)) -}}
+    {{- $env = append $env (dict "name" (printf "DELTA_CDC_%s" (first .)) "valueFrom" $source) -}}
+  {{- end -}}
+{{- end -}}
+{{- concat $env $values.extraEnv | default list | toYaml -}}
+{{- end -}}

@@ -1,0 +1,115 @@
+{{- include "delta-cdc.checks" . -}}
+{{- $needsVolume := include "delta-cdc.needsVolume" . -}}
+{{- $configMap := include "delta-cdc.configMap" . -}}
+apiVersion: apps/v1
+kind: Deployment
+{{ include "delta-cdc.metadata" (dict "root" .) }}
+spec:
+  replicas: {{ .Values.replicaCount }}
+  {{- /* One process uses a data folder at a time, so the old pod must go before the new one comes. */}}
+  strategy:
+    type: {{ if $needsVolume }}Recreate{{ else }}RollingUpdate{{ end }}
+  selector:
+    matchLabels: {{- include "delta-cdc.selector" . | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- include "delta-cdc.selector" . | nindent 8 }}
+        {{- with .Values.podLabels }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}
+      annotations:
+        checksum/config: {{ include "delta-cdc.config" . | sha256sum | quote }}
+        {{- with .Values.podAnnotations }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}
+    spec:
+      serviceAccountName: {{ include "delta-cdc.serviceAccount" . | quote }}
+      automountServiceAccountToken: false
+      {{- /* A Service named delta-cdc would set DELTA_CDC_PORT to a tcp:// URL. */}}
+      enableServiceLinks: false
+      securityContext: {{- toYaml .Values.podSecurityContext | nindent 8 }}
+      {{- with .Values.image.pullSecrets }}
+      imagePullSecrets: {{- toYaml . | nindent 8 }}
+      {{- end }}
+      {{- range $field := list "nodeSelector" "tolerations" "affinity" "topologySpreadConstraints" "priorityClassName" }}
+      {{- with get $.Values $field }}
+      {{ $field }}: {{- toYaml . | nindent 8 }}
+      {{- end }}
+      {{- end }}
+      {{- if not (or $needsVolume .Values.topologySpreadConstraints) }}
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels: {{- include "delta-cdc.selector" . | nindent 14 }}
+      {{- end }}
+      containers:
+        - name: delta-cdc
+          image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
+          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          args: {{- include "delta-cdc.args" . | nindent 12 }}
+          env: {{- include "delta-cdc.env" . | nindent 12 }}
+          {{- with .Values.extraEnvFrom }}
+          envFrom: {{- toYaml . | nindent 12 }}
+          {{- end }}
+          ports:
+            - { name: http, containerPort: 8080 }
+          {{- range $field := list "startupProbe" "livenessProbe" "readinessProbe" "resources" "securityContext" }}
+          {{- with get $.Values $field }}
+          {{ $field }}: {{- toYaml . | nindent 12 }}
+          {{- end }}
+          {{- end }}
+          volumeMounts:
+            - { name: data, mountPath: /data }
+            - { name: spill, mountPath: /spill }
+            - { name: tmp, mountPath: /tmp }
+            {{- if $configMap }}
+            - { name: config, mountPath: /etc/delta-cdc, readOnly: true }
+            {{- end }}
+            {{- if .Values.spark.ca.existingSecret }}
+            - { name: spark-ca, mountPath: /etc/spark-ca, readOnly: true }
+            {{- end }}
+            {{- with .Values.extraVolumeMounts }}
+            {{- toYaml . | nindent 12 }}
+            {{- end }}
+      volumes:
+        - name: data
+          {{- if $needsVolume }}
+          persistentVolumeClaim:
+            claimName: {{ .Values.persistence.existingClaim | default (include "delta-cdc.name" .) | quote }}
+          {{- else }}
+          emptyDir: {}
+          {{- end }}
+        - name: spill
+          {{- if .Values.spill.storageClass }}
+          ephemeral:
+            volumeClaimTemplate:
+              spec:
+                accessModes: [ReadWriteOnce]
+                storageClassName: {{ .Values.spill.storageClass | quote }}
+                resources:
+                  requests:
+                    storage: {{ .Values.spill.size }}
+          {{- else }}
+          emptyDir:
+            sizeLimit: {{ .Values.spill.size }}
+          {{- end }}
+        - name: tmp
+          emptyDir: {}
+        {{- with $configMap }}
+        - name: config
+          configMap:
+            name: {{ quote . }}
+        {{- end }}
+        {{- with .Values.spark.ca.existingSecret }}
+        - name: spark-ca
+          secret:
+            secretName: {{ quote . }}
+            items:
+              - { key: {{ quote $.Values.spark.ca.key }}, path: ca.crt }
+        {{- end }}
+        {{- with .Values.extraVolumes }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}

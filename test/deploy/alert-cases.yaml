@@ -1,0 +1,109 @@
+# For `promtool test rules`. A series "a+bxN" starts at a and takes N steps of b, one a minute unless a case says otherwise.
+rule_files: [../../helm/files/prometheus-alerts.yaml]
+tests:
+  - name: the service is down only when no replica is left
+    interval: 1m
+    input_series:
+      - { series: 'delta_cdc_process_resident_memory_bytes{job="j",instance="1"}', values: 1x2 stale }
+      - { series: 'delta_cdc_process_resident_memory_bytes{job="j",instance="2"}', values: 1x10 stale }
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: DeltaCdcDown
+      - eval_time: 17m
+        alertname: DeltaCdcDown
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations: { summary: No replica of delta-cdc is being scraped. }
+
+  - name: a blocked table is one alert, which lasts while the table moves between replicas
+    interval: 1m
+    input_series:
+      - { series: 'delta_cdc_table_blocked{job="j",instance="1",table="t",code="LOG_EXPIRED"}', values: 1x3 stale }
+      - { series: 'delta_cdc_table_blocked{job="j",instance="2",table="t",code="LOG_EXPIRED"}', values: _x3 1x2 stale }
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: DeltaCdcTableBlocked
+        exp_alerts:
+          - exp_labels: { severity: critical, job: j, table: t, code: LOG_EXPIRED }
+            exp_annotations: { summary: t is blocked by LOG_EXPIRED. }
+      - eval_time: 7m
+        alertname: DeltaCdcTableBlocked
+
+  - name: lag is measured against each table's own retention
+    interval: 1m
+    input_series:
+      - { series: 'delta_cdc_lag_seconds{job="j",table="short"}', values: 2700x10 }
+      - { series: 'delta_cdc_table_retention_seconds{job="j",table="short"}', values: 3600x10 }
+      - { series: 'delta_cdc_lag_seconds{job="j",table="long"}', values: 2700x10 }
+      - { series: 'delta_cdc_table_retention_seconds{job="j",table="long"}', values: 604800x10 }
+      - { series: 'delta_cdc_lag_seconds{job="j",table="none"}', values: 0x10 }
+      - { series: 'delta_cdc_table_retention_seconds{job="j",table="none"}', values: 0x10 }
+    alert_rule_test:
+      - eval_time: 6m
+        alertname: DeltaCdcLagNearRetention
+        exp_alerts:
+          - exp_labels: { severity: critical, job: j, table: short }
+            exp_annotations: { summary: short lags by 75% of its retention. }
+
+  - name: errors that go on are an alert, and a burst that passed is not
+    interval: 1m
+    input_series:
+      - { series: 'delta_cdc_errors_total{job="j",table="cut",code="STORAGE_UNAVAILABLE"}', values: 1+1x30 }
+      - { series: 'delta_cdc_errors_total{job="j",table="blip",code="STORAGE_UNAVAILABLE"}', values: 1+9x5 46x25 }
+    alert_rule_test:
+      - eval_time: 22m
+        alertname: DeltaCdcCaptureFailing
+        exp_alerts:
+          - exp_labels: { severity: warning, job: j, table: cut, code: STORAGE_UNAVAILABLE }
+            exp_annotations: { summary: Capture of cut keeps failing with STORAGE_UNAVAILABLE. }
+
+  - name: a subscription is failing when no attempt has succeeded for a while
+    interval: 1m
+    input_series:
+      - { series: 'delta_cdc_subscription_failures{job="j",table="t",subscription="dead"}', values: 1+1x20 }
+      - { series: 'delta_cdc_subscription_failures{job="j",table="t",subscription="flaky"}', values: 1+1x8 0 1+1x10 }
+    alert_rule_test:
+      - eval_time: 16m
+        alertname: DeltaCdcSubscriptionFailing
+        exp_alerts:
+          - exp_labels: { severity: warning, job: j, table: t, subscription: dead }
+            exp_annotations: { summary: The subscription dead to t keeps failing. }
+
+  - name: deletes are unusual by a table's own past, and a few never are
+    interval: 5m
+    input_series:
+      # No deletes for four hours, and then as many as inserts, shared by two replicas.
+      - { series: 'delta_cdc_changes_total{job="j",instance="1",table="purged",op="insert"}', values: 0+100x60 }
+      - { series: 'delta_cdc_changes_total{job="j",instance="1",table="purged",op="delete"}', values: 0x48 50+50x11 }
+      - { series: 'delta_cdc_changes_total{job="j",instance="2",table="purged",op="delete"}', values: 0x48 50+50x11 }
+      # Always 80% deletes.
+      - { series: 'delta_cdc_changes_total{job="j",table="queue",op="insert"}', values: 0+100x60 }
+      - { series: 'delta_cdc_changes_total{job="j",table="queue",op="delete"}', values: 0+400x60 }
+      # Quiet until this hour: one is emptied, and one has no keys, so that half of its changes are deletes.
+      - { series: 'delta_cdc_changes_total{job="j",table="emptied",op="insert"}', values: 0x60 }
+      - { series: 'delta_cdc_changes_total{job="j",table="emptied",op="delete"}', values: 0x55 5000x4 }
+      - { series: 'delta_cdc_changes_total{job="j",table="keyless",op="insert"}', values: 0x55 5000x4 }
+      - { series: 'delta_cdc_changes_total{job="j",table="keyless",op="delete"}', values: 0x55 5000x4 }
+      - { series: 'delta_cdc_changes_total{job="j",table="tiny",op="delete"}', values: 0x55 20x4 }
+    alert_rule_test:
+      - eval_time: 4h
+        alertname: DeltaCdcUnusualDeletes
+      - eval_time: 5h
+        alertname: DeltaCdcUnusualDeletes
+        exp_alerts:
+          - exp_labels: { severity: warning, job: j, table: purged }
+            exp_annotations: { summary: 50% of the last hour's changes to purged are deletes. }
+          - exp_labels: { severity: warning, job: j, table: emptied }
+            exp_annotations: { summary: 100% of the last hour's changes to emptied are deletes. }
+
+  - name: only the pair that failed is an alert
+    interval: 1m
+    input_series:
+      - { series: 'delta_cdc_reconciliation_failed{job="j",schedule="nightly",pair="orders"}', values: 1x5 }
+      - { series: 'delta_cdc_reconciliation_failed{job="j",schedule="nightly",pair="users"}', values: 0x5 }
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: DeltaCdcReconciliationFailed
+        exp_alerts:
+          - exp_labels: { severity: warning, job: j, schedule: nightly, pair: orders }
+            exp_annotations: { summary: The pair orders of nightly failed its last reconciliation. }

@@ -1,0 +1,11 @@
+/** Installs this suite's programs ahead of time. The suite does so itself when they are missing. */
+import { s3Program } from "../support/s3.ts";
+import { checkerProgram, helmProgram, imageNodeProgram, prometheusProgram } from "./programs.ts";
+
+await Promise.all([
+  // One after the other, since they share the compiled standard library.
+  s3Program().then(helmProgram),
+  checkerProgram("hadolint"),
+  prometheusProgram("prometheus"),
+  imageNodeProgram(),
+]);

@@ -1,0 +1,70 @@
+/** The package as users get it: installed outside the checkout, with its dependencies resolved anew. */
+import { cpSync, symlinkSync, writeFileSync } from "node:fs";
+import { join, relative } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+import { CORPUS } from "../conformance/corpus.ts";
+import { temporaryFolder } from "../support/folders.ts";
+import { startHttpServer } from "../support/http-server.ts";
+import { parseEvents } from "../support/replica.ts";
+import { requester } from "../support/requester.ts";
+import { run } from "../support/tools.ts";
+import { outsideEnvironment, ROOT } from "./programs.ts";
+
+const TABLE = join(CORPUS, "tables", "basic-with-inserts-merge");
+
+const npm = (cwd: string, ...args: string[]) => run("npm", args, { cwd, env: outsideEnvironment() });
+
+function copyOfCheckout(): string {
+  const copy = temporaryFolder();
+  const isSource = (path: string) => !/^(\.git|node_modules|dist|delta-cdc-data)$/.test(relative(ROOT, path));
+  cpSync(ROOT, copy, { recursive: true, filter: isSource });
+  return copy;
+}
+
+async function packed(): Promise<string> {
+  const copy = copyOfCheckout();
+  symlinkSync(join(ROOT, "node_modules"), join(copy, "node_modules"));
+  return join(copy, (await npm(copy, "pack", "--silent")).trim().split("\n").at(-1) ?? "");
+}
+
+async function gitUrl(): Promise<string> {
+  const cwd = copyOfCheckout();
+  const author = ["-c", "user.name=Test", "-c", "user.email=test@example.com", "-c", "commit.gpgsign=false"];
+  for (const args of [["init"], ["add", "."], [...author, "commit", "--message=Copy"]]) await run("git", args, { cwd });
+  return `git+file://${cwd}`;
+}
+
+/** From git, npm installs every development package first, which the short form has no time for. */
+const SOURCES = Object.entries({ "npm pack": packed, ...(!process.env.CI && { "a git URL": gitUrl }) });
+
+test.each(SOURCES)("installed from %s, it prints a Spark-written table's changes and follows it", async (_, source) => {
+  const cwd = temporaryFolder();
+  writeFileSync(join(cwd, "package.json"), '{"private": true}');
+  await npm(cwd, "install", "--prefer-offline", "--no-audit", "--no-fund", await source());
+  const program = join(cwd, "node_modules", ".bin", "delta-cdc");
+  const options = { cwd, env: outsideEnvironment() };
+
+  const printed = await run(program, ["changes", TABLE, "--key", "id"], options);
+  const counts: Record<string, number> = {};
+  for (const line of printed.trim().split("\n")) {
+    const { version, op } = JSON.parse(line);
+    counts[`${version} ${op}`] = (counts[`${version} ${op}`] ?? 0) + 1;
+  }
+  // As Spark recorded them in the commits' operationMetrics.
+  expect(counts).toEqual({ "0 insert": 100, "1 insert": 50, "1 update": 50, "1 delete": 10 });
+
+  const service = await startHttpServer(program, (port) => ["serve", `--port=${port}`], options);
+  onTestFinished(service.stop);
+  const request = requester(service.url);
+  await request("POST", "/v1/tables", { name: "merged", location: TABLE, keys: ["id"], start: "earliest" });
+  expect((await request("POST", "/v1/tables/merged/sync")).body).toMatchObject({ status: "active", watermark: 1 });
+  const served = await fetch(`${service.url}/v1/tables/merged/changes`, {
+    headers: { accept: "application/x-ndjson" },
+  });
+  const rowsOf = (ndjson: string) =>
+    parseEvents(ndjson).map(({ op, before, after }) => JSON.stringify([op, before, after]));
+  expect(rowsOf(await served.text()).sort()).toEqual(rowsOf(printed).sort());
+
+  const script = 'console.log(typeof (await import("delta-cdc")).startService)';
+  expect(await run(process.execPath, ["--input-type=module", "--eval", script], options)).toBe("function\n");
+});
