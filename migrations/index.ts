@@ -5,10 +5,12 @@
 import type { Kysely } from "kysely";
 import { up as tables } from "./0001-tables.ts";
 import { up as subscriptions } from "./0002-subscriptions.ts";
+import { up as jobs } from "./0003-jobs.ts";
 
 export type Migration = (db: Kysely<unknown>) => Promise<void>;
 
 export const MIGRATIONS: Migration[] = [
   tables, // 0001
   subscriptions, // 0002
+  jobs, // 0003
 ];

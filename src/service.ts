@@ -17,6 +17,8 @@ import { Engines } from "./engine/choice.ts";
 import { DuckDbEngine } from "./engine/duckdb/engine.ts";
 import { EventReader } from "./engine/duckdb/events.ts";
 import { DeltaCdcError } from "./errors.ts";
+import { JobFiles } from "./jobs/files.ts";
+import { Jobs } from "./jobs/jobs.ts";
 import { createLogger, type Logger } from "./logger.ts";
 import { createMetrics, type Metrics } from "./metrics.ts";
 import { allSettings, type Settings } from "./settings/all.ts";
@@ -43,6 +45,7 @@ export interface Service {
   readonly settings: Settings;
   readonly tables: Tables;
   readonly subscriptions: Subscriptions;
+  readonly jobs: Jobs;
   readonly events: EventReader;
   readonly state: State;
   readonly metrics: Metrics;
@@ -125,21 +128,28 @@ async function openService(settings: Settings, logger: Logger, closers: Closers)
     await Subscriptions.open({ state, events, tables, metrics, logger, settings, exposed: isExposed(settings) }),
   );
   const retention = closers.add(new Retention(capture, followers, subscriptionNeeds));
+  const files = new JobFiles(storage, layout);
+  const { readCheckpoint } = duckDb;
+  const jobs = closers.add(new Jobs({ state, settings, logger, metrics, engines, sources, readCheckpoint, files }));
 
   await followers.start();
   if (settings.config !== undefined) {
     const targets: ConfigTargets = {
       tables,
       applySubscription: (entry) => subscriptions.apply(readDeclaration(entry)),
-      applyReconciliation: async () => {},
+      applyReconciliation: (entry) => jobs.schedules.declare(entry),
     };
     closers.add(await applyConfig(settings.config, targets, logger));
   }
-  const { url } = closers.add(await startApi({ settings, logger, metrics, tables, state, events, subscriptions }));
+  const { url } = closers.add(
+    await startApi({ settings, logger, metrics, tables, state, events, subscriptions, jobs }),
+  );
   await subscriptions.start(url);
+  await jobs.start();
   retention.start();
   logger.info({ url }, "delta-cdc is ready");
-  return { url, settings, tables, subscriptions, events, state, metrics, cleanUp: () => retention.run() };
+  const cleanUp = () => retention.run().then(() => jobs.cleanUp());
+  return { url, settings, tables, subscriptions, jobs, events, state, metrics, cleanUp };
 }
 
 /** Starts the whole service in this process. When it throws, nothing is left running. */

@@ -3,6 +3,7 @@ import type { AddressInfo } from "node:net";
 import { consoleRoutes } from "../console/routes.ts";
 import type { Subscriptions } from "../delivery/subscriptions.ts";
 import { DeltaCdcError, hasCode, messageOf } from "../errors.ts";
+import type { Jobs } from "../jobs/jobs.ts";
 import type { Logger } from "../logger.ts";
 import type { Metrics } from "../metrics.ts";
 import type { ApiSettings } from "../settings/api.ts";
@@ -10,6 +11,7 @@ import { checkSafeToListen } from "./access.ts";
 import { buildApp } from "./app.ts";
 import { changeSetRoutes } from "./changes/change-set-routes.ts";
 import { changeRoutes } from "./changes/routes.ts";
+import { jobRoutes } from "./jobs/routes.ts";
 import type { TableParts } from "./parts.ts";
 import type { Api } from "./route.ts";
 import { countRequests, serviceRoutes } from "./service-routes.ts";
@@ -24,6 +26,7 @@ interface ApiParts extends TableParts {
   logger: Logger;
   metrics: Metrics;
   subscriptions: Subscriptions;
+  jobs: Jobs;
 }
 
 export interface ApiServer {
@@ -37,6 +40,7 @@ const ROUTES: ((api: Api, parts: ApiParts) => void)[] = [
   changeRoutes,
   changeSetRoutes,
   (api, parts) => subscriptionRoutes(api, parts.subscriptions),
+  (api, parts) => jobRoutes(api, parts.jobs),
   serviceRoutes,
   consoleRoutes,
 ];

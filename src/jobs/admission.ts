@@ -1,0 +1,42 @@
+/** Refuses a request before it is stored, for every mistake that shows without reading any data. */
+import { invalidOptions } from "../diff/alignment.ts";
+import { isDatabaseLocation, splitPin, withReadOptions } from "../diff/dataset.ts";
+import { settlePairs } from "../diff/reconciliation-pairs.ts";
+import { kindsWanted } from "../diff/row-diff-layout.ts";
+import { DeltaCdcError, hasCode } from "../errors.ts";
+import { isLocal, parseLocation } from "../storage/location.ts";
+import type { JobParts } from "./parts.ts";
+import { datasetsOf, type JobRequest } from "./requests.ts";
+
+/** Such text would be taken for a path, and shown whole in replies. */
+function refuseConnectionString(written: string): void {
+  if (!isLocal(written) || !/:\/\/|(password|pwd)\s*=/i.test(written)) return;
+  throw new DeltaCdcError({
+    code: "INVALID_LOCATION",
+    kind: "invalid",
+    message: "A location looks like a connection string of a kind that is not supported.",
+    remedy: "Write a PostgreSQL table as postgresql://user@host:5432/database?table=schema.name.",
+  });
+}
+
+async function checkLocation({ sources, settings }: JobParts, written: string): Promise<void> {
+  refuseConnectionString(written);
+  parseLocation(written);
+  if (settings.allowedRoots.length === 0) return;
+  // Any other fault may have passed by the time that the job runs, which then reports it.
+  await sources.stat(parseLocation(splitPin(written).table)).catch((error: unknown) => {
+    if (hasCode(error, "LOCATION_NOT_ALLOWED")) throw error;
+  });
+}
+
+export async function checkRequest(parts: JobParts, request: JobRequest): Promise<void> {
+  parts.engines.check(request.engine ?? parts.settings.engine);
+  for (const location of new Set(datasetsOf(request).map((dataset) => withReadOptions(dataset).location))) {
+    if (isDatabaseLocation(location)) parts.databases.admit(location);
+    else await checkLocation(parts, location);
+  }
+  if ("pairs" in request) settlePairs(request);
+  else if (request.kind !== "report") kindsWanted(request.options ?? {});
+  else if (request.format)
+    throw invalidOptions("A report has no format: it is given as JSON and as HTML.", 'Leave "format" out.');
+}

@@ -1,0 +1,64 @@
+/** Adds, changes and removes scheduled reconciliations. */
+import { checkSchedule } from "../capture/schedule.ts";
+import { describeDataset, withReadOptions } from "../diff/dataset.ts";
+import { DeltaCdcError } from "../errors.ts";
+import { validate } from "../settings/validate.ts";
+import { deleteSchedule, findSchedules, putSchedule, type ScheduleRecord } from "../state/jobs/schedules.ts";
+import { checkRequest } from "./admission.ts";
+import type { JobParts } from "./parts.ts";
+import { datasetsOf, ScheduleDeclarationSchema, type ScheduleRequest } from "./requests.ts";
+
+export class ReconciliationSchedules {
+  readonly #parts: JobParts;
+  readonly #onChange: () => Promise<void>;
+
+  constructor(parts: JobParts, onChange: () => Promise<void>) {
+    this.#parts = parts;
+    this.#onChange = onChange;
+  }
+
+  /** Giving the same request again changes nothing. */
+  async put(name: string, { schedule: cron, ...request }: ScheduleRequest): Promise<ScheduleRecord> {
+    checkSchedule(cron);
+    await checkRequest(this.#parts, request);
+    if (datasetsOf(request).some((dataset) => describeDataset(dataset) !== withReadOptions(dataset).location)) {
+      throw new DeltaCdcError({
+        code: "CREDENTIAL_IN_LOCATION",
+        kind: "invalid",
+        message: `The schedule "${name}" has a password in an address, and passwords are never stored.`,
+        remedy: "Take it out, and list the database with its credentials in DELTA_CDC_ALLOWED_DATABASES.",
+      });
+    }
+    await putSchedule(this.#parts.state.db, name, cron, request);
+    await this.#onChange();
+    return this.get(name);
+  }
+
+  /** Applies an entry of `reconciliations` in a config file. */
+  async declare(entry: unknown): Promise<void> {
+    const { name, ...request } = validate(ScheduleDeclarationSchema, entry, "a declared reconciliation");
+    await this.put(name, request);
+  }
+
+  list(): Promise<ScheduleRecord[]> {
+    return findSchedules(this.#parts.state.db);
+  }
+
+  async get(name: string): Promise<ScheduleRecord> {
+    const [record] = await findSchedules(this.#parts.state.db, name);
+    if (record) return record;
+    throw new DeltaCdcError({
+      code: "SCHEDULE_NOT_FOUND",
+      kind: "not-found",
+      message: `No scheduled reconciliation is named "${name}".`,
+      remedy: "GET /v1/reconciliation-schedules lists them.",
+    });
+  }
+
+  /** Its runs stay until they expire. */
+  async remove(name: string): Promise<void> {
+    await this.get(name);
+    await deleteSchedule(this.#parts.state.db, name);
+    await this.#onChange();
+  }
+}

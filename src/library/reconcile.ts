@@ -1,0 +1,85 @@
+/** Reconciliation as a library call. */
+import { createWriteStream } from "node:fs";
+import { mkdir, rename, rm } from "node:fs/promises";
+import { resolve } from "node:path";
+import { pipeline } from "node:stream/promises";
+import Type from "typebox";
+import { readPairsFile } from "../diff/pairs-file.ts";
+import type { Reconciliation } from "../diff/reconciliation.ts";
+import { type Pair, type ReconcileOptions, ReconciliationRequestSchema } from "../diff/reconciliation-options.ts";
+import { type SettledPair, settlePairs } from "../diff/reconciliation-pairs.ts";
+import { type ReconciliationRun, reconcilePairs, repairFileName } from "../engine/reconciliation.ts";
+import { ROW_DIFF_FORMATS, type RowDiffFormat } from "../engine/row-diff-output.ts";
+import { asCodedError, DeltaCdcError, messageOf } from "../errors.ts";
+import { validate } from "../settings/validate.ts";
+import type { RunOptions } from "./comparison.ts";
+import { openWorkspace } from "./workspace.ts";
+
+export interface ReconcileRunOptions extends RunOptions {
+  /** Writes each pair's repair rows to `PAIR.repairs.FORMAT` in a local folder. The default format is ndjson. */
+  repairs?: { folder: string; format?: RowDiffFormat };
+}
+
+const RepairsSchema = Type.Object(
+  { folder: Type.String({ minLength: 1 }), format: Type.Optional(Type.Enum(ROW_DIFF_FORMATS)) },
+  { additionalProperties: false },
+);
+
+async function writing(path: string, write: () => Promise<unknown>): Promise<void> {
+  try {
+    await write();
+  } catch (error) {
+    if (!(error instanceof Error && "syscall" in error)) throw error;
+    throw new DeltaCdcError({
+      code: "OUTPUT_NOT_WRITTEN",
+      kind: "invalid",
+      message: `Repair rows can't be written to ${path}: ${messageOf(error)}.`,
+      remedy: "Check that the folder may be written to and has room.",
+      cause: error,
+    });
+  }
+}
+
+/** A repair file that is there is whole and from this run: applying half of one, or an old one, would do harm. */
+async function openRepairs(given: unknown, pairs: SettledPair[]): Promise<ReconciliationRun["repairs"]> {
+  const { folder, format = "ndjson" } = validate(RepairsSchema, given, "repairs");
+  await writing(folder, async () => {
+    await mkdir(folder, { recursive: true });
+    for (const pair of pairs) await rm(resolve(folder, repairFileName(pair, format)), { force: true });
+  });
+  async function save(fileName: string, bytes: AsyncIterable<Buffer>): Promise<string> {
+    const path = resolve(folder, fileName);
+    const draft = `${path}.partial`;
+    await writing(path, () =>
+      pipeline(bytes, createWriteStream(draft))
+        .then(() => rename(draft, path))
+        .finally(() => rm(draft, { force: true })),
+    );
+    return path;
+  }
+  return { format, save };
+}
+
+/**
+ * Checks each pair's sink against its source. `pairs` is a list, or the path of a CSV or YAML file that holds one.
+ * It throws only for a mistake in the list or the options, or when it is cancelled: a pair that fails has an `error`.
+ */
+export async function reconcile(
+  pairs: Pair[] | string,
+  options: ReconcileOptions = {},
+  { signal, onProgress, onNotice, repairs: wantedRepairs, ...workspaceOptions }: ReconcileRunOptions = {},
+): Promise<Reconciliation> {
+  const listed = typeof pairs === "string" ? await readPairsFile(pairs, onNotice) : { pairs, options: {} };
+  const request = { pairs: listed.pairs, options: { ...listed.options, ...options } };
+  const settled = settlePairs(validate(ReconciliationRequestSchema, request, "the reconciliation"));
+  const { storage, engine, engines, settings, close } = await openWorkspace(workspaceOptions);
+  try {
+    const repairs = wantedRepairs && (await openRepairs(wantedRepairs, settled));
+    const parts = { storage, readCheckpoint: engine.readCheckpoint, engines, engine: settings.engine };
+    return await reconcilePairs({ ...parts, signal, onProgress, onNotice, repairs }, settled);
+  } catch (error) {
+    throw asCodedError(error);
+  } finally {
+    await close();
+  }
+}
