@@ -1,6 +1,6 @@
-/** Checks a request against its route's schemas. Bodies are taken as they are; only addresses are read from text. */
+/** Checks a request against its route's schemas. Only addresses are read from text: a body's "1" is no number. */
 import type { FastifySchemaCompiler } from "fastify";
-import Type, { type TSchema } from "typebox";
+import Type, { type TProperties, type TSchema } from "typebox";
 import { Compile } from "typebox/compile";
 import type { DeltaCdcError } from "../errors.ts";
 import { findFault } from "../settings/validate.ts";
@@ -11,9 +11,13 @@ const NOUNS: Record<string, string> = { body: "field", querystring: "query param
 function explain(httpPart: string, schema: TSchema, value: unknown): DeltaCdcError {
   const { path, problem, nearest, known } = findFault(schema, value);
   const subject = path ? `The ${NOUNS[httpPart] ?? "header"} "${path}"` : "The body";
+  const meaning: unknown = Type.IsObject(schema) && Reflect.get(schema.properties[path] ?? {}, "description");
+  const advice = meaning
+    ? `Correct "${path}". ${meaning}`
+    : "Correct the request. /openapi.json describes every route.";
   return invalidRequest(
     `${subject} ${problem}.${nearest ? ` The nearest name is "${nearest}".` : ""}`,
-    known?.length ? `Use only: ${known.join(", ")}.` : "Correct the request. /openapi.json describes every route.",
+    known?.length ? `Use only: ${known.join(", ")}.` : advice,
     nearest ? { field: path, nearest } : { field: path },
   );
 }
@@ -28,13 +32,34 @@ function fromText(schema: unknown, value: unknown): unknown {
   return Type.IsBoolean(schema) && (value === "true" || value === "false") ? value === "true" : value;
 }
 
-export const compileValidator: FastifySchemaCompiler<TSchema> = ({ schema, httpPart = "body" }) => {
+/** `from=&to=` leaves both out. An empty switch stays, to be refused: `?net` surely does not mean false. */
+function readAddress(properties: TProperties, given: object): object {
+  const entries = Object.entries(given).filter(([name, text]) => {
+    // PostgreSQL can't even compare such text.
+    if (String(text).includes("\0")) throw invalidRequest("The address has a NUL character.", "Leave out the %00.");
+    return text !== "" || !Type.IsOptional(properties[name]) || Type.IsBoolean(properties[name]);
+  });
+  return Object.fromEntries(entries.map(([name, text]) => [name, fromText(properties[name], text)]));
+}
+
+/** Many clients write a field that was not set as null. */
+function withoutNulls(properties: TProperties, body: unknown): unknown {
+  if (typeof body !== "object" || body === null || Array.isArray(body)) return body;
+  return Object.fromEntries(
+    Object.entries(body).filter(([name, value]) => value !== null || !Type.IsOptional(properties[name])),
+  );
+}
+
+export const compileValidator: FastifySchemaCompiler<TSchema> = ({ schema, method, httpPart = "body" }) => {
   const validator = Compile(schema);
   const properties = Type.IsObject(schema) ? schema.properties : {};
-  const readAddress = (given: object) =>
-    Object.fromEntries(Object.entries(given).map(([name, text]) => [name, fromText(properties[name], text)]));
+  const read = (given: object) => {
+    if (httpPart !== "body") return readAddress(properties, given);
+    // In a PATCH, null asks for a change.
+    return method === "PATCH" ? given : withoutNulls(properties, given);
+  };
   return (given: object | null) => {
-    const value = httpPart === "body" ? (given ?? {}) : readAddress(given ?? {});
+    const value = read(given ?? {});
     return validator.Check(value) ? { value } : { error: explain(httpPart, schema, value) };
   };
 };

@@ -48,7 +48,7 @@ export const Event = Type.Object(
     key: Row,
     before: Row,
     after: Row,
-    changed: Type.Optional(Nullable(Type.Array(Type.String()))),
+    changed: Type.Array(Type.String(), { description: "The columns that an update changed." }),
     reset: Type.Optional(Type.Boolean()),
   },
   { description: "The default format. `format` chooses another." },
@@ -81,7 +81,8 @@ const cursor = Type.Optional(
 const range = {
   from: Type.Optional(
     Type.Union([Version("A version."), Type.Literal("latest")], {
-      description: "The first version, or `latest` for later commits only. When absent, the oldest that is kept.",
+      description:
+        "The first version, or `latest` for later commits only; by default the oldest kept. A time goes in `fromTime`.",
     }),
   ),
   to: Type.Optional(Version("The last version, inclusive.")),
@@ -98,7 +99,8 @@ const form = {
   ),
   format: Type.Optional(
     Type.Enum(["event", "cdf", "debezium"], {
-      description: "Our events, Delta's change feed rows or Debezium's envelope.",
+      description:
+        "Our events, Delta's change feed rows or Debezium's envelope. For a stream, send `Accept: application/x-ndjson`.",
     }),
   ),
   longsAsStrings: Type.Optional(Type.Boolean({ description: "Gives `long` values as strings, for JavaScript." })),

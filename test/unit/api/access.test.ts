@@ -1,8 +1,11 @@
-import { describe, expect, it } from "vitest";
+import { timingSafeEqual } from "node:crypto";
+import { describe, expect, it, vi } from "vitest";
 import { checkSafeToListen } from "../../../src/api/access.ts";
 import type { Api } from "../../../src/api/route.ts";
 import { API_SETTINGS } from "../../support/api-settings.ts";
 import { bareApp } from "./bare-app.ts";
+
+vi.mock("node:crypto", { spy: true });
 
 function routes(api: Api): void {
   api.get("/v1/things", () => "listed");
@@ -56,6 +59,14 @@ describe("with tokens", () => {
       }
     },
   );
+
+  it.each(["a", "admin-toke", "admin-token", "read-token"])("makes the same comparisons for '%s'", async (token) => {
+    const api = await bareApp(routes, TOKENS);
+    vi.mocked(timingSafeEqual).mockClear();
+    await api.inject({ url: "/v1/things", headers: { authorization: `Bearer ${token}` } });
+    const lengths = vi.mocked(timingSafeEqual).mock.calls.map((sides) => sides.map((side) => side.byteLength));
+    expect(lengths.join(" ")).toBe("32,32 32,32");
+  });
 
   it("takes any host name, as behind an ingress", async () => {
     const api = await bareApp(routes, TOKENS);
@@ -111,6 +122,16 @@ describe("listening", () => {
 
   it.each(["127.0.0.1", "127.0.0.2", "::1", "localhost"])("on %s needs neither", (host) => {
     expect(() => checkSafeToListen({ ...API_SETTINGS, host })).not.toThrow();
+  });
+});
+
+it.each(["/v1/things", "/no/such/route"])("no browser may run, frame, share or keep the reply to %s", async (url) => {
+  const { headers } = await (await bareApp(routes)).inject(url);
+  expect(headers).toMatchObject({
+    "cache-control": "no-store",
+    "content-security-policy": "default-src 'none'; frame-ancestors 'none'",
+    "cross-origin-resource-policy": "same-origin",
+    "x-content-type-options": "nosniff",
   });
 });
 

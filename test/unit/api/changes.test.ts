@@ -46,6 +46,7 @@ describe("pages", () => {
     ["from=1&to=2", HISTORY.slice(3, 6)],
     ["from=2", HISTORY.slice(6)],
     ["to=0", HISTORY.slice(0, 3)],
+    ["from=&to=&cursor=", HISTORY],
     ["from=9", []],
     ["from=latest", []],
     ["fromTime=1970-01-01T00:00:02Z&toTime=1970-01-01T00:00:02Z", HISTORY.slice(3, 6)],

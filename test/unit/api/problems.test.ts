@@ -25,6 +25,8 @@ const Thing = Closed({
 function routes(api: Api): void {
   const querystring = Closed({ limit: Type.Optional(Limit), net: Type.Optional(Type.Boolean()) });
   api.post("/things", { schema: { body: Thing } }, (request) => request.body);
+  api.patch("/things", { schema: { body: Thing } }, (request) => request.body);
+  api.get("/things/:name", { schema: { params: Type.Object({ name: Type.String() }) } }, () => "found");
   api.get("/things", { schema: { querystring } }, (request) => request.query);
   api.post("/things/:name/poke", { schema: { body: Closed({ hard: Type.Optional(Type.Boolean()) }) } }, () => "poked");
   api.get("/broken", () => {
@@ -58,6 +60,7 @@ describe("every fault is a problem document", () => {
     ["an unknown route", "/thing", 404, "ROUTE_NOT_FOUND"],
     ["a wrong method", { method: "DELETE", url: "/things" }, 405, "METHOD_NOT_ALLOWED"],
     ["a broken escape", { method: "POST", url: "/things/%zz/poke" }, 400, "INVALID_REQUEST"],
+    ["a NUL in the address", "/things/a%00b", 400, "INVALID_REQUEST"],
     ["malformed JSON", post('{"name":'), 400, "INVALID_JSON"],
     ["bytes that are not UTF-8", post(Buffer.from('{"name":"\xe9"}', "latin1")), 400, "INVALID_JSON"],
     ["a prototype field", post('{"__proto__":{"name":"a"}}'), 400, "INVALID_JSON"],
@@ -125,7 +128,7 @@ describe("query parameters", () => {
     });
   });
 
-  it.each(["limit=1.5", "limit=", "limit=0", "limit=10001", "limit=1x", "limit=1&limit=2", "net=yes", "limt=1"])(
+  it.each(["limit=1.5", "limit=0", "limit=10001", "limit=1x", "limit=1&limit=2", "net=yes", "net", "limt=", "limt=1"])(
     "are refused rather than guessed: %s",
     async (query) => {
       expect(await problemFor(`/things?${query}`)).toMatchObject({ status: 400, field: query.split("=")[0] });
@@ -141,6 +144,18 @@ describe("what people really send", () => {
       expect(reply.body).toBe("poked");
     },
   );
+
+  it("an empty parameter, and null for an optional field, count as absent", async () => {
+    const api = await bareApp(routes);
+    expect((await api.inject("/things?limit=")).json()).toEqual({});
+    expect((await api.inject(post({ name: "a", keys: null, start: null }))).json()).toEqual({ name: "a" });
+    expect(await problemFor(post({ name: null }))).toMatchObject({ field: "name" });
+    expect(await problemFor({ ...post({ name: "a", keys: null }), method: "PATCH" })).toMatchObject({ field: "keys" });
+  });
+
+  it("a parameter that does not fit is explained by its description", async () => {
+    expect((await problemFor("/things?limit=all")).remedy).toContain("The most items in a page");
+  });
 
   it("a byte-order mark and a charset are accepted", async () => {
     const request = post('\ufeff{"name":"é"}', { "content-type": "application/json; charset=UTF-8" });

@@ -5,6 +5,7 @@ import { Value } from "typebox/value";
 import { beforeAll, describe, expect, it } from "vitest";
 import { ChangeSetDetail } from "../../../src/api/changes/schemas.ts";
 import { Table } from "../../../src/api/tables/schemas.ts";
+import { createLogger } from "../../../src/logger.ts";
 import { temporaryFolder } from "../../support/folders.ts";
 import { startTestService, type TestService } from "../../support/service.ts";
 import { brief, type ChangePage, HISTORY, type WatchedTable, watchedTable, withHistory } from "./watched-table.ts";
@@ -162,8 +163,10 @@ describe("the service's own routes", () => {
     await expect(startTestService({ port })).rejects.toMatchObject({ code: "PORT_IN_USE" });
   });
 
-  it("with a token, only the probes are open, and the read-only token can use nothing but GET", async () => {
-    const guarded = await startTestService({ token: "admin-token", readToken: "read-token" });
+  it("with a token, only the probes are open, the read-only token can only GET, and neither is logged", async () => {
+    const log: string[] = [];
+    const logger = createLogger("debug", { write: (line) => void log.push(line) });
+    const guarded = await startTestService({ token: "admin-token", readToken: "read-token", logger });
     const { paths } = (await (await fetch(`${guarded.url}/openapi.json`)).json()) as { paths: Record<string, object> };
     const open: string[] = [];
     for (const [path, operations] of Object.entries(paths)) {
@@ -175,9 +178,16 @@ describe("the service's own routes", () => {
       }
     }
     expect(open).toEqual(["GET /healthz", "GET /readyz"]);
+    expect(log.join("")).toContain("/v1/tables");
+    expect(log.join("")).not.toMatch(/admin-token|read-token/);
     expect(Object.keys(paths)).toEqual(
       expect.arrayContaining(["/v1/tables/{name}/changes", "/v1/subscriptions", "/metrics"]),
     );
+  });
+
+  it("listen on loopback, and nowhere else without a token", async () => {
+    expect([service.settings.host, new URL(service.url).hostname]).toEqual(["127.0.0.1", "127.0.0.1"]);
+    await expect(startTestService({ host: "0.0.0.0" })).rejects.toMatchObject({ code: "TOKEN_REQUIRED" });
   });
 
   it("serve the console under a strict policy, and no file beside it", async () => {

@@ -26,9 +26,10 @@ export const brief = ({ version, op, before, after }: Event) => `${version} ${op
 let tablesMade = 0;
 
 /** A table keyed on `id`, captured from version 0, and then only when the test syncs it. */
-export async function watchedTable(service: TestService, rows?: Rows, schema = "id long, word string") {
+export async function watchedTable(service: TestService, rows?: Rows, folder = temporaryFolder()) {
+  const schema = "id long, word string";
   const name = `t${tablesMade++}`;
-  const writer = await TestTable.create(join(temporaryFolder(), name), { schema, rows, timestampMs: 1000 });
+  const writer = await TestTable.create(join(folder, name), { schema, rows, timestampMs: 1000 });
   const path = `/v1/tables/${name}`;
   const registration = {
     name,
