@@ -1,11 +1,10 @@
 /** A subscription's options: their defaults, and their fit with the table's columns. */
 import { checkEventQuery } from "../diff/event-filter.ts";
-import type { EventQuery } from "../diff/event-query.ts";
 import { DeltaCdcError } from "../errors.ts";
 import { sameName } from "../names.ts";
-import type { ChangeSet } from "../state/change-sets.ts";
-import type { PayloadOptions, SubscriptionOptions } from "../state/subscriptions/model.ts";
+import type { StoredOptions, SubscriptionOptions } from "../state/subscriptions/model.ts";
 import type { TableRecord } from "../state/table-record.ts";
+import { bind, namesIn } from "./columns.ts";
 import type { SubscriptionUpdate } from "./requests.ts";
 
 export const DEFAULT_OPTIONS: SubscriptionOptions = {
@@ -33,17 +32,12 @@ export function mergeOptions(options: SubscriptionOptions, update: SubscriptionU
   };
 }
 
-export function eventQueryOf({ payload, filter, columns, longsAsStrings }: PayloadOptions): EventQuery {
-  return { filter: filter ?? undefined, columns: columns ?? undefined, keysOnly: payload === "keys", longsAsStrings };
-}
-
-const includesName = (names: string[], name: string) => names.some((other) => sameName(other, name));
-
-export function checkOptions(options: PayloadOptions, table: TableRecord): void {
-  const { keys, columns } = table.options;
-  const captured = table.source.fields.filter(({ name }) => !columns || includesName([...keys, ...columns], name));
-  checkEventQuery(eventQueryOf(options), captured);
-  if (options.payload !== "keys" || keys.length > 0) return;
+function checkFit({ filter, columns, payload }: SubscriptionUpdate, table: TableRecord): void {
+  const { keys, columns: chosen } = table.options;
+  const isCaptured = (name: string) => !chosen || [...keys, ...chosen].some((other) => sameName(other, name));
+  const captured = table.source.fields.filter(({ name }) => isCaptured(name));
+  checkEventQuery({ filter: filter ?? undefined, columns: columns ?? undefined }, captured);
+  if (payload !== "keys" || keys.length > 0) return;
   throw new DeltaCdcError({
     code: "TABLE_HAS_NO_KEYS",
     kind: "invalid",
@@ -52,24 +46,13 @@ export function checkOptions(options: PayloadOptions, table: TableRecord): void 
   });
 }
 
-/** A filter on a column that is gone, or a choice of one that was renamed, would leave out changes in silence. */
-export function checkColumnsRemain({ filter, columns }: PayloadOptions, changeSet: ChangeSet): void {
-  const { schemaChange, reset, version } = changeSet;
-  if (!schemaChange && !reset) return;
-  const present = changeSet.columns.map(({ name }) => name);
-  const renamed = schemaChange?.renamed.map(({ from }) => from) ?? [];
-  const dropped = schemaChange?.dropped.map(({ name }) => name) ?? [];
-  const filtered = [...(filter?.changedColumns ?? []), ...(filter?.where ?? []).map(({ column }) => column)];
-  const lost = [
-    ...filtered.filter((name) => reset || includesName([...renamed, ...dropped], name)),
-    ...(columns ?? []).filter((name) => includesName(renamed, name)),
-  ].find((name) => !includesName(present, name));
-  if (lost === undefined) return;
-  throw new DeltaCdcError({
-    code: "SUBSCRIPTION_COLUMN_GONE",
-    kind: "gone",
-    message: `The subscription names the column "${lost}", which was renamed or dropped at version ${version}.`,
-    remedy: "Change the subscription's filter or columns, then resume it.",
-    details: { column: lost, version },
-  });
+/** Only the parts that are given are checked and bound, since the others may name columns as they once were. */
+export function storedOptions(update: SubscriptionUpdate, table: TableRecord, old?: StoredOptions): StoredOptions {
+  checkFit(update, table);
+  const options = mergeOptions(old ?? DEFAULT_OPTIONS, update);
+  const bindings = {
+    filter: old && update.filter === undefined ? old.bindings.filter : bind(namesIn(options.filter), table),
+    columns: old && update.columns === undefined ? old.bindings.columns : bind(options.columns ?? [], table),
+  };
+  return { ...options, bindings };
 }

@@ -1,13 +1,15 @@
 /** The body and id of the webhook that carries one batch. */
 import { createHash } from "node:crypto";
 import { formatTimestamp } from "../diff/change-set.ts";
+import type { EventQuery } from "../diff/event-query.ts";
 import type { ChangeSet } from "../state/change-sets.ts";
-import type { SubscriptionRecord } from "../state/subscriptions/model.ts";
 import { type Batch, emptyBatch, joinEvents } from "./batching.ts";
 import type { Webhook } from "./sender.ts";
 
 export interface Content {
   changeSet: ChangeSet;
+  /** Which of its events are sent, and in what form. */
+  query: EventQuery;
   /** Counts a change set's webhooks from 1. */
   part: number;
   batch: Batch;
@@ -17,7 +19,7 @@ export interface Content {
 
 const TAIL = "]}}";
 
-function headOf({ changeSet, part, batch, url }: Content): string {
+function headOf({ changeSet, part, batch, url }: Omit<Content, "query">): string {
   const { table, version, id, counts, schemaChange, reset } = changeSet;
   const body = JSON.stringify({
     type: "table.changed",
@@ -47,10 +49,9 @@ export function envelopeBytes(changeSet: ChangeSet, part: number): number {
  * The id is a digest of all that decides the content. So nothing has to be stored for a batch to keep its id across
  * retries and restarts, and a batch that is cut, filtered or replayed anew can never be dropped as a repeat.
  */
-export function webhookOf({ run, options }: Pick<SubscriptionRecord, "run" | "options">, content: Content): Webhook {
-  const { changeSet, part, batch, url } = content;
-  const shape = [options.payload, options.filter, options.columns, options.longsAsStrings, url !== undefined];
-  const facts = JSON.stringify([run, changeSet.id, part, batch.first, batch.next, shape]);
+export function webhookOf(run: string, content: Content): Webhook {
+  const { changeSet, query, part, batch, url } = content;
+  const facts = JSON.stringify([run, changeSet.id, part, batch.first, batch.next, query, url]);
   return {
     id: `msg_${createHash("sha256").update(facts).digest("hex").slice(0, 32)}`,
     body: joinEvents(headOf(content), url === undefined ? batch : emptyBatch(0), TAIL),

@@ -22,7 +22,7 @@ import { rotated, SecretBox } from "./credentials.ts";
 import { cursorAt } from "./cursor.ts";
 import { Dispatcher } from "./dispatcher.ts";
 import { checkHeaders, parseWebhookUrl } from "./endpoint.ts";
-import { checkOptions, DEFAULT_OPTIONS, mergeOptions } from "./options.ts";
+import { DEFAULT_OPTIONS, mergeOptions, storedOptions } from "./options.ts";
 import type { DeliveryParts, WorkerParts } from "./parts.ts";
 import type {
   AttemptView,
@@ -116,8 +116,7 @@ export class Subscriptions {
     await this.#checkEndpoint(request);
     const secret = checkSecret(request.secret ?? newSecret());
     const table = await this.#tableNamed(request.table);
-    const options = mergeOptions(DEFAULT_OPTIONS, request);
-    checkOptions(options, table);
+    const options = storedOptions(request, table);
     const id = newId("sub");
     const subscription: SubscriptionRecord = {
       id,
@@ -157,9 +156,10 @@ export class Subscriptions {
     const options = mergeOptions(DEFAULT_OPTIONS, declared);
     const wanted = { ...options, url: declared.url, headers: { ...declared.headers } };
     checkSecret(declared.secret);
-    if (!isDeepStrictEqual(wanted, { ...subscription.options, url: subscription.url, headers })) {
-      await this.update(id, wanted);
-    }
+    const present = new Map(Object.entries({ ...subscription.options, url: subscription.url, headers }));
+    // A filter that is declared as before may name a column that has since been renamed.
+    const changed = Object.entries(wanted).filter(([part, value]) => !isDeepStrictEqual(value, present.get(part)));
+    if (changed.length > 0) await this.update(id, Object.fromEntries(changed));
     if (secret !== declared.secret) await this.rotate(id, { secret: declared.secret });
   }
 
@@ -187,9 +187,7 @@ export class Subscriptions {
     const { secrets } = this.#parts;
     return this.#revise(idOrName, (subscription, table) => {
       const { id, sealed } = subscription;
-      const options = mergeOptions(subscription.options, update);
-      // A column that has since been dropped is no reason to refuse a new URL.
-      if (update.filter || update.columns || update.payload) checkOptions(options, table);
+      const options = storedOptions(update, table, subscription.options);
       const { url = subscription.url, headers, batch } = update;
       return {
         ...dueNow(subscription),

@@ -4,6 +4,8 @@ import { hasCode } from "../errors.ts";
 import { backlogAfter, type TableRef } from "../state/change-sets.ts";
 import type { Db } from "../state/schema.ts";
 import type { Attempt, Cursor, SubscriptionRecord } from "../state/subscriptions/model.ts";
+import type { TableRecord } from "../state/table-record.ts";
+import { choicesToday } from "./columns.ts";
 import { upcoming } from "./cursor.ts";
 import type { AttemptView, SubscriptionView } from "./requests.ts";
 
@@ -24,8 +26,9 @@ export async function progressOf(db: Db, table: TableRef, cursor: Cursor) {
   };
 }
 
-export async function viewOf(db: Db, record: SubscriptionRecord, table: TableRef): Promise<SubscriptionView> {
+export async function viewOf(db: Db, record: SubscriptionRecord, table: TableRecord): Promise<SubscriptionView> {
   const { id, name, url, status, options, learnedMaxBytes, cursor, failure, lastDeliveredMs } = record;
+  const { bindings: _bindings, ...shown } = options;
   const { next, changeSets, events } = await progressOf(db, table, cursor);
   return {
     id,
@@ -33,7 +36,8 @@ export async function viewOf(db: Db, record: SubscriptionRecord, table: TableRef
     table: table.name,
     url,
     status,
-    ...options,
+    ...shown,
+    ...choicesToday(options, table),
     learnedMaxBytes,
     cursor: next ? { version: next.version, changeSet: next.id, position: cursor.position } : null,
     backfilling: cursor.backfill !== null,

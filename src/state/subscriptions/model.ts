@@ -1,20 +1,31 @@
 /** The stored form of a subscription. Parts of it are kept as JSON, so a change here needs a migration. */
 import type { EventFilter } from "../../diff/event-query.ts";
 
-/** What decides the content of a webhook, apart from where a batch is cut. */
-export interface PayloadOptions {
-  payload: "full" | "keys" | "notice";
+/** The options that name columns. */
+export interface ColumnChoices {
   filter: EventFilter | null;
   columns: string[] | null;
-  longsAsStrings: boolean;
 }
 
-export interface SubscriptionOptions extends PayloadOptions {
+export interface SubscriptionOptions extends ColumnChoices {
+  payload: "full" | "keys" | "notice";
+  longsAsStrings: boolean;
   batch: { maxRows: number; maxBytes: number };
   /** What becomes of one event that the receiver refuses as too large. */
   oversize: "pause" | "link";
   /** The values are sealed with the secrets. */
   headerNames: string[];
+}
+
+/** The columns that some names meant, when the table's newest change set had this sequence number. */
+export interface Binding {
+  sequence: number;
+  columns: { name: string; physicalName?: string }[];
+}
+
+/** Columns are spelled as they were given. */
+export interface StoredOptions extends SubscriptionOptions {
+  bindings: Record<keyof ColumnChoices, Binding>;
 }
 
 /** A place in a table's stream of change sets. All that lies before it was accepted by the receiver, or skipped. */
@@ -55,7 +66,7 @@ export interface SubscriptionRecord {
   name: string | null;
   tableId: string;
   url: string;
-  options: SubscriptionOptions;
+  options: StoredOptions;
   /** The signing secrets and header values, as `SecretBox` seals them. */
   sealed: string;
   status: SubscriptionStatus;

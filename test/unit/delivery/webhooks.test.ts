@@ -4,7 +4,6 @@ import { startTestService } from "../../support/service.ts";
 import { idsIn, QUICK_RETRIES, rows, setUp } from "./fixture.ts";
 
 const service = await startTestService(QUICK_RETRIES);
-const COLUMN_MAPPING = { "delta.columnMapping.mode": "name" };
 
 describe("batches", () => {
   test("are capped by rows, numbered from 1, and end each commit with last", async () => {
@@ -78,6 +77,7 @@ describe("payloads", () => {
     const { subscribe, append, receiver } = await setUp(service);
     await subscribe({
       payload: "notice",
+      longsAsStrings: true,
       batch: { maxRows: 1 },
       filter: { where: [{ column: "id", operator: ">", value: 1 }] },
     });
@@ -86,7 +86,7 @@ describe("payloads", () => {
     await receiver.untilVersion(2);
     expect(receiver.requests).toMatchObject([{ data: { version: 2, last: true, counts: { insert: 3 }, changes: [] } }]);
     const linked = await (await fetch(receiver.requests[0]?.data.url ?? "")).json();
-    expect(linked).toMatchObject({ items: [{ key: { id: 2 } }, { key: { id: 3 } }, { key: { id: 4 } }] });
+    expect(linked).toMatchObject({ items: ["2", "3", "4"].map((id) => ({ key: { id } })) });
   });
 });
 
@@ -111,21 +111,6 @@ describe("commits without rows", () => {
     await service.tables.resync(name, { reset: true });
     await receiver.untilVersion(1);
     expect(receiver.requests).toMatchObject([{ data: { reset: true, part: 1, last: true, changes: [] } }]);
-  });
-
-  test.each([
-    [{ filter: { where: [{ column: "text", operator: "=", value: "a" }] } }, { filter: null }],
-    [{ columns: ["text"] }, { columns: ["label"] }],
-  ])("renaming a column of %j pauses the subscription instead of losing changes", async (before, after) => {
-    const { subscribe, table, append, receiver } = await setUp(service, { configuration: COLUMN_MAPPING });
-    const subscription = await subscribe(before);
-    await table.renameColumn("text", "label");
-    await append(rows(1, 1));
-    await subscription.until({ status: "paused", error: { code: "SUBSCRIPTION_COLUMN_GONE" }, cursor: { version: 1 } });
-    await subscription.patch(after);
-    await subscription.act("resume");
-    await receiver.untilVersion(2);
-    expect(receiver.events()).toMatchObject([{ after: { label: "a" } }]);
   });
 });
 
