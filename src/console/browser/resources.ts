@@ -1,6 +1,7 @@
 /** The API's resources, typed by the server's own schemas. Only types cross over. */
 import type { Static } from "typebox";
 import type * as changes from "../../api/changes/schemas.ts";
+import type * as jobs from "../../api/jobs/schemas.ts";
 import type * as subscriptions from "../../api/subscriptions/schemas.ts";
 import type * as tables from "../../api/tables/schemas.ts";
 
@@ -12,6 +13,7 @@ export type ChangeEvent = Static<typeof changes.Event>;
 export type Subscription = Static<typeof subscriptions.Subscription>;
 export type SubscriptionWithSecret = Static<typeof subscriptions.SubscriptionWithSecret>;
 export type Attempt = Static<typeof subscriptions.Attempt>;
+export type Job = Static<typeof jobs.Job>;
 
 export type Op = ChangeEvent["op"];
 
@@ -26,16 +28,4 @@ export interface Fault {
   code: string;
   message: string;
   remedy: string;
-}
-
-export interface Job {
-  id: string;
-  kind: string;
-  status: string;
-  request: { left?: unknown; right?: unknown };
-  createdAt: string;
-  notices: string[];
-  summary: { equal?: boolean; counts?: Record<string, number> } | null;
-  files: { name: string; sizeBytes: number }[];
-  error: Fault | null;
 }

@@ -19,7 +19,7 @@ const alignment = ({ type }: ColumnOf) => (NUMBER_TYPE.test(type) ? "number" : u
 
 function cell(event: ChangeEvent, column: ColumnOf): HTMLElement {
   const [before, after] = [event.before?.[column.name], event.after?.[column.name]];
-  const isChanged = event.op === "update" && event.changed?.includes(column.name);
+  const isChanged = event.op === "update" && event.changed.includes(column.name);
   const content = isChanged
     ? [el("del", { title: "Before" }, value(before)), el("ins", { title: "After" }, value(after))]
     : value(event.op === "delete" ? before : after);

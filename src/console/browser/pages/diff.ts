@@ -114,7 +114,7 @@ export const diffPage: Page = (view, id = "") => {
         title: kindName(job),
         trail: DIFFS_TRAIL,
         beside: jobStatus(job),
-        below: time(job.createdAt),
+        below: [time(job.createdAt), job.step && ` · ${job.step}`],
         actions: controls(address, job),
       }),
       el(
