@@ -145,7 +145,7 @@ export function incompatibleTypes(field: AlignedField): DeltaCdcError {
     code: "INCOMPATIBLE_TYPES",
     kind: "invalid",
     message: `"${deepest.path}" is of type ${left} on the left and ${right} on the right, which can't be compared.`,
-    remedy: "Ignore the column, or for a text file, give its type in read.types.",
+    remedy: 'Ignore the column, or for a text file, give its type in "types" (--type).',
     details: { column: deepest.path },
   });
 }

@@ -43,6 +43,8 @@ function optionsWith<T extends TSchema>(comparators: T) {
       rightAliases: aliases,
       comparators: Type.Optional(comparators),
       read: Type.Optional(ReadOptionsSchema),
+      leftRead: Type.Optional(ReadOptionsSchema),
+      rightRead: Type.Optional(ReadOptionsSchema),
       longsAsStrings: flag("Writes long values as strings in JSON."),
 
       diffColumn: name("Row diff: the column that holds the label. Default: diff."),

@@ -11,7 +11,11 @@ export const ROW_DIFF_FORMATS = ["ndjson", "csv", "parquet"] as const;
 export type RowDiffFormat = (typeof ROW_DIFF_FORMATS)[number];
 
 /** Each chunk of NDJSON or CSV ends at the end of a row. */
-export async function* rowDiffBytes(session: Session, diff: RowDiff, format: RowDiffFormat): AsyncIterable<Buffer> {
+export async function* rowDiffBytes(
+  session: Session,
+  diff: Pick<RowDiff, "columns" | "query" | "longsAsStrings">,
+  format: RowDiffFormat,
+): AsyncIterable<Buffer> {
   const { local } = session;
   const rows = await session.collect(diff.query);
   const cells = diff.columns.map(({ name, type }, index) => ({ name, type, sql: `r.o${index}` }));

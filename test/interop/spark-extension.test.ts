@@ -73,6 +73,12 @@ const OPTIONS: CompareOptions[] = [
   ),
 ];
 
+const SPARSE_WITHIN_TOLERANCE: CompareOptions = {
+  keys: ["id"],
+  sparse: true,
+  comparators: { byColumn: { v: { kind: "numeric", absolute: 1 } } },
+};
+
 interface Case {
   sides: [string, string];
   options: CompareOptions;
@@ -97,6 +103,7 @@ beforeAll(async () => {
       [1, "a"],
     ],
   );
+  cases.push({ sides: await datasets("id int, v int", [[1, 10]], [[1, 11]]), options: SPARSE_WITHIN_TOLERANCE });
   cases.push({ sides: repeated, options: { keys: ["id"] } });
 
   const folder = temporaryFolder();
@@ -108,14 +115,23 @@ beforeAll(async () => {
   theirs = JSON.parse(readFileSync(output, "utf8"));
 });
 
-const sorted = (rows: object[] = []) => rows.map((row) => JSON.stringify(row)).sort();
+/** The first few of `rows` that `others` lack. All rows are distinct, as no key repeats. */
+function lacking(rows: object[] = [], others: object[] = []): string[] {
+  const known = new Set(others.map((row) => JSON.stringify(row)));
+  return rows
+    .map((row) => JSON.stringify(row))
+    .filter((row) => !known.has(row))
+    .sort()
+    .slice(0, 3);
+}
 
 test.each(
   SEEDS.flatMap((seed) => OPTIONS.map((options) => [seed, options] as const)).map((one, at) => [...one, at] as const),
 )("seed %i with %j gives spark-extension's columns and rows", async (_seed, options, index) => {
   const ours = await diff(...(cases[index] as Case).sides, options);
   expect(ours.columns).toEqual(theirs[index]?.columns);
-  expect(sorted(ours.rows)).toEqual(sorted(theirs[index]?.rows));
+  expect(lacking(ours.rows, theirs[index]?.rows)).toEqual(lacking(theirs[index]?.rows, ours.rows));
+  expect(ours.rows.length).toBe(theirs[index]?.rows.length);
   expect(Math.min(ours.counts.unchanged, ours.counts.delete, ours.counts.insert)).toBeGreaterThan(10);
 });
 
@@ -128,4 +144,10 @@ test("a repeated key whose rows only changed order is unchanged here, where spar
       ?.rows.map((row) => row.diff)
       .sort(),
   ).toEqual(["C", "C", "N", "N"]);
+});
+
+test("sparse output hides a cell within its tolerance here, where spark-extension shows it", async () => {
+  const { sides, options } = cases.at(-2) as Case;
+  expect((await diff(...sides, options)).rows).toEqual([{ diff: "N", id: 1, left_v: null, right_v: null }]);
+  expect(theirs.at(-2)?.rows).toEqual([{ diff: "N", id: 1, left_v: 10, right_v: 11 }]);
 });

@@ -1,4 +1,7 @@
-"""Runs the diffs listed in a JSON file through spark-extension, and writes each one's columns and rows to another."""
+"""Runs the diffs listed in a JSON file through spark-extension, and writes each one's columns and rows to another.
+
+It calls the jar. The Python package has a diff of its own, whose string and duration comparators only test equality.
+"""
 
 import datetime
 import decimal
@@ -7,14 +10,13 @@ import math
 import os
 import sys
 
-from gresearch.spark.diff import DiffComparators, Differ, DiffMode, DiffOptions
-from pyspark.sql import Row, SparkSession
+from pyspark.sql import DataFrame, Row, SparkSession
 
 MODES = {
-    "column-by-column": DiffMode.ColumnByColumn,
-    "side-by-side": DiffMode.SideBySide,
-    "left-only": DiffMode.LeftSide,
-    "right-only": DiffMode.RightSide,
+    "column-by-column": "ColumnByColumn",
+    "side-by-side": "SideBySide",
+    "left-only": "LeftSide",
+    "right-only": "RightSide",
 }
 
 
@@ -30,35 +32,37 @@ def plain(value):
     return str(value) if isinstance(value, (decimal.Decimal, datetime.date)) else value
 
 
-def comparator_of(ours):
+def comparator_of(jvm, ours):
+    comparators = jvm.uk.co.gresearch.spark.diff.DiffComparators
     if ours["kind"] == "string":
-        return DiffComparators.string(whitespace_agnostic=True)
+        return comparators.string(True)
     if ours["kind"] == "time":
-        theirs = DiffComparators.duration(f"PT{ours['secondsBefore']}S")
+        theirs = comparators.duration(jvm.java.time.Duration.ofSeconds(ours["secondsBefore"]))
     elif "absolute" in ours:
-        theirs = DiffComparators.epsilon(float(ours["absolute"])).as_absolute()
+        theirs = comparators.epsilon(float(ours["absolute"])).asAbsolute()
     else:
-        theirs = DiffComparators.epsilon(float(ours["relative"])).as_relative()
-    return theirs.as_inclusive() if ours.get("inclusive", True) else theirs.as_exclusive()
+        theirs = comparators.epsilon(float(ours["relative"])).asRelative()
+    return theirs.asInclusive() if ours.get("inclusive", True) else theirs.asExclusive()
 
 
-def options_of(ours):
+def differ_of(jvm, ours):
+    package = jvm.uk.co.gresearch.spark.diff
     labels = ours.get("labels", {})
     theirs = (
-        DiffOptions()
-        .with_diff_mode(MODES[ours.get("layout", "column-by-column")])
-        .with_sparse_mode(ours.get("sparse", False))
-        .with_diff_column(ours.get("diffColumn", "diff"))
-        .with_left_column_prefix(ours.get("leftPrefix", "left"))
-        .with_right_column_prefix(ours.get("rightPrefix", "right"))
-        .with_nochange_diff_value(labels.get("unchanged", "N"))
-        .with_change_diff_value(labels.get("change", "C"))
-        .with_delete_diff_value(labels.get("delete", "D"))
-        .with_insert_diff_value(labels.get("insert", "I"))
+        package.DiffOptions.default()
+        .withDiffMode(package.DiffMode.withName(MODES[ours.get("layout", "column-by-column")]))
+        .withSparseMode(ours.get("sparse", False))
+        .withDiffColumn(ours.get("diffColumn", "diff"))
+        .withLeftColumnPrefix(ours.get("leftPrefix", "left"))
+        .withRightColumnPrefix(ours.get("rightPrefix", "right"))
+        .withNochangeDiffValue(labels.get("unchanged", "N"))
+        .withChangeDiffValue(labels.get("change", "C"))
+        .withDeleteDiffValue(labels.get("delete", "D"))
+        .withInsertDiffValue(labels.get("insert", "I"))
     )
     for column, comparator in ours.get("comparators", {}).get("byColumn", {}).items():
-        theirs = theirs.with_column_name_comparator(comparator_of(comparator), column)
-    return theirs.with_change_column(ours["changeColumn"]) if "changeColumn" in ours else theirs
+        theirs = theirs.withComparator(comparator_of(jvm, comparator), column, jvm.PythonUtils.toSeq([]))
+    return package.Differ(theirs.withChangeColumn(ours["changeColumn"]) if "changeColumn" in ours else theirs)
 
 
 def main(cases_path, results_path):
@@ -79,8 +83,9 @@ def main(cases_path, results_path):
     results = []
     for case in cases:
         options = case["options"]
-        left, right = (frames[path] for path in case["sides"])
-        frame = Differ(options_of(options)).diff(left, right, options.get("keys", []), options.get("ignore", []))
+        left, right = (frames[path]._jdf for path in case["sides"])
+        differ = differ_of(spark._jvm, options)
+        frame = DataFrame(differ.diff(left, right, options.get("keys", []), options.get("ignore", [])), spark)
         results.append({"columns": frame.columns, "rows": [plain(row) for row in frame.collect()]})
     spark.stop()
     with open(results_path, "w") as file:

@@ -22,8 +22,10 @@ const SETUP = `
   CREATE TABLE shop."Orders" (id bigint, "a ""b""" text, price numeric);
   INSERT INTO shop."Orders" VALUES (1, 'one', 1.5), (2, 'Two', 2), (4, NULL, 4);
   CREATE VIEW nothing AS SELECT * FROM shop."Orders" WHERE false;
-  CREATE TABLE documents (id int, address jsonb, grid int[][], until timestamptz);
-  INSERT INTO documents VALUES (1, '{"zip": "007", "lines": [1.5]}', NULL, 'infinity');
+  CREATE TABLE documents (id int, address json, sizes jsonb, grid int[][], day text, until timestamptz);
+  INSERT INTO documents VALUES 
+    (1, E'{"zip": "007",\\n"lines": [1.5]}', '{"b": 2, "a": 1}', '{{1,2},{3,4}}', '2026-03-01', 'infinity'),
+    (2, NULL, '{}', NULL, NULL, NULL);
   CREATE ROLE stranger LOGIN;
   DO $$ BEGIN
     EXECUTE format('ALTER DATABASE %I SET TimeZone = ''Asia/Tokyo''', current_database());
@@ -82,10 +84,32 @@ test("a table is compared with Delta, with CSV and with an empty view", async ()
   expect(await labels(table("nothing"))).toEqual(["I", "I", "I"]);
 });
 
-test("a JSON column is compared field by field with a struct", async () => {
-  const delta = await dataset("id int, address struct<zip:string, lines:array<double>>", [[1, ["007", [1.5]]]]);
-  const { rows } = await diff(delta, table("documents"), { keys: ["id"], ignoreRightOnly: true });
-  expect(rows).toMatchObject([{ diff: "N", right_address: { zip: "007", lines: [1.5] }, right_until: "infinity" }]);
+test("JSON, arrays of arrays and text take the structure and types of the other side", async () => {
+  const delta = await dataset(
+    "id int, address struct<zip:string, lines:array<double>>, sizes map<string,int>, grid array<array<int>>, day date",
+    [
+      [
+        1,
+        ["007", [1.5]],
+        { a: 1, b: 2 },
+        [
+          [1, 2],
+          [3, 4],
+        ],
+        "2026-03-01",
+      ],
+      [2, null, null, null, null],
+    ],
+  );
+  const { rows } = await diff(delta, table("documents"), {
+    keys: ["id"],
+    ignoreRightOnly: true,
+    changeColumn: "changes",
+  });
+  expect(rows).toMatchObject([
+    { diff: "N", right_address: { zip: "007", lines: [1.5] }, right_until: "infinity" },
+    { changes: ["sizes"] },
+  ]);
 });
 
 test.each([

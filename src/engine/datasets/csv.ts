@@ -23,12 +23,18 @@ import type { TextTable } from "./text-table.ts";
 const START_CHARACTERS = 1 << 20;
 
 /** A table function for a well-formed file. An empty cell is null, and `""` is an empty string. */
-export function readCsvSql(path: string, width: number, options = { delimiter: ",", hasHeader: false }): string {
+export function readCsvSql(
+  path: string,
+  width: number,
+  options = { delimiter: ",", lineEnd: "\n", hasHeader: false },
+): string {
+  // Left to itself, DuckDB takes the first line end that it meets, even inside a cell.
+  const newLine = options.lineEnd === "\n" ? "\\n" : "\\r\\n";
   const columns = Array.from({ length: width }, (_, index) => `c${index}: 'VARCHAR'`);
   return `read_csv(${pathLiteral(path)},
     auto_detect = false, hive_partitioning = false, compression = 'none', max_line_size = ${MAX_RECORD_BYTES},
     header = ${options.hasHeader}, delim = ${duckDb.text(options.delimiter)}, quote = '"', escape = '"',
-    allow_quoted_nulls = false, columns = {${columns}})`;
+    new_line = '${newLine}', allow_quoted_nulls = false, columns = {${columns}})`;
 }
 
 async function startOf(file: TextFile): Promise<string> {
@@ -40,10 +46,12 @@ async function startOf(file: TextFile): Promise<string> {
   return start;
 }
 
+const firstLineEnd = (text: string) => /\r?\n/.exec(text)?.[0] ?? "\n";
+
 async function isWellFormed(file: TextFile, layout: CsvLayout, start: string): Promise<boolean> {
   const { delimiter, names } = layout;
   if (layout.trim || layout.headerLine > 1 || !",;\t|".includes(delimiter) || start.startsWith('"')) return false;
-  const lineEnd = /\r?\n/.exec(start)?.[0] ?? "\n";
+  const lineEnd = firstLineEnd(start);
   const cell = `(?:"[^"]*(?:""[^"]*)*"|[^"${delimiter}\\r\\n]*)`;
   const record = new RegExp(`${cell}(?:[${delimiter}]${cell}){${names.length - 1}}${lineEnd}`, "y");
   let rest = "";
@@ -124,15 +132,27 @@ async function* rewritten(file: TextFile, layout: CsvLayout): AsyncIterable<stri
   yield lines;
 }
 
+/** A writer that quotes every cell, as PowerShell does, has no way to write null but "". */
+function quotesEmptyCells(start: string, { delimiter }: CsvLayout): boolean {
+  if (!start.startsWith('"')) return false;
+  // Each quoted cell becomes one quote, and a cell that the end of `start` cuts short is dropped.
+  const outline = start.replace(/"[^"]*(?:""[^"]*)*(?:"|$)/g, (cell) => (cell === '""' ? "\0" : '"'));
+  const lines = outline.split(/[\r\n]+/).slice(0, start.length < START_CHARACTERS ? undefined : -1);
+  const isQuoted = (line: string) => line.split(delimiter).every((cell) => cell === '"' || cell === "\0");
+  return outline.includes("\0") && lines.every((line) => line === "" || isQuoted(line));
+}
+
 async function fileSql(session: DuckDbSession, file: TextFile, options: ReadOptions) {
   const start = await startOf(file);
   const layout = detectCsvLayout(file.name, start, options);
   const { delimiter, names } = layout;
   const source =
     file.plainPath && (await isWellFormed(file, layout, start))
-      ? readCsvSql(file.plainPath, names.length, { delimiter, hasHeader: true })
+      ? readCsvSql(file.plainPath, names.length, { delimiter, lineEnd: firstLineEnd(start), hasHeader: true })
       : readCsvSql(await writeScratch(session, ".csv", rewritten(file, layout)), names.length);
-  return { name: file.name, layout, source };
+  const emptyIsNull = !options.nullValues && quotesEmptyCells(start, layout);
+  const cells = names.map((_, index) => `nullif(c${index}, '') AS c${index}`);
+  return { name: file.name, layout, emptyIsNull, source: emptyIsNull ? `(SELECT ${cells} FROM ${source})` : source };
 }
 
 function columnNames(file: string, layout: CsvLayout): string[] {
@@ -159,6 +179,9 @@ export async function loadCsv(
       `The header of ${firstName} is taken from line ${layout.headerLine}. If that is wrong, set "headerLine" (--header-line).`,
     );
   }
+  if (parts.some(({ emptyIsNull }) => emptyIsNull)) {
+    notice?.(`${name} quotes every cell, so "" is read as null. To keep it as empty text, set "nullValues" to [].`);
+  }
   const selects = parts.map((part) => {
     const own = columnNames(part.name, part.layout);
     const order = names.map((column) => own.findIndex((other) => sameName(other, column)));
@@ -173,7 +196,7 @@ export async function loadCsv(
     SELECT ${cells.map((cell) => (nulls ? `CASE WHEN ${cell} NOT IN (${nulls}) THEN ${cell} END AS ${cell}` : cell))},
       row_number() OVER () - 1 AS pos
     FROM (${selects.join("\nUNION ALL ")})
-    WHERE NOT regexp_full_match(concat(${cells}), '[\\s\u00a0]*')`);
+    WHERE CASE WHEN c0 BETWEEN '!' AND '~' THEN true ELSE NOT regexp_full_match(concat(${cells}), '[\\s\u00a0]*') END`);
   const unnamed = cells.filter((_, index) => layout.names[index] === "");
   const counts = unnamed.map((cell) => `count(nullif(trim(${cell}), '')) AS ${cell}`);
   const [filled = {}] = await session.rows(`SELECT ${["count(*) AS total", ...counts]} FROM ${all}`);

@@ -78,6 +78,8 @@ export interface JsonPlan {
 
 const orNull = (plan: JsonPlan, value: unknown) => (value === null || value === undefined ? null : plan.rewrite(value));
 
+export const NO_VALUES: TextShape = { kind: "typed", type: { kind: "void" }, convert: () => "CAST(NULL AS BOOLEAN)" };
+
 const AS_VARIANT: JsonPlan = {
   shape: { kind: "typed", type: VARIANT, convert: (text) => text },
   storedAs: "VARCHAR",
@@ -133,8 +135,6 @@ function planValue(seen: Seen, other: DataType | undefined): JsonPlan {
       rewrite: (items) => (items as unknown[]).map((item) => orNull(plan, item)),
     };
   }
-  const shape: TextShape = kind
-    ? { kind: "text", holds: secondKind ? "string" : kind }
-    : { kind: "typed", type: { kind: "void" }, convert: () => "CAST(NULL AS BOOLEAN)" };
+  const shape: TextShape = kind ? { kind: "text", holds: secondKind ? "string" : kind } : NO_VALUES;
   return { shape, storedAs: "VARCHAR", rewrite: (value) => numberText(value) ?? String(value) };
 }

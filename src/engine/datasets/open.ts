@@ -5,6 +5,7 @@ import { childPath } from "../../diff/paths.ts";
 import { sameName } from "../../names.ts";
 import type { Scan, Session } from "../engine.ts";
 import { loadCsv } from "./csv.ts";
+import { findJsonColumns, parseJsonColumns } from "./json-columns.ts";
 import { loadJsonLines, surveyJsonLines } from "./json-lines.ts";
 import { parquetFileSet } from "./parquet.ts";
 import { loadPostgres } from "./postgres.ts";
@@ -54,7 +55,9 @@ async function prepareText({ local }: Session, dataset: TextDataset, context: Da
   }
   if (dataset.format === "csv") {
     const table = await loadCsv(local, dataset, files, context.onNotice);
-    return { outline: [], load: async () => table };
+    const load = async (others: Field[]) =>
+      parseJsonColumns(local, table, await findJsonColumns(local, table, others), others);
+    return { outline: [], load };
   }
   const survey = await surveyJsonLines(dataset.name, files);
   const outline = survey.seen.outline();

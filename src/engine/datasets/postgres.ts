@@ -9,6 +9,7 @@ import { DeltaCdcError, messageOf } from "../../errors.ts";
 import { duckDb } from "../duckdb/dialect.ts";
 import type { DuckDbSession } from "../duckdb/session.ts";
 import { readCsvSql } from "./csv.ts";
+import { isContainer, parseJsonColumns } from "./json-columns.ts";
 import { canonicalJson } from "./json-function.ts";
 import { BINARY } from "./spellings.ts";
 import { writeScratch } from "./text-file.ts";
@@ -29,16 +30,17 @@ const BEGIN = `
 /** Each column with its base type: domains are unwrapped, and an array gives the type of its items. */
 const COLUMNS = `
   WITH RECURSIVE unwrapped AS (
-    SELECT attnum, attname, atttypid AS type_id, atttypmod AS modifier, false AS is_array, 0 AS depth
+    SELECT attnum, attname, attndims, atttypid AS type_id, atttypmod AS modifier, false AS is_array, 0 AS depth
     FROM pg_attribute
     WHERE attrelid = $1::regclass AND attnum > 0 AND NOT attisdropped
     UNION ALL
-    SELECT attnum, attname, CASE WHEN typtype = 'd' THEN typbasetype ELSE typelem END,
+    SELECT attnum, attname, attndims, CASE WHEN typtype = 'd' THEN typbasetype ELSE typelem END,
       CASE WHEN typtype = 'd' THEN typtypmod ELSE modifier END, is_array OR typtype <> 'd', depth + 1
     FROM unwrapped JOIN pg_type ON pg_type.oid = type_id
     WHERE typtype = 'd' OR typcategory = 'A'
   )
-  SELECT DISTINCT ON (attnum) attname AS name, typname AS type, modifier, is_array, $1::regclass::text AS relation
+  SELECT DISTINCT ON (attnum) attname AS name, typname AS type, modifier, is_array,
+    attndims AS dimensions, $1::regclass::text AS relation
   FROM unwrapped JOIN pg_type ON pg_type.oid = type_id
   ORDER BY attnum, depth DESC`;
 
@@ -47,6 +49,8 @@ interface Column {
   type: string;
   modifier: number;
   is_array: boolean;
+  /** As declared. */
+  dimensions: number;
   /** Quoted by the server. */
   relation: string;
 }
@@ -87,7 +91,7 @@ function shapeOf({ type, modifier }: Column, other: DataType | undefined): TextS
     case "jsonb":
       return other?.kind === "string" ? castTo(other) : castTo({ kind: "variant" }, canonicalJson.call);
     default:
-      return castTo({ kind: "string" });
+      return { kind: "text", holds: "string" };
   }
 }
 
@@ -96,9 +100,17 @@ function declaredDecimal(modifier: number): DataType | undefined {
   return modifier >= 4 && precision <= 38 && scale <= precision ? { kind: "decimal", precision, scale } : undefined;
 }
 
+/** Whether the column goes as JSON and takes its structure from its values, as no list of plain values can hold it. */
+function isNested({ name, is_array, dimensions }: Column, others: readonly NamedType[]): boolean {
+  const other = fieldNamed(others, name)?.type;
+  const part = is_array && other?.kind === "array" ? other.element : other;
+  return dimensions > 1 || isContainer(part);
+}
+
 /** As text, char(n) loses its padding. An array goes as JSON, which saves parsing PostgreSQL's own notation. */
-function selected({ name, type, is_array }: Column): string {
+function selected({ name, type, is_array }: Column, asJson: boolean): string {
   const column = duckDb.identifier(name);
+  if (asJson) return `to_json(${column})`;
   return is_array ? `to_json(${column}::text[])` : type === "bpchar" ? `${column}::text` : column;
 }
 
@@ -126,7 +138,12 @@ export interface PostgresSource {
   options: ReadOptions;
 }
 
-async function copyOut(session: DuckDbSession, { name, address }: PostgresSource, signal?: AbortSignal) {
+async function copyOut(
+  session: DuckDbSession,
+  { name, address }: PostgresSource,
+  others: readonly NamedType[],
+  signal?: AbortSignal,
+) {
   const [{ default: pg }, { to: copyTo }] = await Promise.all([import("pg"), import("pg-copy-streams")]);
   let client: Client | undefined;
   const hangUp = () => client?.connection.stream.destroy();
@@ -145,7 +162,8 @@ async function copyOut(session: DuckDbSession, { name, address }: PostgresSource
     await client.query(BEGIN);
     const { rows: columns } = await client.query<Column>(COLUMNS, [address.table]);
     // The last 0 keeps a row of one null from being an empty line.
-    const select = `SELECT ${[...columns.map(selected), 0]} FROM ${columns[0]?.relation ?? "(SELECT WHERE false) nothing"}`;
+    const values = [...columns.map((column) => selected(column, isNested(column, others))), 0];
+    const select = `SELECT ${values} FROM ${columns[0]?.relation ?? "(SELECT WHERE false) nothing"}`;
     const rows = client.query(copyTo(`COPY (${select}) TO STDOUT (FORMAT csv, FORCE_QUOTE *)`));
     return { columns, path: await writeScratch(session, ".csv", rows) };
   } catch (error) {
@@ -164,16 +182,18 @@ export async function loadPostgres(
   others: readonly NamedType[],
   signal?: AbortSignal,
 ): Promise<TextTable> {
-  const { columns, path } = await copyOut(session, source, signal);
+  const { columns, path } = await copyOut(session, source, others, signal);
   if (columns.some(({ type }) => type.startsWith("json"))) canonicalJson.register(session);
+  const nested = columns.flatMap((column, index) => (isNested(column, others) ? index : []));
   const values = columns.map(
-    ({ is_array }, index) => `${is_array ? `from_json(c${index}, '["VARCHAR"]')` : `c${index}`} AS c${index}`,
+    ({ is_array }, index) =>
+      `${is_array && !nested.includes(index) ? `from_json(c${index}, '["VARCHAR"]')` : `c${index}`} AS c${index}`,
   );
   const relation = await session.materialize(
     `SELECT ${[...values, "row_number() OVER () - 1 AS pos"]} FROM ${readCsvSql(path, columns.length + 1)}`,
   );
   const [count] = await session.rows(`SELECT count(*) AS n FROM ${relation}`);
-  return {
+  const table: TextTable = {
     name: source.name,
     options: source.options,
     relation,
@@ -183,4 +203,5 @@ export async function loadPostgres(
       return { name: column.name, shape: column.is_array ? { kind: "array", element: shape } : shape };
     }),
   };
+  return parseJsonColumns(session, table, nested, others);
 }

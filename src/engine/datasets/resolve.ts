@@ -13,7 +13,7 @@ import {
 } from "../../diff/dataset.ts";
 import { snapshotFiles } from "../../diff/delta-files.ts";
 import type { FileSet } from "../../diff/file-set.ts";
-import { DeltaCdcError } from "../../errors.ts";
+import { DeltaCdcError, hasCode } from "../../errors.ts";
 import { parseTime } from "../../settings/time.ts";
 import { joinLocation, parseLocation } from "../../storage/location.ts";
 import type { Storage } from "../../storage/storage.ts";
@@ -62,6 +62,16 @@ async function hasAnyFile(files: AsyncIterable<unknown>): Promise<boolean> {
   return false;
 }
 
+/** An allowed root may be the table itself, which `table@v3` does not lie under. */
+async function exists(storage: Storage, location: string): Promise<boolean> {
+  try {
+    return Boolean(await storage.stat(location)) || (await hasAnyFile(storage.walk(location)));
+  } catch (error) {
+    if (hasCode(error, "LOCATION_NOT_ALLOWED")) return false;
+    throw error;
+  }
+}
+
 async function isDeltaTable(storage: Storage, location: string): Promise<boolean> {
   return !(await storage.stat(location)) && hasAnyFile(storage.list(joinLocation(location, "_delta_log")));
 }
@@ -99,7 +109,7 @@ export async function resolveDataset(dataset: Dataset, context: DatasetContext):
   const { table, pin } = splitPin(written);
   context.onProgress?.(`Opening ${common.name}`);
   // A folder may have a name that only looks like a pin.
-  if (pin && !(await storage.stat(location)) && !(await hasAnyFile(storage.walk(location)))) {
+  if (pin && !(await exists(storage, location))) {
     return { ...common, ...(await resolveDelta(parseLocation(table), pin, options, context)) };
   }
   if (options.format === "delta" || (await isDeltaTable(storage, location))) {

@@ -16,13 +16,13 @@ export interface RunContext extends Omit<DatasetContext, "keys" | "aliases"> {
 export async function runOnDatasets<T>(
   run: RunContext,
   [left, right]: [left: Dataset, right: Dataset],
-  { read, keys, leftAliases, rightAliases }: CompareOptions,
+  { read, leftRead, rightRead, keys, leftAliases, rightAliases }: CompareOptions,
   work: (session: Session, left: OpenDataset, right: OpenDataset) => Promise<T>,
 ): Promise<T> {
   run.engines.check(run.engine);
   const context = { ...run, keys, aliases: { left: leftAliases, right: rightAliases } };
-  const first = await resolveDataset(withReadOptions(left, read), context);
-  const second = await resolveDataset(withReadOptions(right, read), context);
+  const first = await resolveDataset(withReadOptions(left, { ...read, ...leftRead }), context);
+  const second = await resolveDataset(withReadOptions(right, { ...read, ...rightRead }), context);
   const local = [first, second].find(({ format }) => format !== "delta" && format !== "parquet");
   if (local && run.engine === "spark") {
     throw new DeltaCdcError({

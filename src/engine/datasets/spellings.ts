@@ -8,7 +8,17 @@ export interface Spelling {
   convention?: string;
   /** SQL that casts exactly to the family's types, and is null where the text is not spelled this way. */
   parse(text: string): string;
+  /** A quicker `parse`, for a column in which every value is known to be spelled this way or blank. */
+  parseKnown?(text: string): string;
 }
+
+/** What every spelling of a family has. One look at a column's first value spares most queries. */
+export const OUTLINES: Record<Family, RegExp> = {
+  boolean: /^\s*[tfyn01]\w*\s*$/i,
+  number: /^\s*[-+−]?([\d.,'’\s]+(e[-+]?\d+)?|nan|inf(inity)?)\s*$/i,
+  time: /^\s*(\d+[-/. ]+\w+[-/. ]|[a-z]+ \d+,? )\d/i,
+  binary: /^/,
+};
 
 const bare = (text: string) => `trim(${text}, ' \t\u00a0')`;
 const matches = (text: string, pattern: string) => `regexp_full_match(${text}, '${pattern}')`;
@@ -50,6 +60,13 @@ export function numberSpellings(allowsCodes: boolean): [point: Spelling, comma: 
   return [numberSpelling(".", allowsCodes), numberSpelling(",", allowsCodes)];
 }
 
+/** As programs write it, and short enough for a long. */
+export const PLAIN_INTEGER: Spelling = {
+  family: "number",
+  parse: (text) => `CASE WHEN ${matches(text, "0|-?[1-9]\\d{0,17}")} THEN ${text} END`,
+  parseKnown: (text) => `TRY_CAST(${text} AS BIGINT)`,
+};
+
 /** For keys, where a guess must not make one key of 1.1 and 1.10, or of 1e3 and 1000. */
 export const WHOLE_NUMBER: Spelling = {
   family: "number",
@@ -62,7 +79,7 @@ const YEAR = "(?P<year>\\d{4})";
 const CLOCK =
   "(?:(?:T|,? +)(\\d{1,2}):(\\d\\d)(?::([0-5]\\d)(?:[.,](\\d{1,6})0*)?)? ?(am|pm)? ?(z|utc|[-+]\\d\\d(?::?\\d\\d)?)?)?";
 
-const ISO_TIME = "\\d{4}-\\d\\d-\\d\\d([T ]([01]\\d|2[0-3]):\\d\\d:[0-5]\\d(\\.\\d{1,6})?)?";
+const ISO_TIME = "\\d{4}-\\d\\d-\\d\\d([T ]([01]\\d|2[0-3]):\\d\\d:[0-5]\\d(\\.\\d{1,6})?Z?)?";
 
 /** Whether a time names its own zone. */
 export const hasZone = (text: string) => matches(bare(text), "(?i).*:\\d\\d[.,\\d]* ?(am|pm)? ?(z|utc|[-+][\\d:]+)");
@@ -109,8 +126,13 @@ const OTHER_CLEAR_TIMES = timeSpelling(
 export const TIME_SPELLINGS: Spelling[] = [
   {
     family: "time",
+    parse: (text) => `CASE WHEN ${matches(text, ISO_TIME)} THEN TRY_CAST(${text} AS TIMESTAMP) END`,
+    parseKnown: (text) => `TRY_CAST(${text} AS TIMESTAMP)`,
+  },
+  {
+    family: "time",
     parse: (text) => `CASE
-      WHEN ${matches(text, `${ISO_TIME}Z?`)} THEN TRY_CAST(${text} AS TIMESTAMP)
+      WHEN ${matches(text, ISO_TIME)} THEN TRY_CAST(${text} AS TIMESTAMP)
       ELSE ${OTHER_CLEAR_TIMES.parse(text)}
     END`,
   },

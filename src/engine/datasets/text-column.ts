@@ -11,6 +11,8 @@ import {
   hasClock,
   hasZone,
   numberSpellings,
+  OUTLINES,
+  PLAIN_INTEGER,
   type Spelling,
   TIME_SPELLINGS,
   TRUE_FALSE,
@@ -25,6 +27,8 @@ export interface TextColumn {
   title: string;
   /** A relation with the row's `pos` and the text `v`. */
   values: string;
+  /** Of its table. */
+  rows: number;
   holds: Holds;
   isKey: boolean;
   /** The type that the user gave it. */
@@ -53,11 +57,13 @@ export function familyOf(type: DataType): Family | undefined {
   return type.kind === "boolean" || type.kind === "binary" ? type.kind : undefined;
 }
 
-const filled = (column: TextColumn) => `(SELECT pos, v FROM ${column.values} WHERE trim(v) <> '')`;
+/** Trimming is slow, and text that starts with a visible ASCII character needs none. */
+const filled = (column: TextColumn) =>
+  `(SELECT pos, v FROM ${column.values} WHERE CASE WHEN v BETWEEN '!' AND '~' THEN true ELSE trim(v) <> '' END)`;
 
 /** Describes the first value for which `test` holds, as in `"n/a" in row 3`. */
 async function firstWhere(session: Session, column: TextColumn, test: string): Promise<string | undefined> {
-  for (const limit of [`LIMIT ${FIRST_ROWS}`, ""]) {
+  for (const limit of column.rows > FIRST_ROWS ? [`LIMIT ${FIRST_ROWS}`, ""] : [""]) {
     const [found] = await session.rows(`
       SELECT pos, v[:60] AS v
       FROM (SELECT * FROM ${filled(column)} ${limit})
@@ -68,13 +74,11 @@ async function firstWhere(session: Session, column: TextColumn, test: string): P
   return undefined;
 }
 
-export async function isEmpty(session: Session, column: TextColumn): Promise<boolean> {
-  return (await session.rows(`SELECT pos FROM ${filled(column)} LIMIT 1`)).length === 0;
-}
-
 function spellingsOf(family: Family, column: TextColumn): Spelling[] {
   const numbers = numberSpellings(column.declared !== undefined);
-  if (family === "number") return column.holds === "unknown" ? numbers : [{ ...numbers[0], convention: undefined }];
+  if (family === "number") {
+    return [PLAIN_INTEGER, ...(column.holds === "unknown" ? numbers : [{ ...numbers[0], convention: undefined }])];
+  }
   return family === "time" ? TIME_SPELLINGS : [family === "boolean" ? ANY_TRUTH : BINARY];
 }
 
@@ -85,7 +89,11 @@ function spellingsToTry(column: TextColumn): Spelling[] {
   }
   const family = type && familyOf(type);
   if (type || column.holds === "string") return family ? spellingsOf(family, column) : [];
-  return [...(column.isKey ? [WHOLE_NUMBER] : spellingsOf("number", column)), TRUE_FALSE, ...TIME_SPELLINGS];
+  return [
+    ...(column.isKey ? [PLAIN_INTEGER, WHOLE_NUMBER] : spellingsOf("number", column)),
+    TRUE_FALSE,
+    ...TIME_SPELLINGS,
+  ];
 }
 
 export interface Survey {
@@ -97,9 +105,12 @@ export interface Survey {
   example?: string;
 }
 
-export async function survey(session: Session, column: TextColumn): Promise<Survey> {
+/** Undefined for a column of nulls and blanks. */
+export async function survey(session: Session, column: TextColumn): Promise<Survey | undefined> {
+  const [sample] = await session.rows(`SELECT v FROM ${filled(column)} LIMIT 1`);
+  if (!sample) return undefined;
   const fitting: Spelling[] = [];
-  for (const spelling of spellingsToTry(column)) {
+  for (const spelling of spellingsToTry(column).filter(({ family }) => OUTLINES[family].test(String(sample.v)))) {
     if (fitting[0] && (fitting[0].family !== spelling.family || !fitting[0].convention)) break;
     if (!(await firstWhere(session, column, `${spelling.parse("v")} IS NULL`))) fitting.push(spelling);
   }
@@ -114,7 +125,9 @@ export async function obstacle(session: Session, column: TextColumn, type: DataT
   const family = familyOf(type);
   if (!family) return undefined;
   const fails = spellingsOf(family, column).map((spelling) => `${spelling.parse("v")} IS NULL`);
-  return (await firstWhere(session, column, fails.join(" AND "))) ?? firstWhere(session, column, fails.join(" OR "));
+  // Failing that, the values mix spellings. The first spelling is only a shortcut to the second.
+  const mixed = fails.slice(fails.length > 1 ? 1 : 0).join(" OR ");
+  return (await firstWhere(session, column, fails.join(" AND "))) ?? firstWhere(session, column, mixed);
 }
 
 const significantDigits = (number: string) => `trim(regexp_replace(${number}, 'e.*|\\D', '', 'g'), '0')`;
@@ -131,6 +144,7 @@ function survivesAs(kind: "float" | "double", number: string): string {
 }
 
 async function numberFacts(session: Session, column: TextColumn, spelling: Spelling): Promise<ResultRow> {
+  if (spelling === PLAIN_INTEGER) return { special: false, inLong: true, digits: 18, scale: 0 };
   const [facts = {}] = await session.rows(`
     SELECT
       bool_or(regexp_matches(n, 'nan|inf')) AS special,
@@ -160,7 +174,7 @@ async function readNumbers(session: Session, column: TextColumn, spelling: Spell
     if (facts.special || scale > (exactDigits(type)?.scale ?? -1)) return false;
     return all((number) => `TRY_CAST(${number} AS ${duckDb.typeName(type)}) IS NOT NULL`);
   };
-  const reading = (type: DataType) => ({ type, parse: spelling.parse });
+  const reading = (type: DataType) => ({ type, parse: spelling.parseKnown ?? spelling.parse });
   const { declared, wanted } = column;
   // Whoever declares a floating-point type asks for rounding.
   if (declared?.kind === "float" || declared?.kind === "double") return reading(declared);
@@ -178,19 +192,19 @@ async function readNumbers(session: Session, column: TextColumn, spelling: Spell
 async function readTimes(session: Session, column: TextColumn, spelling: Spelling): Promise<Reading> {
   const has = async (test: string) => (await firstWhere(session, column, test)) !== undefined;
   const { timeZone } = column;
+  const { parseKnown: parse = spelling.parse } = spelling;
   const preferred = (column.declared ?? column.wanted)?.kind;
   const isDate = async () =>
-    !(await has(hasClock("v"))) ||
-    (preferred === "date" && !(await has(`epoch_us(${spelling.parse("v")}) % 86400000000 <> 0`)));
-  if ((preferred ?? "date") === "date" && (await isDate())) return { type: { kind: "date" }, parse: spelling.parse };
+    !(await has(hasClock("v"))) || (preferred === "date" && !(await has(`epoch_us(${parse("v")}) % 86400000000 <> 0`)));
+  if ((preferred ?? "date") === "date" && (await isDate())) return { type: { kind: "date" }, parse };
   const isInstant = preferred === "timestamp" || (timeZone && !preferred) || (await has(hasZone("v")));
   const inZone = (text: string) => `CASE
-    WHEN ${hasZone(text)} THEN ${spelling.parse(text)}
-    ELSE make_timestamp(${duckDb.epochMicros(spelling.parse(text), timeZone)})
+    WHEN ${hasZone(text)} THEN ${parse(text)}
+    ELSE make_timestamp(${duckDb.epochMicros(parse(text), timeZone)})
   END`;
   return {
     type: { kind: isInstant ? "timestamp" : "timestamp_ntz" },
-    parse: isInstant && timeZone ? inZone : spelling.parse,
+    parse: isInstant && timeZone ? inZone : parse,
   };
 }
 

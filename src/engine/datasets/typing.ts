@@ -12,7 +12,7 @@ import type { Spelling } from "./spellings.ts";
 import {
   AS_TEXT,
   familyOf,
-  isEmpty,
+  type Holds,
   obstacle,
   type Reading,
   readColumn,
@@ -89,14 +89,14 @@ async function readPlaces(
     const column: TextColumn = {
       title: `The column "${path}" of ${table.name}`,
       values,
+      rows: table.rows,
       holds: shape.holds,
       isKey: keys.some((key) => sameName(key, name)),
       declared: declared.get(path),
       wanted: shape.suggested ?? wantedFor(name),
       timeZone: table.options.timeZone,
     };
-    const found = (await isEmpty(session, column)) ? undefined : await survey(session, column);
-    surveyed.push({ name, shape, column, found });
+    surveyed.push({ name, shape, column, found: await survey(session, column) });
   }
   const evidence = surveyed.flatMap(({ found }) => (found?.isEvidence ? found.spellings : []));
   const places: Place[] = [];
@@ -104,11 +104,18 @@ async function readPlaces(
     const { column } = place;
     const reading = found
       ? await readColumn(session, column, settle(table, column, found, evidence))
-      : noValues(column.declared ?? (column.holds === "string" ? AS_TEXT.type : (column.wanted ?? VOID)));
+      : noValues(column.declared ?? column.wanted ?? TYPES_OF_NOTHING[column.holds]);
     places.push({ ...place, reading });
   }
   return places;
 }
+
+const TYPES_OF_NOTHING: Record<Holds, DataType> = {
+  unknown: VOID,
+  number: { kind: "long" },
+  boolean: { kind: "boolean" },
+  string: AS_TEXT.type,
+};
 
 /** For a column of nulls and empty texts. Only as strings do the two differ. */
 function noValues(type: DataType): Reading {
@@ -157,15 +164,22 @@ async function agree(context: TypingContext, left: Place, right: Place): Promise
   const [leftType, rightType] = [left.reading.type, right.reading.type];
   const common = commonType(leftType, rightType);
   if (common === ANY_NUMBER) return;
+  // Where JSON has told a number from a string, that is a difference to report.
+  const isGuessed = left.column.holds === "unknown" || right.column.holds === "unknown";
   if (!common) {
     await explainText(context, left, rightType);
     await explainText(context, right, leftType);
+    if (isGuessed && ![left, right].some(({ column, reading }) => column.declared || reading.type.kind === "string")) {
+      context.notice(
+        `"${left.name}" holds ${describeType(leftType)} values on the left and ${describeType(rightType)} values ` +
+          "on the right, so both are compared as text.",
+      );
+    }
   }
   for (const place of [left, right]) {
     if (place.column.declared) continue;
     if (common) place.reading = place.reading.type === VOID ? noValues(common) : { ...place.reading, type: common };
-    // JSON has told a number from a string, and that is a difference to report.
-    else if (left.column.holds === "unknown" || right.column.holds === "unknown") place.reading = AS_TEXT;
+    else if (isGuessed) place.reading = AS_TEXT;
   }
 }
 

@@ -122,17 +122,19 @@ export function withinTolerance(
   return `CASE WHEN ${dialect.same(left, right)} THEN TRUE ELSE ${joined} END`;
 }
 
+/** Microseconds since 1970, for a date or time that was read from a clock in `zone`. */
+export function instantMicros(dialect: Dialect, value: string, zone = "+00:00"): string {
+  const clock = `CAST(${value} AS ${dialect.typeName({ kind: "timestamp_ntz" })})`;
+  const offsetMinutes = fixedOffsetMinutes(zone);
+  if (offsetMinutes === undefined) return dialect.epochMicros(clock, zoneName(zone));
+  return `(${dialect.epochMicros(clock)} - (${offsetMinutes * 60_000_000}))`;
+}
+
 export function withinTime(dialect: Dialect, comparator: TimeComparator, left: string, right: string): string {
-  const instant = (value: string, zone = "+00:00") => {
-    const clock = `CAST(${value} AS ${dialect.typeName({ kind: "timestamp_ntz" })})`;
-    const offsetMinutes = fixedOffsetMinutes(zone);
-    if (offsetMinutes === undefined) return dialect.epochMicros(clock, zoneName(zone));
-    return `(${dialect.epochMicros(clock)} - (${offsetMinutes * 60_000_000}))`;
-  };
   const micros = (seconds = 0) => {
     const limit = largestAllowed(seconds, 6, comparator.inclusive ?? true);
     return limit < 0n ? 0n : limit;
   };
-  const lateness = `${instant(left, comparator.leftZone)} - ${instant(right, comparator.rightZone)}`;
+  const lateness = `${instantMicros(dialect, left, comparator.leftZone)} - ${instantMicros(dialect, right, comparator.rightZone)}`;
   return `${lateness} BETWEEN ${-micros(comparator.secondsBefore)} AND ${micros(comparator.secondsAfter)}`;
 }

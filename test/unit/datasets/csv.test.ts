@@ -81,6 +81,32 @@ describe("types", () => {
     expect((await diff(table, file, options)).rows.map((row) => row.changes)).toEqual([[], ["price"]]);
   });
 
+  test("are the same for plain values as for padded ones, which take the slower path", async () => {
+    const rows = [
+      ["0", "-999999999999999999", "2024-02-29", "0001-01-01 00:00:00.000001", "9999-12-31T23:59:59.5Z"],
+      ["1", " ", "", "2026-03-01", "2026-03-01T09:00:00Z"],
+    ];
+    const file = (pad: string) =>
+      csv(`id,n,day,clock,instant\n${rows.map((row) => row.join(`${pad},`) + pad).join("\n")}`);
+    expect(await diff(file(""), file(" "))).toMatchObject({
+      equal: true,
+      schemaDifferences: [],
+      rows: [{ id: 0 }, { n: null }],
+    });
+  });
+
+  test("fall back to text, with a note, where the sides hold different kinds of values", async () => {
+    const notices: string[] = [];
+    const { rows } = await diff(
+      csv("day\n2026-03-04\n"),
+      csv("day\n46085\n"),
+      {},
+      { onNotice: (text) => notices.push(text) },
+    );
+    expect(rows.map(({ day }) => day)).toEqual(["2026-03-04", "46085"]);
+    expect(notices).toEqual([expect.stringMatching(/"day" holds date values on the left and long values/)]);
+  });
+
   test("say which value keeps a column from being a number", async () => {
     const [table, file] = [await dataset("id int, n int", [[1, null]]), csv("id,n\n1,n/a\n")];
     const notices: string[] = [];
@@ -103,6 +129,8 @@ test.each<[string, string | Buffer, ReadOptions, object]>([
   ["delimiter", "id:v\n1:a,b\n", { delimiter: ":" }, { v: "a,b" }],
   ["headerLine", "from,shop\nid,v\n1,a\n", { headerLine: 2 }, { v: "a" }],
   ["trim", "id,v\n1, a \n", { trim: true }, { v: "a" }],
+  ["quoting every cell", '"id","v","w"\r\n"1","","a ""b"""\r\n', {}, { v: null, w: 'a "b"' }],
+  ["an empty nullValues", '"id","v"\n"1",""\n', { nullValues: [] }, { v: "" }],
   ["the lack of trim", 'id,v,w\n1, a ,"b\r\nc"\n', {}, { v: " a ", w: "b\r\nc" }],
 ])("%s settles how a cell is read", async (_name, content, options, row) => {
   expect(await read(content, options)).toEqual([{ id: 1, ...row }]);
@@ -121,6 +149,29 @@ test.each<[string | Buffer, ReadOptions, string, RegExp]>([
 ])("%j with %j is refused with %s", async (content, options, code, words) => {
   const error = await read(content, options).catch((thrown) => thrown);
   expect([error.code, `${error.message} ${error.remedy}`]).toEqual([code, expect.stringMatching(words)]);
+});
+
+test("each side can have read options of its own", async () => {
+  const options = { read: { dateOrder: "DMY" }, rightRead: { dateOrder: "MDY", headerLine: 2 } } as const;
+  expect((await diff(csv("day\n03/04/2026\n"), csv("Days\nday\n04/03/2026\n"), options)).equal).toBe(true);
+});
+
+test("a line end inside the first cell is not taken for the file's", async () => {
+  expect(await read('Title\n\nid,v\n1,"a\r\nb"\n2,"c\rd"\n')).toEqual([
+    { id: 1, v: "a\r\nb" },
+    { id: 2, v: "c\rd" },
+  ]);
+});
+
+test("cells of JSON are compared with the other side's nested values", async () => {
+  const table = await dataset("id int, s struct<day:date>, tags array<int>", [
+    [1, ["2026-03-01"], [1, 2]],
+    [2, null, []],
+  ]);
+  const file = csv('id,s,tags\n1,"{""day"":""2026-03-01""}","[1, 2]"\n2,,[null]\n');
+  const options = { keys: ["id"], changeColumn: "changes" };
+  expect((await diff(table, file, options)).rows.map((row) => row.changes)).toEqual([[], ["tags"]]);
+  expect((await diff(table, csv("id,s,tags\n"), options)).counts.delete).toBe(2);
 });
 
 test("a header alone is a side with no rows", async () => {
