@@ -1,6 +1,6 @@
 /**
  * Follows one table for as long as this replica holds its lease. Passes never overlap: whatever wakes it during a pass
- * makes it look again afterwards. It shares nothing with other tables but the engine's queue.
+ * makes it look again afterwards. It waits for other tables only at the replay gate and in the engine's queue.
  */
 import type { DeltaLog, Snapshot } from "../delta/model.ts";
 import { hasCode } from "../errors.ts";
@@ -10,22 +10,33 @@ import { findTable } from "../state/tables.ts";
 import type { CaptureContext } from "./context.ts";
 import { diagnose, WRITER_AT_WORK } from "./faults.ts";
 import { Feed } from "./feed.ts";
-import { captureCommits, captureStart, lookBeyond } from "./pass.ts";
-import { nextVersion } from "./position.ts";
+import { type LogStamp, stampLog } from "./log-stamp.ts";
+import { captureCommits, captureStart, noteLag } from "./pass.ts";
+import type { ReplayGate } from "./replay-gate.ts";
 import { resync } from "./resync.ts";
 import type { Schedules } from "./schedule.ts";
 import { watchForCommits } from "./watcher.ts";
 
 const RETRY_MS = { first: 250, longest: 60_000 };
 
+/** What the followers of a process have in common. */
+export interface Commons {
+  schedules: Schedules;
+  replays: ReplayGate;
+}
+
 export class Follower {
   readonly lease: Lease;
   readonly #context: CaptureContext;
-  readonly #schedules: Schedules;
+  readonly #commons: Commons;
   readonly #feed: Feed;
   #log: DeltaLog;
-  /** At the watermark. It is kept so that the log is replayed once, and dropped whenever that is in doubt. */
+  /** Kept so that the log is replayed once. A pass that fails may leave it ahead of the watermark. */
   #snapshot: Snapshot | undefined;
+  /** Of the log when the last attempt caught up with it. */
+  #caughtUpAt: LogStamp | undefined;
+  /** A new release or new settings may be the remedy, so a blocked table is tried once when it is taken up. */
+  #isNew = true;
   #stale = false;
   #wanted = false;
   #stopped = false;
@@ -39,10 +50,10 @@ export class Follower {
   #unschedule: () => void;
   #unwatch = () => {};
 
-  constructor(context: CaptureContext, schedules: Schedules, lease: Lease, table: TableRecord) {
+  constructor(context: CaptureContext, commons: Commons, lease: Lease, table: TableRecord) {
     this.lease = lease;
     this.#context = context;
-    this.#schedules = schedules;
+    this.#commons = commons;
     this.#feed = new Feed(context, lease, table);
     this.#log = context.openLog(table.location, table.choices);
     this.#unschedule = this.#schedule();
@@ -85,7 +96,8 @@ export class Follower {
   }
 
   #schedule(): () => void {
-    return this.#schedules.add(this.table.choices.schedule ?? this.#context.settings.schedule, () => {
+    return this.#commons.schedules.add(this.table.choices.schedule ?? this.#context.settings.schedule, () => {
+      if (this.#caughtUpAt?.holds()) return;
       if (this.busy || this.#retry || this.table.status !== "active") this.#measureLag();
       if (!this.#retry) this.#wake();
     });
@@ -125,22 +137,28 @@ export class Follower {
   /** False when it was overtaken by a change, and has asked for another attempt. */
   async #attempt(forced: boolean): Promise<boolean> {
     this.#pass = new AbortController();
+    this.#caughtUpAt = undefined;
     const { signal } = this.#pass;
     try {
       if (this.#stale) await this.#loadRecord();
       const { status } = this.table;
-      if (status === "active" || (status === "blocked" && forced)) await this.#catchUp(signal);
-      else if (forced) await this.#noteLag().catch(() => {});
+      if (status === "active" || (status === "blocked" && (forced || this.#isNew))) await this.#catchUp(signal);
+      else if (forced) await noteLag(this.#feed, this.#log).catch(() => {});
       this.#failures = 0;
       return !this.#stopped;
     } catch (error) {
-      this.#snapshot = undefined;
       this.#stale = true;
+      // Some writers fill a commit's file in place, so the first sight of half of one is not worth a record.
+      if (hasCode(error, "COMMIT_INCOMPLETE") && !forced && this.#failures === 0) {
+        this.#backOff();
+        return true;
+      }
       if (!signal.aborted && !hasCode(error, "TABLE_CHANGED") && (await this.#recordFault(error))) return true;
       this.#wanted = true;
       return false;
     } finally {
       this.#pass = undefined;
+      this.#isNew = false;
     }
   }
 
@@ -162,19 +180,22 @@ export class Follower {
   async #catchUp(signal: AbortSignal): Promise<void> {
     signal.throwIfAborted();
     const [feed, log] = [this.#feed, this.#log];
-    if (!this.#snapshot) {
-      // Watched anew each time, since a recreated table has a new folder.
-      this.#watch();
-      const { resync: request, watermark, source } = feed.table;
+    const { resync: request, watermark, source } = feed.table;
+    // Watched anew after a fault, since a table that was recreated or put back has a new folder.
+    if (!this.#snapshot || this.#failures > 0 || feed.table.error) this.#watch();
+    if (this.#snapshot?.mark.version !== source.mark.version) {
+      this.#snapshot = undefined;
       if (request) this.#snapshot = await resync(feed, log, request, signal);
       else if (watermark === null) this.#snapshot = await captureStart(feed, log, signal);
-      else this.#snapshot = await log.resume(source.mark);
+      else this.#snapshot = await this.#commons.replays.run(() => log.resume(source.mark), signal);
     }
+    const stamp = await stampLog(log.location);
     while (!(await captureCommits(feed, log, this.#snapshot, signal))) signal.throwIfAborted();
     const latestVersion = this.#snapshot.commit.version;
     if (feed.table.error || feed.table.behindSinceMs !== null || feed.table.latestVersion !== latestVersion) {
       await feed.note({ status: "active", error: null, latestVersion, behindSinceMs: null });
     }
+    this.#caughtUpAt = stamp;
   }
 
   /** False when the table changed meanwhile, so that the fault may no longer hold. */
@@ -191,7 +212,7 @@ export class Follower {
       if (this.#stopped || hasCode(failure, "TABLE_CHANGED")) return false;
       throw failure;
     }
-    await this.#noteLag().catch(() => {});
+    await noteLag(this.#feed, this.#log).catch(() => {});
     return true;
   }
 
@@ -205,19 +226,11 @@ export class Follower {
 
   /** Keeps the lag true while no pass can: the table is paused, blocked, backing off or in a long diff. */
   #measureLag(): void {
-    this.#measuring ??= this.#noteLag()
+    this.#measuring ??= noteLag(this.#feed, this.#log)
       .catch((err) => this.#context.logger.debug({ table: this.table.name, err }, "The lag could not be measured"))
       .finally(() => {
         this.#measuring = undefined;
       });
-  }
-
-  async #noteLag(): Promise<void> {
-    const { table } = this;
-    const latest = await this.#log.poll(table.source.mark);
-    const { latestVersion, behindSinceMs } = await lookBeyond(this.#log, nextVersion(table) - 1, latest);
-    if (this.table.lastSequence !== table.lastSequence) return;
-    await this.#feed.note({ latestVersion, behindSinceMs: behindSinceMs && (table.behindSinceMs ?? behindSinceMs) });
   }
 }
 

@@ -3,7 +3,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Lease } from "../state/leases.ts";
 import { askForSync, findTable, tableDigests, updateTable } from "../state/tables.ts";
 import type { CaptureContext } from "./context.ts";
-import { Follower } from "./follower.ts";
+import { type Commons, Follower } from "./follower.ts";
+import { ReplayGate } from "./replay-gate.ts";
 import { Schedules } from "./schedule.ts";
 import { lagOf } from "./table-requests.ts";
 
@@ -15,7 +16,7 @@ const SYNC_POLL_MS = 50;
 
 export class Followers {
   readonly #context: CaptureContext;
-  readonly #schedules = new Schedules();
+  readonly #commons: Commons = { schedules: new Schedules(), replays: new ReplayGate() };
   readonly #followers = new Map<string, Follower>();
   readonly #answering = new Set<string>();
   readonly #closing = new AbortController();
@@ -73,7 +74,7 @@ export class Followers {
     clearInterval(this.#timer);
     await this.refresh();
     await Promise.all([...this.#followers.values()].map((follower) => follower.stop()));
-    this.#schedules.close();
+    this.#commons.schedules.close();
   }
 
   async #refresh(): Promise<void> {
@@ -124,7 +125,7 @@ export class Followers {
     if (!follower) {
       const table = await findTable(state.db, "id", digest.id);
       if (!table || lease.signal.aborted) return;
-      follower = new Follower(this.#context, this.#schedules, lease, table);
+      follower = new Follower(this.#context, this.#commons, lease, table);
       this.#followers.set(table.id, follower);
       // Prometheus misses the first increase of a counter that did not start at zero.
       for (const op of ["insert", "update", "delete"]) metrics.changes.inc({ table: table.name, op }, 0);

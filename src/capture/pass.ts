@@ -5,15 +5,27 @@ import { asCodedError, hasCode } from "../errors.ts";
 import { engineFor } from "./derivation.ts";
 import type { Beyond, Entry, Feed } from "./feed.ts";
 import { planCommit, planSnapshot } from "./plan.ts";
+import { nextVersion } from "./position.ts";
 
 /** A run ends at the first of these, which bounds its memory, the work that a crash loses and the wait of others. */
 const RUN_LIMITS = { commits: 500, bytes: 64 * 1024 * 1024, gatherMs: 1000 };
 
 /** How far the log goes beyond `version`. */
-export async function lookBeyond(log: DeltaLog, version: number, latestVersion: number): Promise<Beyond> {
+async function lookBeyond(log: DeltaLog, version: number, latestVersion: number): Promise<Beyond> {
   if (latestVersion <= version) return { latestVersion, behindSinceMs: null };
   const next = await log.commitInfo(version + 1).catch(() => undefined);
   return { latestVersion, behindSinceMs: Math.floor(next?.timestampMs ?? Date.now()) };
+}
+
+/** Records how far the table is behind, and captures nothing. */
+export async function noteLag(feed: Feed, log: DeltaLog): Promise<void> {
+  const { table } = feed;
+  const { mark } = table.source;
+  // Listing from the watermark would go over the whole backlog each time.
+  const latest = await (table.latestVersion > mark.version ? log.latestVersion(table.latestVersion) : log.poll(mark));
+  const { latestVersion, behindSinceMs } = await lookBeyond(log, nextVersion(table) - 1, latest);
+  if (feed.table.lastSequence !== table.lastSequence) return;
+  await feed.note({ latestVersion, behindSinceMs: behindSinceMs && (table.behindSinceMs ?? behindSinceMs) });
 }
 
 /** Stores the rows that a feed starts with, and gives the snapshot to follow. */
@@ -69,7 +81,7 @@ async function appendRun(feed: Feed, entries: Entry[], beyond: Beyond, signal: A
 
 /**
  * Stores the next run of commits, and tells whether the log has no more. `snapshot` is at the watermark before and
- * after; when this throws it may be ahead, and must not be used again.
+ * after; when this throws it may be ahead.
  */
 export async function captureCommits(feed: Feed, log: DeltaLog, snapshot: Snapshot, signal: AbortSignal) {
   const { entries, caughtUp, fault } = await gather(feed, log, snapshot);

@@ -33,7 +33,7 @@ export function resolveOptions({ schema }: Pick<TableMetadata, "schema">, option
       remedy: "Take it out of one of the two lists.",
     });
   }
-  if (capturedFields(schema, resolved).length === 0) {
+  if (options.columns && capturedFields(schema, resolved).length === 0) {
     throw new DeltaCdcError({
       code: "INVALID_OPTIONS",
       kind: "invalid",

@@ -1,6 +1,7 @@
 import { cpSync, renameSync, rmSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { changeSetsOf, feedOf, follow, rows, wordTable } from "../../support/following.ts";
+import { eventually } from "../../support/receiver.ts";
 import { startTestService } from "../../support/service.ts";
 import { TestTable } from "../../support/table-writer.ts";
 
@@ -12,16 +13,16 @@ function pathOfOnlyFile(table: TestTable): string {
 }
 
 /** Version 2 adds a file that version 3 replaces, and that is then vacuumed. */
-async function vacuumedAhead() {
+async function vacuumedAhead(on = service) {
   const table = await wordTable({ 1: "a" });
-  const name = await follow(service, table);
+  const name = await follow(on, table);
   await table.overwrite(rows({ 1: "b" }));
   const atOne = pathOfOnlyFile(table);
   await table.overwrite(rows({ 1: "c" }));
   const file = pathOfOnlyFile(table);
   await table.overwrite(rows({ 1: "d", 2: "e" }));
   renameSync(file, `${file}.away`);
-  return { table, name, file, atOne, blocked: await tables.sync(name) };
+  return { table, name, file, atOne, blocked: await on.tables.sync(name) };
 }
 
 describe("a vacuumed file", () => {
@@ -50,6 +51,17 @@ describe("a vacuumed file", () => {
       "commit 3: insert 2:e, update 1:d",
     ]);
     expect(await service.metrics.render()).not.toContain(`table_blocked{table="${name}"`);
+  });
+
+  it("is looked for again by a restart", async () => {
+    const first = await startTestService();
+    const { name, file } = await vacuumedAhead(first);
+    await first.close();
+    renameSync(`${file}.away`, file);
+    const second = await first.restart();
+    await eventually(async () =>
+      expect(await second.tables.get(name)).toMatchObject({ status: "active", watermark: 3 }),
+    );
   });
 
   it("is resynced by a net change set while both ends are readable", async () => {

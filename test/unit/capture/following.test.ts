@@ -188,6 +188,20 @@ describe("a followed table", () => {
     await eventually(async () => expect(await tables.get(name)).toMatchObject({ watermark: 2, error: null }));
   });
 
+  it("does not replay its log after a passing fault", async () => {
+    const table = await wordTable({ 1: "a" });
+    await table.append(rows({ 2: "b" }));
+    const name = await follow(service, table);
+    // No replay could get past this.
+    writeFileSync(table.logPath(0), "damaged");
+    const path = table.logPath(await table.append(rows({ 3: "c" })));
+    const whole = readFileSync(path);
+    writeFileSync(path, "");
+    expect(await tables.sync(name)).toMatchObject({ watermark: 1, error: { code: "COMMIT_INCOMPLETE" } });
+    writeFileSync(path, whole);
+    expect(await tables.sync(name)).toMatchObject({ watermark: 2, error: null });
+  });
+
   it("takes its files and metrics with it, and its name starts anew", async () => {
     const table = await wordTable({ 1: "a" });
     const name = await follow(service, table, { start: "snapshot" });
