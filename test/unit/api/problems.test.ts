@@ -64,6 +64,7 @@ describe("every fault is a problem document", () => {
     ["malformed JSON", post('{"name":'), 400, "INVALID_JSON"],
     ["bytes that are not UTF-8", post(Buffer.from('{"name":"\xe9"}', "latin1")), 400, "INVALID_JSON"],
     ["a prototype field", post('{"__proto__":{"name":"a"}}'), 400, "INVALID_JSON"],
+    ["65 levels of nesting", post(`${"[".repeat(65)}${"]".repeat(65)}`), 400, "INVALID_JSON"],
     ["endless nesting", post(`${"[".repeat(100_000)}${"]".repeat(100_000)}`), 400, "INVALID_JSON"],
     ["a body over 1 MiB", post({ name: "x".repeat(1024 * 1024) }), 413, "BODY_TOO_LARGE"],
     ["a body without a type", post('{"name":"a"}', {}), 415, "UNSUPPORTED_MEDIA_TYPE"],
