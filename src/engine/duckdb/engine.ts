@@ -11,6 +11,7 @@ import { duckDb, escapeGlob } from "./dialect.ts";
 import { engineError, scratchError } from "./errors.ts";
 import { defaultConcurrency, defaultMemoryLimitBytes, defaultThreads } from "./limits.ts";
 import { DuckDbSession, type SessionContext } from "./session.ts";
+import { DEFAULT_TUNING, type Tuning } from "./shortcuts/comparison.ts";
 
 export interface DuckDbOptions {
   /** Reads users' data. */
@@ -25,6 +26,7 @@ export interface DuckDbOptions {
   concurrency?: number;
   /** The local folders that DuckDB may open besides its own. Any, when absent. */
   readableFolders?: string[];
+  tuning?: Tuning;
 }
 
 /** Work on less than this has slots of its own, so that a small commit never waits for a large diff. */
@@ -90,7 +92,8 @@ export class DuckDbEngine implements Engine {
         SET enable_external_access = false;
         SET lock_configuration = true;`);
       connection.closeSync();
-      const context = { instance, scratchDir, threads, sources: options.sources, store: options.store };
+      const { sources, store, tuning = DEFAULT_TUNING } = options;
+      const context = { instance, scratchDir, threads, sources, store, tuning };
       const concurrency = options.concurrency ?? defaultConcurrency(memoryLimitBytes, threads);
       return new DuckDbEngine(context, [scratchDir, spillDir], concurrency);
     } catch (error) {

@@ -22,8 +22,8 @@ export interface Projection {
   source(files: OpenFile[]): string;
   /** Which of the file's columns holds a field; -1 if none does. */
   columnOf(field: Field): number;
-  /** SQL for a field's value, over `source`. */
-  valueOf(field: Field): string;
+  /** SQL for a field's value, over `source` or over a relation of this name with the same columns. */
+  valueOf(field: Field, relation?: string): string;
 }
 
 const MAX_KNOWN_LAYOUTS = 1000;
@@ -55,6 +55,7 @@ function traitsOf({ footer, scan }: OpenFile, matchBy: FileSet["matchBy"]): File
     namesById: matchBy === "id" && ids.length > 0 ? new Map(ids) : undefined,
     legacyDates: legacy.datesAndTimestamps,
     legacyTimestamps: footer.schema.some(({ type }) => type === "INT96") ? legacy.int96 : legacy.datesAndTimestamps,
+    writtenInUtc: legacy.writtenInUtc,
   };
 }
 
@@ -68,6 +69,7 @@ export async function projectionOf(session: DuckDbSession, set: FileSet, sample:
   return {
     source: (files) => `${readParquet(files)} stored(${names.map((_, index) => `s${index}`).join(", ")})`,
     columnOf,
-    valueOf: (field) => convertValue(`s${columnOf(field)}`, types[columnOf(field)], field.type, field.name, traits),
+    valueOf: (field, relation = "stored") =>
+      convertValue(`${relation}.s${columnOf(field)}`, types[columnOf(field)], field.type, field.name, traits),
   };
 }

@@ -34,7 +34,11 @@ function perFile(values: string[], type: string): string {
   return `CAST(${duckDb.list(values)} AS ${type}[])[CAST(file_index AS BIGINT) + 1]`;
 }
 
-function partitionValue(files: OpenFile[], { name, type }: Field): string {
+export function isFromLog({ scan }: OpenFile, field: Field): boolean {
+  return Object.hasOwn(scan.partitionValues, field.name);
+}
+
+export function partitionValue(files: OpenFile[], { name, type }: Field): string {
   const texts = files.map(({ scan }) => {
     const value = scan.partitionValues[name] ?? null;
     if (value === null) return "NULL";
@@ -49,9 +53,9 @@ function spanOf({ bitmap }: RowSet): string {
 }
 
 /** The files' bitmaps, end to end, make one constant in which each row looks up its own bit. */
-async function rowFilter(session: DuckDbSession, files: OpenFile[]): Promise<string> {
+export async function rowFilter(session: DuckDbSession, files: OpenFile[]): Promise<string> {
   const selection = files[0]?.scan.rows;
-  if (!selection) return "";
+  if (!selection) return "true";
   const bitmap = new Uint8Array(files.reduce((bytes, file) => bytes + Math.ceil(file.physicalRows / 8), 0));
   let offset = 0;
   const firstBits = files.map(({ scan, physicalRows }) => {
@@ -63,8 +67,8 @@ async function rowFilter(session: DuckDbSession, files: OpenFile[]): Promise<str
   // BIT counts from the high end of each byte, and RowSet from the low end.
   const index = `xor(CAST(${perFile(firstBits, "BIGINT")} + file_row_number AS INTEGER), 7)`;
   const listed = `get_bit(${await session.bits(bitmap)}, ${index})`;
-  if (selection.keep === "except") return `WHERE ${listed} = 0`;
-  return `WHERE ${listed} = 1${files.length === 1 ? ` AND ${spanOf(selection.positions)}` : ""}`;
+  if (selection.keep === "except") return `${listed} = 0`;
+  return `${listed} = 1${files.length === 1 ? ` AND ${spanOf(selection.positions)}` : ""}`;
 }
 
 function groupFiles(files: PlacedFile[]): PlacedFile[][] {
@@ -84,14 +88,13 @@ function groupFiles(files: PlacedFile[]): PlacedFile[][] {
 async function selectGroup(session: DuckDbSession, set: FileSet, files: PlacedFile[], sample: PlacedFile) {
   const projection = await projectionOf(session, set, sample);
   const columns = set.fields.map((field, index) => {
-    const fromLog = Object.hasOwn(sample.scan.partitionValues, field.name);
-    return `${fromLog ? partitionValue(files, field) : projection.valueOf(field)} AS c${index}`;
+    return `${isFromLog(sample, field) ? partitionValue(files, field) : projection.valueOf(field)} AS c${index}`;
   });
   const firstPositions = files.map((file) => String(file.firstPos));
   return `
     SELECT ${[`${perFile(firstPositions, "BIGINT")} + file_row_number AS pos`, ...columns].join(", ")}
     FROM ${projection.source(files)}
-    ${await rowFilter(session, files)}`;
+    WHERE ${await rowFilter(session, files)}`;
 }
 
 /** The relation of files that are already open, such as some of an earlier scan's. */
@@ -108,7 +111,7 @@ export async function scanOpenFiles(session: DuckDbSession, set: FileSet, files:
   return { relation: `(${selects.join("\nUNION ALL")})`, rows, files };
 }
 
-export async function openFileSet(session: DuckDbSession, set: FileSet): Promise<PlacedFile[]> {
+async function openFileSet(session: DuckDbSession, set: FileSet): Promise<PlacedFile[]> {
   let nextPos = 0;
   return (await mapLimited(set.files, OPENED_AT_ONCE, (file) => openFile(session, file))).map((file) => {
     const firstPos = nextPos;

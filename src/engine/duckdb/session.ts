@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { setMaxListeners } from "node:events";
 import { copyFile, open, rm } from "node:fs/promises";
 import { join } from "node:path";
 import {
@@ -8,14 +9,17 @@ import {
   type DuckDBResultReader,
   type DuckDBValue,
 } from "@duckdb/node-api";
+import type { ChangePlan } from "../../diff/change-plan.ts";
 import type { FileSet } from "../../diff/file-set.ts";
 import { joinLocation } from "../../storage/location.ts";
 import type { Storage } from "../../storage/storage.ts";
 import { checksumOf } from "../checksum.ts";
-import type { ResultRow, Session, WrittenFile } from "../engine.ts";
+import type { ResultRow, Scan, Session, WrittenFile } from "../engine.ts";
 import { duckDb, escapeGlob } from "./dialect.ts";
 import { engineError, scratchError } from "./errors.ts";
 import { type FileSetScan, scanFileSet } from "./scan.ts";
+import type { Tuning } from "./shortcuts/comparison.ts";
+import { scanChanged } from "./shortcuts/scan-changed.ts";
 import { Spool } from "./spool.ts";
 
 export interface SessionContext {
@@ -24,6 +28,7 @@ export interface SessionContext {
   store: Storage;
   scratchDir: string;
   threads: number;
+  tuning: Tuning;
 }
 
 /** An interrupt is lost when it comes between two statements, so it is repeated until the session closes. */
@@ -53,6 +58,7 @@ export class DuckDbSession implements Session {
     this.context = context;
     this.connection = connection;
     this.#signals = signals;
+    setMaxListeners(0, this.#stopped.signal, ...signals);
     for (const signal of signals) {
       const stop = (): void => {
         this.#stopped.abort(signal.reason);
@@ -70,12 +76,26 @@ export class DuckDbSession implements Session {
     return new DuckDbSession(context, await context.instance.connect(), signals);
   }
 
-  /** A session for running a query beside this one's. It sees none of this one's relations, and closes with it. */
-  async fork(): Promise<DuckDbSession> {
+  /** Runs work on a connection of its own, which sees none of this session's relations but the shared tables. */
+  async beside<T>(work: (session: DuckDbSession) => Promise<T>): Promise<T> {
     const session = await DuckDbSession.open(this.context, this.#signals);
     session.#filesRead = this.#filesRead;
-    this.#cleanUps.push(() => session.close());
-    return session;
+    try {
+      return await work(session);
+    } finally {
+      await session.close();
+    }
+  }
+
+  /** The name of an empty table with these column definitions, which lasts until this session closes. */
+  async sharedTable(columns: string[]): Promise<string> {
+    const name = `shared_${randomUUID().replaceAll("-", "")}`;
+    this.#cleanUps.push(async () => {
+      const connection = await this.context.instance.connect();
+      await connection.run(`DROP TABLE IF EXISTS ${name}`).finally(() => connection.closeSync());
+    });
+    await this.execute(`CREATE TABLE ${name} (${columns.join(", ")})`);
+    return name;
   }
 
   async execute(sql: string, values?: DuckDBValue[]): Promise<DuckDBResultReader> {
@@ -90,6 +110,10 @@ export class DuckDbSession implements Session {
 
   scan(files: FileSet): Promise<FileSetScan> {
     return scanFileSet(this, files);
+  }
+
+  scanChanged(plan: ChangePlan): Promise<[before: Scan, after: Scan]> {
+    return scanChanged(this, plan);
   }
 
   async materialize(query: string): Promise<string> {

@@ -1,0 +1,38 @@
+/** Finds out where rows went, from a sample of them. A wrong guess here costs time, never exactness. */
+import type { ComparedColumn } from "../../sql/changes.ts";
+import type { Comparison } from "./comparison.ts";
+
+/** The `pos` on each side of what is probably one row. */
+export interface Anchor {
+  before: number;
+  after: number;
+}
+
+const MAX_ANCHORS = 50_000;
+const MAX_ANCHOR_COLUMNS = 3;
+const QUICK_AND_VARIED = ["long", "timestamp", "timestamp_ntz", "double", "integer", "decimal"];
+
+/** The keys, or else a few columns that are quick to read and likely to tell rows apart. */
+export function anchorColumns({ compared }: Comparison): ComparedColumn[] {
+  const keys = compared.filter(({ role }) => role === "key");
+  if (keys.length > 0) return keys;
+  const quick = QUICK_AND_VARIED.flatMap((kind) => compared.filter(({ type }) => type.kind === kind));
+  return (quick.length > 0 ? quick : compared).slice(0, MAX_ANCHOR_COLUMNS);
+}
+
+export const hashOf = (columns: ComparedColumn[]): string => `hash(${columns.map(({ index }) => `c${index}`)})`;
+
+/** Rows are sampled by their hash, so that both sides pick the same ones. In the order of the side before. */
+export async function findAnchors(comparison: Comparison): Promise<Anchor[]> {
+  const { session, before, after, tuning } = comparison;
+  const every = Math.max(tuning.anchorEvery, Math.ceil(Math.min(before.rows, after.rows) / MAX_ANCHORS));
+  const sample = (side: number, scan: string): string =>
+    `SELECT ${side} AS side, pos, ${hashOf(anchorColumns(comparison))} AS digest FROM ${scan} WHERE digest % ${every} = 0`;
+  const found = await session.rows(`
+    SELECT max(pos) FILTER (side = 0) AS old, max(pos) FILTER (side = 1) AS new
+    FROM (${sample(0, before.relation)} UNION ALL ${sample(1, after.relation)})
+    GROUP BY digest
+    HAVING count(*) = 2 AND sum(side) = 1
+    ORDER BY old`);
+  return found.map((row) => ({ before: Number(row.old), after: Number(row.new) }));
+}

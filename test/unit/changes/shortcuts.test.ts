@@ -1,0 +1,158 @@
+import fc from "fast-check";
+import { describe, expect, test } from "vitest";
+import { DEFAULT_TUNING, type Shortcut } from "../../../src/engine/duckdb/shortcuts/comparison.ts";
+import { findRuns, SIDES } from "../../../src/engine/duckdb/shortcuts/runs.ts";
+import { newTable, rewrite } from "../../support/changes.ts";
+import { asBag, asChanges, oracleChanges, type Row } from "../../support/oracle.ts";
+import type { TestTable } from "../../support/table-writer.ts";
+import { openRig } from "./rig.ts";
+
+const taken = new Set<Shortcut>();
+const onTaken = (shortcut: Shortcut) => void taken.add(shortcut);
+const eager = await openRig({ threads: 2, tuning: { minRows: 1, anchorEvery: 1, taskRows: 1, onTaken } });
+const usual = await openRig({ threads: 2, tuning: { ...DEFAULT_TUNING, onTaken } });
+const plain = await openRig({ tuning: { ...DEFAULT_TUNING, minRows: Infinity } });
+
+async function changesOf(rig: typeof eager, table: TestTable, keys: string[], ignore?: string[]) {
+  taken.clear();
+  return asChanges(await rig.read(await rig.deriveLast(table, { keys, ignore })));
+}
+
+test("every shortcut gives the oracle's changes", async () => {
+  const values = fc.record({
+    amount: fc.constantFrom(0.1, "NaN", null),
+    tags: fc.constantFrom(null, [], [null], [1]),
+    spot: fc.constantFrom(null, { x: null }, { x: 1 }),
+    notes: fc.constantFrom(null, { p: "1", q: "2" }, { q: "2", p: "1" }),
+  });
+  const edit = fc.record({ at: fc.nat(100), values });
+  const commit = fc.record({
+    rows: fc.array(values, { minLength: 24, maxLength: 30 }),
+    kind: fc.constantFrom("in place", "shifted", "swapped", "shuffled", "repeated"),
+    edits: fc.array(edit, { minLength: 1, maxLength: 3 }),
+    cuts: fc.tuple(fc.nat(30), fc.nat(30)),
+    hidden: fc.constantFrom([], [], [0], [2, 3]),
+    keys: fc.constantFrom([], ["id"]),
+    mapping: fc.constantFrom("none", "id"),
+  });
+  const times = { position: 0, bytes: 0, join: 0 };
+  const holds = fc.asyncProperty(commit, async ({ rows, kind, edits, cuts, hidden, keys, mapping }) => {
+    const old: Row[] = rows.map((row, id) => ({ id: id === 5 ? null : id, part: "p", ...row }));
+    let now = [...old];
+    for (const [index, { at, values }] of edits.entries()) {
+      const place = at % now.length;
+      if (kind === "shifted")
+        now.splice(place, index % 2, ...(at % 3 ? [] : [{ id: 100 + index, part: "p", ...values }]));
+      else if (kind === "repeated") (index % 2 ? old : now).splice(place, 0, now[place] as Row);
+      else now[place] = { ...now[place], tags: values.tags, ...(at % 2 ? values : {}) };
+    }
+    if (kind === "swapped") now = [...now.slice(cuts[0]), ...now.slice(0, cuts[0])];
+    if (kind === "shuffled" || (kind === "repeated" && cuts[0] % 2)) now.reverse();
+
+    const schema =
+      "id long, part string, amount double, tags array<integer>, spot struct<x:integer>, notes map<string,string>";
+    const configuration = { "delta.columnMapping.mode": mapping };
+    const table = await newTable(schema, undefined, { partitionBy: ["part"], configuration });
+    const write = async (all: Row[], cut: number, deleted: readonly number[]) => {
+      const files = (kind === "in place" ? [all] : [all.slice(0, cut), all.slice(cut)]).filter(({ length }) => length);
+      const removes = table.files.map((file) => table.removeAction(file));
+      const adds = [];
+      for (const file of files) {
+        const inFile = deleted.filter((at) => at < file.length);
+        adds.push(table.withDeletedRows(await table.writeFile(file), inFile));
+      }
+      await table.commit([...removes, ...adds]);
+      return files.flatMap((file) => file.filter((_, at) => !deleted.includes(at)));
+    };
+    const before = await write(old, cuts[0], hidden);
+    const after = await write(now, cuts[1], cuts[1] % 4 ? [] : hidden);
+    const found = await changesOf(eager, table, [...keys]);
+    expect(asBag(found)).toEqual(asBag(await oracleChanges(before, after, [...keys])));
+    for (const shortcut of taken) times[shortcut]++;
+  });
+  await fc.assert(holds, { seed: 61, numRuns: Number(process.env.PROPERTY_RUNS ?? 40) });
+  expect(Math.min(...Object.values(times)), JSON.stringify(times)).toBeGreaterThanOrEqual(3);
+});
+
+test("whatever the anchors, the pieces of a file never overlap and reach its end", () => {
+  const files = [0, 40].map((firstPos) => ({ firstPos, physicalRows: 40, footer: { row_groups: Array(8) } })) as never;
+  const moves = fc.array(fc.record({ from: fc.nat(70), to: fc.nat(70), step: fc.integer({ min: 1, max: 9 }) }));
+  const holds = fc.property(moves, (moves) => {
+    const all = moves.flatMap(({ from, to, step }) => [0, step].map((by) => ({ before: from + by, after: to + by })));
+    const anchors = all.filter((one) => all.every((other) => other === one || SIDES.every((s) => other[s] !== one[s])));
+    const { runs } = findRuns(
+      anchors.sort((a, b) => a.before - b.before),
+      { before: files, after: files },
+    );
+    for (const side of SIDES) {
+      for (const first of [0, 40]) {
+        const pieces = runs.map((run) => run[side]).filter(({ file }) => file.firstPos === first);
+        const sorted = pieces.sort((a, b) => a.start - b.start);
+        expect(sorted.map(({ end }) => end)).toEqual(sorted.map((_, at) => sorted[at + 1]?.start ?? 40));
+        expect(sorted.every(({ start, end }) => start >= 0 && start < end)).toBe(true);
+      }
+    }
+  });
+  fc.assert(holds, { seed: 62, numRuns: 500 });
+});
+
+describe("on files of several row groups, with the usual tuning", () => {
+  const rows = (amount = "i % 7", rest = "") =>
+    `SELECT i, ${amount}, 'row ' || i % 1000 FROM range(400000) t(i) ${rest}`;
+  const lateEdits = "i % 7 + (i > 380000 AND i % 100 = 0)::INT";
+
+  test.each([
+    ["rows updated in place", rows(lateEdits), ["position", "bytes"], { update: 199 }],
+    ["one row deleted", rows(undefined, "WHERE i <> 200001"), ["position"], { delete: 1 }],
+    ["the halves swapped", rows(lateEdits, "ORDER BY i < 170000, i"), ["position"], { update: 199 }],
+    ["rows shuffled", rows(lateEdits, "ORDER BY hash(i)"), ["join"], { update: 199 }],
+    ["a row repeated", `${rows()} UNION ALL SELECT 7, 0, 'row 7' ORDER BY 3, 1`, [], { insert: 1 }],
+  ])("%s give the plain path's events", async (_, query, shortcuts, counts) => {
+    const table = await newTable("id long, amount long, note string", rows());
+    await rewrite(table, table.files, query);
+    const expected = await plain.deriveLast(table, { keys: ["id"] });
+    expect(expected.counts).toEqual({ insert: 0, update: 0, delete: 0, ...counts });
+    expect(await changesOf(usual, table, ["id"])).toEqual(asChanges(await plain.read(expected)));
+    expect([...taken]).toEqual(shortcuts);
+  });
+});
+
+test("equal bytes prove nothing about columns that changed places or partitions", async () => {
+  const table = await newTable("id long, x long, y long, part string", undefined, { partitionBy: ["part"] });
+  const replaceBy = async (columns: string, part: string) => {
+    const add = await table.writeRawFile(`SELECT * FROM (VALUES (1, 10, 20)) t(${columns})`, {
+      partitionValues: { part },
+    });
+    await table.commit([...table.files.map((file) => table.removeAction(file)), add]);
+    return (await changesOf(eager, table, ["id"])).map(({ changed }) => changed);
+  };
+  await replaceBy("id, x, y", "a");
+  expect(await replaceBy("id, y, x", "a")).toEqual([["x", "y"]]);
+  expect(await replaceBy("id, y, x", "b")).toEqual([["part"]]);
+  expect([...taken]).toContain("bytes");
+});
+
+test.each([
+  ["position", "i"],
+  ["join", "-i"],
+])("an ignored column is carried but not compared, by %s", async (shortcut, order) => {
+  const table = await newTable("id long, v long, loaded long", "SELECT i, i, 1 FROM range(50) t(i)");
+  await table.overwrite(`SELECT i, i + (i = 9)::INT, 2 FROM range(50) t(i) ORDER BY ${order}`);
+  expect(await changesOf(eager, table, ["id"], ["loaded"])).toEqual([
+    { op: "update", before: { id: 9, v: 9, loaded: 1 }, after: { id: 9, v: 10, loaded: 2 }, changed: ["v"] },
+  ]);
+  expect([...taken]).toContain(shortcut);
+});
+
+test("small appends derived together each give the oracle's changes", async () => {
+  const table = await newTable("id long, part string", undefined, { partitionBy: ["part"] });
+  for (const count of [3, 1, 0, 5, 2])
+    await table.append(`SELECT ${count} * 10 + i, 'p' || i % 2 FROM range(${count}) t(i)`);
+  const together = await usual.derive(table, { keys: ["id"] }, 1);
+  expect(new Set(together.flatMap(({ parts }) => parts.map(({ path }) => path))).size).toBe(1);
+  for (const [index, count] of [3, 1, 0, 5, 2].entries()) {
+    const events = await usual.read(together[index] as (typeof together)[0]);
+    const rows = Array.from({ length: count }, (_, i) => ({ id: count * 10 + i, part: `p${i % 2}` }));
+    expect(asBag(asChanges(events))).toEqual(asBag(await oracleChanges([], rows, ["id"])));
+  }
+});
