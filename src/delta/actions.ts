@@ -111,8 +111,9 @@ export async function parseActions(bytes: Buffer, file: string, table: string): 
       turnStart = start;
       await yieldToEventLoop();
     }
-    const text = bytes.toString("utf8", start, end);
-    if (text.trim() === "") continue;
+    // Trimming also takes off a byte order mark.
+    const text = bytes.toString("utf8", start, end).trim();
+    if (text === "") continue;
     const line = allUtf8 || isUtf8(bytes.subarray(start, end)) ? parseJson(text) : undefined;
     if (line === undefined && end >= bytes.length - 1) return { ...actions, cutShort: true };
     try {

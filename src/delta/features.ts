@@ -1,4 +1,5 @@
 /** Which reader versions and table features can be read. A feature that is not listed is refused by name. */
+import { sameName } from "../names.ts";
 import { excerpt, invalidLog, unsupportedFeature } from "./faults.ts";
 import { countOf, type JsonObject, textsOf } from "./json-shape.ts";
 
@@ -22,11 +23,16 @@ export const READER_FEATURES: ReadonlyMap<string, "supported" | "catalog-managed
   ["variantType-preview", "supported"],
 ]);
 
+/** Spark reads these names in any letter case. */
+function supportOf(feature: string) {
+  return [...READER_FEATURES].find(([name]) => sameName(name, feature))?.[1];
+}
+
 /** Throws unless a table with this `protocol` action can be read, and says whether it permits column mapping. */
 export function checkProtocol(protocol: JsonObject, allowCatalogManaged: boolean): { columnMapping: boolean } {
   const version = countOf(protocol.minReaderVersion, "protocol.minReaderVersion");
   const features = textsOf(protocol.readerFeatures, "protocol.readerFeatures");
-  const unknown = features.filter((feature) => !READER_FEATURES.has(feature));
+  const unknown = features.filter((feature) => !supportOf(feature));
   const needs = [
     ...(version > MAX_READER_VERSION ? [`reader version ${version}`] : []),
     ...unknown.slice(0, 10).map((feature) => `the reader feature ${excerpt(feature)}`),
@@ -39,7 +45,7 @@ export function checkProtocol(protocol: JsonObject, allowCatalogManaged: boolean
   }
   if (version === 0) throw invalidLog("protocol.minReaderVersion is 0.");
 
-  const managed = features.find((feature) => READER_FEATURES.get(feature) === "catalog-managed");
+  const managed = features.find((feature) => supportOf(feature) === "catalog-managed");
   if (managed && !allowCatalogManaged) {
     throw unsupportedFeature(
       managed,
@@ -47,5 +53,5 @@ export function checkProtocol(protocol: JsonObject, allowCatalogManaged: boolean
       "To follow only the commits published to _delta_log, set allowCatalogManaged (--allow-catalog-managed).",
     );
   }
-  return { columnMapping: version === 2 || features.includes("columnMapping") };
+  return { columnMapping: version === 2 || features.some((feature) => sameName(feature, "columnMapping")) };
 }

@@ -157,6 +157,12 @@ describe("a commit that can't be read leaves the snapshot as it was", () => {
   });
 });
 
+test("a commit may have a byte order mark, Windows line ends and blank lines", async () => {
+  const table = await tableUpTo(1);
+  writeFileSync(table.logPath(2), `\uFEFF${JSON.stringify(remove("f1"))}\r\n\r\n${JSON.stringify(add("f2"))}\r\n`);
+  expect(liveNames(await open(table).snapshot(2))).toEqual(["f2"]);
+});
+
 describe("commit times", () => {
   test("come from the in-commit timestamp, then commitInfo, then the file", async () => {
     const table = await tableUpTo(0);

@@ -94,3 +94,14 @@ test.each([
 ])("a vector is refused with the words %j", async (words, vector, numRecords) => {
   await expect(read("/t", vector, numRecords)).rejects.toMatchObject(coded("INVALID_DELETION_VECTOR", words));
 });
+
+test("the last block of an inline vector may be padded as Rust's z85 crate pads it", async () => {
+  // 34 bytes that end in 03 00, the position 3. 0x0300 is 9 * 85 + 3, and each # stands for a byte that is not there.
+  const vector = inline("d1d33964 01000000 00000000 00000000 3a300000 01000000 00000000 10000000 0300", 1);
+  const ending = (block: string) => ({ ...vector, pathOrInlineDv: vector.pathOrInlineDv.slice(0, -5) + block });
+  expect(positionsOf(await read("/t", vector))).toEqual([3]);
+  expect(positionsOf(await read("/t", ending("##093")))).toEqual([3]);
+  for (const block of ["###03", "##a00", "#####", "$0000"]) {
+    await expect(read("/t", ending(block))).rejects.toMatchObject(coded("INVALID_DELETION_VECTOR", "Z85"));
+  }
+});

@@ -102,6 +102,11 @@ describe("features", () => {
     expect(() => metadataOf(withFeatures("teleport"), {}, true)).toThrow(refusal("UNSUPPORTED_FEATURE", "teleport"));
   });
 
+  test("names match in any letter case, as they do in Spark", () => {
+    expect(metadataOf(withFeatures("timestampNTZ"), {}).id).toBe("t");
+    expect(() => metadataOf(withFeatures("CATALOGMANAGED"), {})).toThrow(refusal("UNSUPPORTED_FEATURE", "its catalog"));
+  });
+
   test("an unknown writer feature is no obstacle", () => {
     expect(metadataOf({ minReaderVersion: 1, minWriterVersion: 7, writerFeatures: ["teleport"] }).id).toBe("t");
   });
