@@ -51,7 +51,24 @@ function withParameter(write: (name: string) => string): string {
   }
 }
 
+/**
+ * Whole rows seldom repeat within a file, so they are shuffled first and grouped only afterwards. The hash only
+ * routes them: groups are still told apart by every value. Spark gives a group's -0 as 0, so floats come from a row.
+ */
+function surplus(both: string, compared: string[], floating: string[]): string {
+  const values = compared.map((column) => (floating.includes(column) ? `first(sides.${column}) AS ${column}` : column));
+  return `(
+    SELECT * FROM (
+      SELECT ${["sum(side) AS net", "min(pos) AS pos", ...values].join(", ")}
+      FROM (SELECT *, hash(${["0", ...compared].join(", ")}) AS route FROM ${both} unrouted DISTRIBUTE BY route) sides
+      GROUP BY ${["route", ...compared.map((column) => `sides.${column}`)].join(", ")}
+    ) grouped
+    WHERE net <> 0
+  )`;
+}
+
 export const spark: Dialect = {
+  surplus,
   identifier,
   text,
   typeName,

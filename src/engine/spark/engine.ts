@@ -5,8 +5,8 @@ import { Slots } from "../../storage/slots.ts";
 import type { Storage } from "../../storage/storage.ts";
 import type { DuckDbEngine } from "../duckdb/engine.ts";
 import type { Engine, Session } from "../engine.ts";
-import { type SparkAddress, sparkAddress } from "./address.ts";
-import { RemoteSession } from "./remote.ts";
+import { sparkAddress } from "./address.ts";
+import { SessionPool } from "./pool.ts";
 import { SparkSession } from "./session.ts";
 import { WorkFolder } from "./work-folder.ts";
 
@@ -22,8 +22,7 @@ export interface SparkSurroundings {
 
 export class SparkEngine implements Engine {
   readonly name = "spark";
-  readonly #address: SparkAddress;
-  readonly #reconnectMs: number;
+  readonly #pool: SessionPool;
   readonly #workFolder: WorkFolder;
   readonly #surroundings: SparkSurroundings;
   readonly #slots: Slots;
@@ -31,8 +30,7 @@ export class SparkEngine implements Engine {
   #isClosed = false;
 
   constructor(settings: SparkSettings & { sparkUrl: string }, surroundings: SparkSurroundings) {
-    this.#address = sparkAddress(settings.sparkUrl, settings);
-    this.#reconnectMs = settings.sparkReconnectMs;
+    this.#pool = new SessionPool(sparkAddress(settings.sparkUrl, settings), settings.sparkReconnectMs);
     this.#workFolder = new WorkFolder(
       surroundings.store,
       parseLocation(settings.sparkWorkDir ?? surroundings.storeLocation),
@@ -62,22 +60,29 @@ export class SparkEngine implements Engine {
     this.#isClosed = true;
     for (const stop of this.#running.keys()) stop.abort();
     await Promise.allSettled(this.#running.values());
+    await this.#pool.close();
   }
 
   async #inSession<T>(work: (session: Session) => Promise<T>, stop: AbortController): Promise<T> {
     const { signal } = stop;
     const { duckDb, sources, store } = this.#surroundings;
-    const remote = await RemoteSession.open(this.#address, this.#reconnectMs, signal);
+    const remote = await this.#pool.take(signal);
+    let isReusable = false;
     let session: SparkSession | undefined;
     try {
       const folder = await this.#workFolder.newSession();
       const local = await duckDb.openSession(signal);
       session = new SparkSession({ remote, local, sources, store, folder, signal });
-      return await work(session);
+      const result = await work(session);
+      isReusable = !signal.aborted && !remote.isBusy;
+      return result;
     } finally {
       // A step that runs beside a failed one would otherwise take the closed session for a lost one, and renew it.
       stop.abort();
-      await (session ?? remote).close();
+      // Closing is what stops a job, and comes before its files are removed.
+      if (isReusable) this.#pool.keep(remote);
+      else await remote.close();
+      await session?.close();
     }
   }
 }

@@ -9,6 +9,7 @@ import type { SparkAddress } from "./address.ts";
 import type { Channel } from "./channel.ts";
 import { isDisconnection, isSessionLost, sparkFault, unsupported } from "./faults.ts";
 import type { AnalyzeResponse, Command, ExecuteResponse, Relation } from "./messages.ts";
+import { SESSION_SETTINGS } from "./settings.ts";
 
 /** Earlier ones read a struct as null when a file has none of its present fields, and lack the report's `min_by`. */
 const OLDEST_VERSION = "4.2";
@@ -20,40 +21,15 @@ const ANALYZE_TIMEOUT_MS = 1_800_000;
 const RETRY_PAUSE_MS = 500;
 const MAX_NEW_SESSIONS = 3;
 
-/** Whatever the cluster's defaults are, results depend on these. */
-const SESSION_SETTINGS = {
-  "spark.sql.session.timeZone": "UTC",
-  "spark.sql.timestampType": "TIMESTAMP_LTZ",
-  "spark.sql.ansi.enabled": "true",
-  "spark.sql.caseSensitive": "false",
-  "spark.sql.variable.substitute": "false",
-  "spark.sql.parser.escapedStringLiterals": "false",
-  "spark.sql.parser.quotedRegexColumnNames": "false",
-  "spark.sql.files.ignoreMissingFiles": "false",
-  "spark.sql.files.ignoreCorruptFiles": "false",
-  "spark.sql.legacy.parquet.returnNullStructIfAllFieldsMissing": "false",
-  "spark.sql.parquet.binaryAsString": "false",
-  "spark.sql.parquet.inferTimestampNTZ.enabled": "true",
-  "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
-  "spark.sql.parquet.writeLegacyFormat": "false",
-  "spark.sql.parquet.fieldId.read.enabled": "true",
-  "spark.sql.parquet.fieldId.read.ignoreMissing": "true",
-  // Ids of the table's columns would otherwise follow the values into our own files, and repeat there.
-  "spark.sql.parquet.fieldId.write.enabled": "false",
-  // Some writers leave NaN out of their statistics.
-  "spark.sql.parquet.filterPushdown": "false",
-  // Files that Spark marked as written in its legacy calendar are converted whatever these say.
-  "spark.sql.parquet.datetimeRebaseModeInRead": "CORRECTED",
-  "spark.sql.parquet.int96RebaseModeInRead": "CORRECTED",
-  "spark.sql.parquet.datetimeRebaseModeInWrite": "CORRECTED",
-};
-
 export class RemoteSession {
   readonly #channel: Channel;
   readonly #address: SparkAddress;
   readonly #reconnectMs: number;
-  readonly #signal: AbortSignal;
-  readonly #views: Command[] = [];
+  #signal: AbortSignal;
+  #views: Command[] = [];
+  #viewCount = 0;
+  #settings: Record<string, string> = SESSION_SETTINGS;
+  #runningSteps = 0;
   #sessionId = randomUUID();
   /** Lets a restarted server see that it is not the one that holds our settings. */
   #serverSessionId: string | undefined;
@@ -79,9 +55,28 @@ export class RemoteSession {
     }
   }
 
+  /** Takes on new work, whose views replace those of the last. False when Spark no longer has the session. */
+  async resume(signal: AbortSignal): Promise<boolean> {
+    this.#signal = signal;
+    this.#views = [];
+    this.#viewCount = 0;
+    this.#renewal = undefined;
+    const answer = await this.#analyze({ sparkVersion: {} }, CONNECT_TIMEOUT_MS).catch(() => undefined);
+    return answer !== undefined && answer.serverSideSessionId === this.#serverSessionId;
+  }
+
+  get isBusy(): boolean {
+    return this.#runningSteps > 0;
+  }
+
+  async configure(settings: Record<string, string>): Promise<void> {
+    this.#settings = { ...this.#settings, ...settings };
+    await this.#step(() => this.#reconnecting(() => this.#sendSettings()));
+  }
+
   /** Gives the name of a new view. */
   async defineView(input: Relation): Promise<string> {
-    const name = `v_${randomUUID().replaceAll("-", "")}`;
+    const name = `view_${this.#viewCount++}`;
     const command = { createDataframeView: { input, name, replace: true } };
     await this.#step(async () => {
       await this.#execute(command);
@@ -134,7 +129,11 @@ export class RemoteSession {
     if (version.localeCompare(OLDEST_VERSION, "en", { numeric: true }) < 0) {
       throw unsupported(`work with Spark ${version}: it needs ${OLDEST_VERSION} or later`);
     }
-    const pairs = Object.entries(SESSION_SETTINGS).map(([key, value]) => ({ key, value }));
+    await this.#sendSettings();
+  }
+
+  async #sendSettings(): Promise<void> {
+    const pairs = Object.entries(this.#settings).map(([key, value]) => ({ key, value }));
     const limits = { timeoutMs: STREAM_TIMEOUT_MS, signal: this.#signal };
     await this.#channel.call("Config", { ...this.#identity, operation: { set: { pairs } } }, limits);
   }
@@ -149,6 +148,7 @@ export class RemoteSession {
   async #step<T>(action: () => Promise<T>): Promise<T> {
     for (let renewals = 0; ; renewals++) {
       const renewal = this.#renewal;
+      this.#runningSteps++;
       try {
         await renewal;
         return await action();
@@ -157,6 +157,8 @@ export class RemoteSession {
         if (this.#renewal !== renewal) continue;
         if (!isSessionLost(error)) throw sparkFault(error, this.#address);
         this.#renewal = this.#renew();
+      } finally {
+        this.#runningSteps--;
       }
     }
   }

@@ -8,6 +8,7 @@ import { type FileScan, type FileSet, selectedRows } from "../../diff/file-set.t
 import { sameName } from "../../names.ts";
 import type { Storage } from "../../storage/storage.ts";
 import type { Scan } from "../engine.ts";
+import type { Footer } from "../parquet/footer.ts";
 import { checkFields, checkFile, commonValue, partitionValue, storedName, storedType } from "./columns.ts";
 import { spark } from "./dialect.ts";
 import { notShared, unsupported } from "./faults.ts";
@@ -134,8 +135,18 @@ function emptyQuery({ fields }: FileSet): string {
   return `SELECT ${[...nulls, "0L AS pos"].join(", ")} WHERE FALSE`;
 }
 
+/** Roughly, in Spark's memory: a word for each value, besides the bytes that the file holds once decompressed. */
+function bytesPerRow({ row_groups: groups, num_rows: rows }: Footer): number {
+  const chunks = groups.flatMap(({ columns }) => columns.flatMap((chunk) => chunk.meta_data ?? []));
+  const bytes = chunks.reduce(
+    (sum, chunk) => sum + 8 * Number(chunk.num_values) + Number(chunk.total_uncompressed_size),
+    0,
+  );
+  return bytes / Math.max(Number(rows), 1);
+}
+
 /** Whatever Spark can't read is refused here, from the schema and the files' footers, before any job starts. */
-export async function scanFiles(context: ScanContext, set: FileSet): Promise<Scan> {
+export async function scanFiles(context: ScanContext, set: FileSet): Promise<Scan & { rowBytes: number }> {
   if (set.files.length > MAX_FILES) throw unsupported(`read more than ${MAX_FILES} files at once`);
   checkFields(set.fields);
   const paths = set.files.map((file) => dataFilePath(file.location));
@@ -146,7 +157,8 @@ export async function scanFiles(context: ScanContext, set: FileSet): Promise<Sca
     (footer, file) => {
       checkFile(file.location, footer, stored, set.matchBy);
       const hasIds = footer.schema.some((element) => element.field_id !== undefined);
-      return { location: file.location, hasIds, rows: selectedRows(file, Number(footer.num_rows)) };
+      const rows = selectedRows(file, Number(footer.num_rows));
+      return { location: file.location, hasIds, rows, rowBytes: rows * bytesPerRow(footer) };
     },
     context.signal,
   );
@@ -158,5 +170,6 @@ export async function scanFiles(context: ScanContext, set: FileSet): Promise<Sca
   return {
     relation: await context.remote.defineView({ sql: { query } }),
     rows: files.reduce((sum, file) => sum + file.rows, 0),
+    rowBytes: files.reduce((sum, file) => sum + file.rowBytes, 0),
   };
 }

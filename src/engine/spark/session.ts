@@ -18,6 +18,7 @@ import { OutputWriter } from "./output.ts";
 import { hadoopPath } from "./paths.ts";
 import type { RemoteSession } from "./remote.ts";
 import { scanFiles } from "./scan.ts";
+import { shuffleSettings } from "./settings.ts";
 import { removeFolder } from "./work-folder.ts";
 
 export interface SessionParts {
@@ -50,6 +51,7 @@ export class SparkSession implements Session {
   readonly #parts: SessionParts;
   readonly #folder: string;
   readonly #writer: OutputWriter;
+  #scannedBytes = 0;
 
   constructor(parts: SessionParts) {
     this.#parts = parts;
@@ -58,8 +60,12 @@ export class SparkSession implements Session {
     this.#writer = new OutputWriter(parts.remote, parts.store, parts.signal);
   }
 
-  scan(files: FileSet): Promise<Scan> {
-    return scanFiles({ ...this.#parts, sideTable: (lines, schema) => this.#sideTable(lines, schema) }, files);
+  async scan(files: FileSet): Promise<Scan> {
+    const sideTable = (lines: Iterable<string>, schema: string) => this.#sideTable(lines, schema);
+    const { rowBytes, ...scan } = await scanFiles({ ...this.#parts, sideTable }, files);
+    this.#scannedBytes += rowBytes;
+    await this.#parts.remote.configure(shuffleSettings(this.#scannedBytes));
+    return scan;
   }
 
   async materialize(query: string): Promise<string> {
@@ -103,7 +109,6 @@ export class SparkSession implements Session {
   }
 
   async close(): Promise<void> {
-    await this.#parts.remote.close();
     await this.local.close();
     await this.#writer.removeOthers();
     await removeFolder(this.#parts.store, this.#folder);

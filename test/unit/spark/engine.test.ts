@@ -7,6 +7,7 @@ import { inspect, promisify } from "node:util";
 import { type handleUnaryCall, Server, ServerCredentials, type ServerWritableStream, status } from "@grpc/grpc-js";
 import protobuf from "protobufjs";
 import { expect, onTestFinished, test } from "vitest";
+import { shuffleSettings } from "../../../src/engine/spark/settings.ts";
 import type { SparkSettings } from "../../../src/settings/spark.ts";
 import { openEngines } from "../../support/engines.ts";
 import { temporaryFolder } from "../../support/folders.ts";
@@ -130,6 +131,40 @@ test("a Spark that keeps losing the session is given up on", async () => {
   const { spark } = await open({ sparkUrl: await standIn({ ExecutePlan }) });
   await expect(spark.run((session) => session.rows("SELECT 1"))).rejects.toMatchObject({ kind: "transient" });
   expect(tries).toBe(4);
+});
+
+test("a session serves the next work too, unless its work failed or Spark was restarted", async () => {
+  let server = "one";
+  const [asked, released]: [string[], string[]] = [[], []];
+  const idOf = (request: object) => (request as { sessionId: string }).sessionId;
+  const AnalyzePlan: handleUnaryCall<object, object> = ({ request }, reply) => {
+    asked.push(idOf(request));
+    reply(null, { serverSideSessionId: server, sparkVersion: { version: "4.2.0" } });
+  };
+  const ReleaseSession: handleUnaryCall<object, object> = ({ request }, reply) => {
+    released.push(idOf(request));
+    reply(null, {});
+  };
+  const { spark, engines } = await open({ sparkUrl: await standIn({ AnalyzePlan, ReleaseSession }) });
+  const sessionUsed = () => spark.run(async () => asked.at(-1));
+
+  const first = await sessionUsed();
+  expect(await sessionUsed()).toBe(first);
+  await expect(spark.run(() => Promise.reject(new Error("failed")))).rejects.toThrow("failed");
+  const second = await sessionUsed();
+  server = "two";
+  const third = await sessionUsed();
+  await engines.close();
+  expect(new Set([first, second, third]).size).toBe(3);
+  expect(released).toEqual([first, second, third]);
+});
+
+test.each([
+  [0, "2"],
+  [480 * 2 ** 20, "10"],
+  [4e12, "20000"],
+])("rows of %d bytes are shuffled in %s partitions", (bytes, partitions) => {
+  expect(shuffleSettings(bytes)["spark.sql.shuffle.partitions"]).toBe(partitions);
 });
 
 test("the work files of a session that died a week ago are removed, and no others", async () => {
