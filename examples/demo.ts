@@ -19,12 +19,23 @@ interface Change {
 }
 
 interface ChangeSets {
-  items: { operation: string; counts: Record<string, number> }[];
+  items: { counts: Record<string, number> }[];
 }
 
 const EXAMPLE = fileURLToPath(new URL("table", import.meta.url));
 /** Time for a reader to follow. */
 const PAUSE_MS = process.stdout.isTTY ? 700 : 0;
+
+/** What make_table.py did in each version. */
+const STORY = [
+  "five rows are written",
+  "the whole table is overwritten with four rows, two of them as they were",
+  "two rows are appended",
+  "UPDATE changes one row, and rewrites its whole file",
+  "OPTIMIZE merges the files",
+  "MERGE brings three rows, one of them as it was",
+  "DELETE removes the negative numbers",
+];
 
 const NEXT_STEPS = `
 Now your own table. Start the service with "npm start", then:
@@ -35,7 +46,9 @@ Now your own table. Start the service with "npm start", then:
     -d '{"table": "orders", "url": "http://localhost:9000"}'
   curl localhost:8080/v1/tables/orders/changes
 
-examples/receiver.mjs and examples/receiver.py verify webhooks with the secret that the second call shows.`;
+The second call shows a secret. With it, this prints each later commit's changes:
+
+  WEBHOOK_SECRET=whsec_… node examples/receiver.mjs`;
 
 async function call<Answer>(url: string, body?: object): Promise<Answer> {
   const post = { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify(body) };
@@ -94,7 +107,7 @@ async function replay(folder: string, api: string): Promise<void> {
       const changeSet = (await call<ChangeSets>(`${api}/tables/animals/changesets`)).items.at(-1);
       const hasChanges = Object.values(changeSet?.counts ?? {}).some((count) => count > 0);
       const lines = hasChanges ? await receiver.linesOf(version) : ["  no row changed, so there is no webhook"];
-      console.log(["", `version ${version}: ${changeSet?.operation ?? "first rows"}`, ...lines].join("\n"));
+      console.log(["", `version ${version}: ${STORY[version]}`, ...lines].join("\n"));
       await sleep(PAUSE_MS);
     }
   } finally {
@@ -105,7 +118,7 @@ async function replay(folder: string, api: string): Promise<void> {
 const folder = await mkdtemp(join(tmpdir(), "delta-cdc-demo-"));
 try {
   const service = await startService({ port: 0, dataDir: join(folder, "data"), logLevel: "warn" });
-  console.log("delta-cdc is following a Delta table that has no change data feed, keyed on its column word.");
+  console.log('delta-cdc is following a Delta table that has no change data feed. Its key is the column "word".');
   await replay(folder, `${service.url}/v1`).finally(() => service.close());
   console.log(NEXT_STEPS);
 } finally {

@@ -7,16 +7,17 @@ import { Webhook } from "standardwebhooks";
 
 const verifier = new Webhook(process.env.WEBHOOK_SECRET);
 // Delivery is at least once. A real receiver stores these ids in the same transaction as the rows.
-const seen = new Set();
+const seenWebhooks = new Set();
+const seenEvents = new Set();
 
 function handle(webhookId, { type, data }) {
-  if (type !== "table.changed" || seen.has(webhookId)) return;
-  // A reset replaces all that came before it: the rows, and the ids with them.
-  if (data.reset) seen.clear();
-  seen.add(webhookId);
+  if (type !== "table.changed" || seenWebhooks.has(webhookId)) return;
+  // A reset replaces all that came before it: the rows, and the event ids with them.
+  if (data.reset) seenEvents.clear();
+  seenWebhooks.add(webhookId);
   for (const event of data.changes) {
-    if (seen.has(event.id)) continue;
-    seen.add(event.id);
+    if (seenEvents.has(event.id)) continue;
+    seenEvents.add(event.id);
     console.log(event.op, JSON.stringify(event.after ?? event.before));
   }
 }

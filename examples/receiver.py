@@ -13,19 +13,20 @@ from standardwebhooks import Webhook, WebhookVerificationError
 
 verifier = Webhook(os.environ["WEBHOOK_SECRET"])
 # Delivery is at least once. A real receiver stores these ids in the same transaction as the rows.
-seen: set[str] = set()
+seen_webhooks: set[str] = set()
+seen_events: set[str] = set()
 
 
 def handle(webhook_id: str, webhook: dict[str, Any]) -> None:
-    if webhook["type"] != "table.changed" or webhook_id in seen:
+    if webhook["type"] != "table.changed" or webhook_id in seen_webhooks:
         return
-    # A reset replaces all that came before it: the rows, and the ids with them.
+    # A reset replaces all that came before it: the rows, and the event ids with them.
     if webhook["data"].get("reset"):
-        seen.clear()
-    seen.add(webhook_id)
+        seen_events.clear()
+    seen_webhooks.add(webhook_id)
     for event in webhook["data"]["changes"]:
-        if event["id"] not in seen:
-            seen.add(event["id"])
+        if event["id"] not in seen_events:
+            seen_events.add(event["id"])
             row = event["after"] or event["before"]
             print(event["op"], json.dumps(row, ensure_ascii=False), flush=True)
 

@@ -12,8 +12,8 @@ export const DEFAULT_OPTIONS: SubscriptionOptions = {
   filter: null,
   columns: null,
   longsAsStrings: false,
-  // Just under the 1 MiB that nginx and many frameworks accept unless told otherwise.
-  batch: { maxRows: 1000, maxBytes: 1_000_000 },
+  // Just under the 1 MiB that nginx and many frameworks accept. Each batch costs a durable write, so it is filled.
+  batch: { maxRows: 5000, maxBytes: 1_000_000 },
   oversize: "pause",
   headerNames: [],
 };
