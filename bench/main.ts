@@ -1,0 +1,66 @@
+/** npm run bench -- [--rows N] [--runs N] [--few-runs N] [--data FOLDER] [PART...] */
+import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
+import { availableParallelism, cpus, totalmem } from "node:os";
+import { join } from "node:path";
+import { parseArgs } from "node:util";
+import { version as duckDbVersion } from "@duckdb/node-api";
+import { TOOLS_FOLDER } from "../test/support/tools.ts";
+import { append, oneFile, overwrites, type Report, type Stage, updatePeers } from "./commits.ts";
+import { bulkDelivery, latency } from "./delivery.ts";
+import { count, formatLine, HEADER } from "./measure.ts";
+import { DuckDbPeer } from "./peers.ts";
+import { idle, largeTable, onSpark } from "./scale.ts";
+import { withService } from "./service.ts";
+import { smallCommits } from "./small-commits.ts";
+import { Tables } from "./tables.ts";
+
+const PARTS: Record<string, (stage: Stage) => Report> = {
+  "one-file": oneFile,
+  "update-peers": updatePeers,
+  overwrites,
+  append,
+  "small-commits": smallCommits,
+  delivery: bulkDelivery,
+  latency,
+  idle,
+  large: largeTable,
+  spark: onSpark,
+};
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    rows: { type: "string", default: "10000000" },
+    runs: { type: "string", default: "9" },
+    "few-runs": { type: "string", default: "3" },
+    data: { type: "string" },
+  },
+});
+const parts = (positionals.length > 0 ? positionals : Object.keys(PARTS)).map((name) => {
+  const part = PARTS[name];
+  if (!part) throw new Error(`There is no part "${name}". Choose among: ${Object.keys(PARTS).join(", ")}.`);
+  return part;
+});
+const [rows, runs, fewRuns] = [Number(values.rows), Number(values.runs), Number(values["few-runs"])];
+const folder = values.data ?? join(TOOLS_FOLDER, `bench-tables-${rows}`);
+mkdirSync(folder, { recursive: true });
+const scratch = mkdtempSync(join(folder, "run-"));
+const tables = new Tables(rows, folder, scratch);
+
+const machine = `${availableParallelism()} cores of ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB`;
+console.log(`${count(rows)} rows; ${machine}; Node.js ${process.version}, DuckDB ${duckDbVersion()}\n\n${HEADER}`);
+const notes: string[] = [];
+try {
+  for (const part of parts) {
+    const duckDb = await DuckDbPeer.open(scratch);
+    await withService(scratch, [], async (service) => {
+      for await (const result of part({ tables, scratch, runs, fewRuns, service, duckDb })) {
+        if (typeof result === "string") notes.push(`- ${result}`);
+        else console.log(formatLine(result));
+      }
+    }).finally(() => duckDb.close());
+  }
+} finally {
+  console.log(["", ...notes].join("\n"));
+  rmSync(scratch, { recursive: true, force: true });
+}
