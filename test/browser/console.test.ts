@@ -167,10 +167,21 @@ it("a diff is started, and its report shows the fields that differ", async () =>
   await page.getByLabel("Right").fill(table.location);
   await page.getByLabel("Keys").fill("id");
   await button(page, "Compare").click();
-  await expectCells(page, "word").toEqual([['{"id":2}', "different", "horse", "<b>pony</b>"]]);
-  await expectCells(page, "Rows on one side").toEqual([['{"id":3}', "left only", expect.stringContaining("dog"), ""]]);
+  await expectCells(page, "word").toEqual([['{ "id": 2 }', "different", "horse", "<b>pony</b>"]]);
+  await expectCells(page, "Rows on one side").toEqual([
+    ['{ "id": 3 }', "left only", expect.stringContaining("dog"), ""],
+  ]);
   await link(page.getByRole("navigation", { name: "Breadcrumb" }), "Diffs").click();
   await expectCells(page, "Diffs").toEqual([["Deep report", `${table.location}@v0`, table.location, "different", any]]);
+});
+
+it("a reconciliation shows each pair's keys by status", async () => {
+  const [source, sink] = [await write("source", rows([1, "a"], [2, "b"])), await write("sink", rows([1, "a"]))];
+  const pairs = [{ source: source.location, sink: sink.location, keys: ["id"] }];
+  await service.request("POST", "/v1/reconciliations", { pairs });
+  const page = await visit("/reconciliations");
+  await link(page, "Reconciliation").click();
+  await expectCells(page, "Pairs").toEqual([["source", any, "drifted", "1 matched1 missing", "Download"]]);
 });
 
 it("the API reference lists every route with its fields", async () => {

@@ -35,7 +35,8 @@ export function relativeTime(timestamp: string): HTMLElement {
 export function value(cell: unknown): HTMLElement {
   if (cell === null || cell === undefined) return el("span", { class: "value absent" }, "null");
   if (cell === "") return el("span", { class: "value absent" }, "empty");
-  const text = typeof cell === "string" ? cell : JSON.stringify(cell);
+  // The spaces let a nested value wrap between its fields. Line breaks within strings are escaped, so they stay.
+  const text = typeof cell === "string" ? cell : JSON.stringify(cell, null, 1).replace(/\n */g, " ");
   const cut = text.length - MAX_SHOWN_CHARACTERS;
   const rest = cut > 0 && el("span", { class: "absent" }, ` and ${counted(cut, "more character")}`);
   return el("span", { class: "value" }, text.slice(0, MAX_SHOWN_CHARACTERS), rest);

@@ -1,6 +1,7 @@
 import { changeSetPage } from "./pages/change-set.ts";
 import { diffPage } from "./pages/diff.ts";
 import { diffsPage, newDiffPage } from "./pages/diffs.ts";
+import { reconciliationPage, reconciliationsPage } from "./pages/reconciliations.ts";
 import { referencePage } from "./pages/reference.ts";
 import { registerPage } from "./pages/register.ts";
 import { subscriptionPage } from "./pages/subscription.ts";
@@ -13,6 +14,7 @@ export const SECTIONS: [href: string, text: string][] = [
   ["#/", "Tables"],
   ["#/subscriptions", "Subscriptions"],
   ["#/diffs", "Diffs"],
+  ["#/reconciliations", "Reconciliations"],
   ["#/api", "API"],
 ];
 
@@ -27,6 +29,8 @@ const PAGES: [RegExp, Page][] = [
   [/^\/diffs$/, diffsPage],
   [/^\/diffs\/new$/, newDiffPage],
   [/^\/diffs\/([^/]+)$/, diffPage],
+  [/^\/reconciliations$/, reconciliationsPage],
+  [/^\/reconciliations\/([^/]+)$/, reconciliationPage],
   [/^\/api$/, referencePage],
 ];
 

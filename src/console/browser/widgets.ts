@@ -7,6 +7,8 @@ export type Tone = "good" | "warn" | "bad" | "info" | "plain";
 const STATUS_TONES: Record<string, Tone> = {
   active: "good",
   succeeded: "good",
+  matched: "good",
+  drifted: "warn",
   running: "info",
   retrying: "warn",
   blocked: "bad",

@@ -93,7 +93,7 @@ describe("a stream", () => {
 
   it("does not let a client that stopped reading hold up shutdown", async () => {
     const { api, url } = await serve(async function* () {
-      for (;;) yield Buffer.alloc(1 << 20);
+      for (let megabytes = 0; megabytes < 500; megabytes++) yield Buffer.alloc(1 << 20);
     });
     const response = await open(url);
     await api.close();

@@ -1,12 +1,11 @@
 import type { FieldTally, Outcome, Report, Tally } from "../../../diff/report.ts";
-import { button, forAdmin } from "../actions.ts";
-import { call, download, get, path } from "../client.ts";
+import { get, path } from "../client.ts";
 import { type Child, el } from "../dom.ts";
-import { capitalized, count, counted, time, value } from "../format.ts";
+import { capitalized, count, counted, value } from "../format.ts";
 import type { Job } from "../resources.ts";
-import { goTo, type Page } from "../view.ts";
-import { badge, card, code, empty, facts, faultNotice, grid, heading, muted, notice } from "../widgets.ts";
-import { DIFFS_TRAIL, datasetName, jobStatus, kindName } from "./diffs.ts";
+import type { Page } from "../view.ts";
+import { badge, card, code, empty, facts, grid, muted } from "../widgets.ts";
+import { datasetName, jobCounts, jobHeading } from "./jobs.ts";
 
 const OUTCOME_NAMES: [Outcome, string][] = [
   ["different", "different"],
@@ -79,55 +78,22 @@ function reportSections({ records, fields, arrays, schemaDifferences }: Report):
   ];
 }
 
-function controls(address: string, { status, files }: Job): Child {
-  const remove = async () => {
-    await call("DELETE", address);
-    goTo("/diffs");
-  };
-  const isUnderWay = status === "queued" || status === "running";
-  return [
-    files.map(({ name }) => button(`Download ${name}`, () => download(address + path`/download?file=${name}`, name))),
-    forAdmin(
-      isUnderWay
-        ? button("Cancel", () => call("POST", `${address}/cancel`))
-        : button("Delete", remove, { look: "danger", confirm: "Delete this diff and its files?" }),
-    ),
-  ];
-}
-
-function rowCounts({ summary }: Job): Child {
-  const counts = Object.entries(summary?.counts ?? {});
-  return counts.length > 0 && facts(counts.map(([name, amount]) => [capitalized(name), count(amount)]));
-}
-
 export const diffPage: Page = (view, id = "") => {
   view.title("Diff");
   const address = path`v1/diffs/${id}`;
   let report: Report | undefined;
   return view.live(async () => {
     const job = await get<Job>(address);
-    if (job.files.some(({ name }) => name === "report.json"))
-      report ??= await get(`${address}/download?file=report.json`);
-    const sides = [job.request.left, job.request.right].map(datasetName);
+    const fileNames = job.files.map(({ name }) => name);
+    if (fileNames.includes("report.json")) report ??= await get(`${address}/download?file=report.json`);
+    const sides = facts([
+      ["Left", datasetName(job.request.left)],
+      ["Right", datasetName(job.request.right)],
+    ]);
     return [
-      heading({
-        title: kindName(job),
-        trail: DIFFS_TRAIL,
-        beside: jobStatus(job),
-        below: [time(job.createdAt), job.step && ` · ${job.step}`],
-        actions: controls(address, job),
-      }),
-      el(
-        "div",
-        { class: "sides" },
-        facts([
-          ["Left", sides[0]],
-          ["Right", sides[1]],
-        ]),
-      ),
-      job.error && faultNotice("The diff did not finish", job.error),
-      job.notices.map((text) => notice("warn", text)),
-      report ? reportSections(report) : rowCounts(job),
+      jobHeading("diffs", job, fileNames),
+      el("div", { class: "sides" }, sides),
+      report ? reportSections(report) : jobCounts(job),
     ];
   });
 };

@@ -7,6 +7,9 @@ import type { ChangeSet, Listing, Table } from "../resources.ts";
 import type { Page } from "../view.ts";
 import { badge, card, empty, facts, grid, heading, link, muted, type Tone } from "../widgets.ts";
 
+/** So that a page of a thousand tables shows at once, and does not flood the service. */
+const CHARTS_PER_REFRESH = 30;
+
 export function tableStatus({ status, error }: Table): Child {
   return badge(status === "active" && error ? "retrying" : status);
 }
@@ -48,18 +51,22 @@ function overview(tables: Table[]): Child {
 export const tablesPage: Page = (view) => {
   view.title("Tables");
   /** A table's change sets are asked for again only when it has moved. */
-  const recent = new Map<string, { mark: string; changeSets: ChangeSet[] }>();
+  const recent = new Map<string, { mark: string; changeSets: ChangeSet[]; readMs: number }>();
 
-  async function refresh({ name, createdAt, watermark, status }: Table): Promise<void> {
-    const mark = [createdAt, watermark, status].join();
-    if (recent.get(name)?.mark === mark) return;
+  const markOf = ({ createdAt, watermark, status }: Table) => [createdAt, watermark, status].join();
+
+  async function refresh(table: Table): Promise<void> {
+    const { name } = table;
     const { items } = await get<Listing<ChangeSet>>(path`v1/tables/${name}/changesets?order=desc&limit=24`);
-    recent.set(name, { mark, changeSets: items });
+    recent.set(name, { mark: markOf(table), changeSets: items, readMs: Date.now() });
   }
 
   return view.live(async () => {
     const { items: tables } = await get<Listing<Table>>("v1/tables");
-    await Promise.allSettled(tables.map(refresh));
+    const readMs = ({ name }: Table) => recent.get(name)?.readMs ?? 0;
+    const moved = tables.filter((table) => recent.get(table.name)?.mark !== markOf(table));
+    const longestWaiting = moved.sort((a, b) => readMs(a) - readMs(b)).slice(0, CHARTS_PER_REFRESH);
+    await Promise.allSettled(longestWaiting.map(refresh));
     const top = heading({ title: "Tables", actions: newLink("#/register", "Register a table") });
     if (tables.length === 0) {
       const invitation = "Register a Delta table by its location, and its row changes appear here as commits land.";

@@ -1,0 +1,76 @@
+/** What the pages of diffs and of reconciliations share. */
+import { button, forAdmin } from "../actions.ts";
+import { call, download, get, path } from "../client.ts";
+import { type Child, el } from "../dom.ts";
+import { capitalized, count, relativeTime, time } from "../format.ts";
+import type { Job, Listing } from "../resources.ts";
+import { goTo, type View } from "../view.ts";
+import { badge, type Column, card, empty, facts, faultNotice, grid, heading, link, notice, pager } from "../widgets.ts";
+
+type Collection = "diffs" | "reconciliations";
+
+const KIND_NAMES: Record<Job["kind"], string> = {
+  rows: "Row diff",
+  report: "Deep report",
+  reconciliation: "Reconciliation",
+};
+
+export function datasetName(dataset: unknown): string {
+  if (typeof dataset === "string") return dataset;
+  return String(Reflect.get(Object(dataset), "location") ?? JSON.stringify(dataset));
+}
+
+export function shortName(dataset: unknown): HTMLElement {
+  return el("span", { class: "clipped tail", title: datasetName(dataset) }, el("bdi", {}, datasetName(dataset)));
+}
+
+function jobStatus({ status, summary }: Job): Child {
+  if (!summary) return badge(status);
+  if (summary.pairs?.some((pair) => pair.status === "failed")) return badge("incomplete", "bad");
+  return summary.equal ? badge("equal", "good") : badge("different", "warn");
+}
+
+export async function jobList(view: View, collection: Collection, columns: Column<Job>[], ifNone: string) {
+  const cursor = view.query.get("cursor") ?? "";
+  const { items, next } = await get<Listing<Job>>(path`v1/${collection}?limit=50&cursor=${cursor}`);
+  const list = grid(capitalized(collection), items, ({ id }) => id, [
+    ["Kind", ({ id, kind }) => link(path`#/${collection}/${id}`, KIND_NAMES[kind], { class: "name" })],
+    ...columns,
+    ["Result", jobStatus],
+    ["Started", ({ createdAt }) => relativeTime(createdAt)],
+  ]);
+  const older = pager(next && link(path`#/${collection}?cursor=${next}`, "Older"));
+  return card(`Recent ${collection}`, items.length > 0 ? [list, older] : empty(ifNone));
+}
+
+export function downloadButton(collection: Collection, { id }: Job, name: string, label = `Download ${name}`) {
+  return button(label, () => download(path`v1/${collection}/${id}/download?file=${name}`, name));
+}
+
+export function jobHeading(collection: Collection, job: Job, fileNames: string[]): Child {
+  const address = path`v1/${collection}/${job.id}`;
+  const remove = async () => {
+    await call("DELETE", address);
+    goTo(`/${collection}`);
+  };
+  const end =
+    job.status === "queued" || job.status === "running"
+      ? button("Cancel", () => call("POST", `${address}/cancel`))
+      : button("Delete", remove, { look: "danger", confirm: "Delete this job and its files?" });
+  return [
+    heading({
+      title: KIND_NAMES[job.kind],
+      trail: [[`#/${collection}`, capitalized(collection)]],
+      beside: jobStatus(job),
+      below: [time(job.createdAt), job.step && ` · ${job.step}`],
+      actions: [fileNames.map((name) => downloadButton(collection, job, name)), forAdmin(end)],
+    }),
+    job.error && faultNotice("It did not finish", job.error),
+    job.notices.map((text) => notice("warn", text)),
+  ];
+}
+
+export function jobCounts({ summary }: Job): Child {
+  const counts = Object.entries(summary?.counts ?? {});
+  return counts.length > 0 && facts(counts.map(([name, amount]) => [capitalized(name), count(amount)]));
+}
