@@ -72,6 +72,7 @@ function linesUnder(path: string, text: string, { delimiter, line }: { delimiter
 }
 
 function csvPairs(path: string, text: string, onNotice?: (message: string) => void): unknown[] {
+  if (/^```/m.test(text)) throw invalidConfig(path, "has a Markdown code fence", "Remove the ``` lines.");
   const header = findHeader(path, text);
   for (const [index, name] of header.cells.entries()) {
     if (header.fields[index] || name === "") continue;

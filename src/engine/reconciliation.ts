@@ -22,7 +22,13 @@ import { ReconciliationOutput } from "./reconciliation-output.ts";
 import type { RowDiffFormat } from "./row-diff-output.ts";
 import { bySide, keyColumns, rowsOfRepeatedKeys } from "./sql/matching.ts";
 import { cutOffQuery, findingsQuery, judgeKeys, keyCells, sourceCells } from "./sql/reconciliation.ts";
-import { newestRows, preparedSide, unreadableTimeQuery } from "./sql/reconciliation-sides.ts";
+import {
+  newestRows,
+  preparedSide,
+  rankingQuery,
+  rankingValues,
+  unreadableTimeQuery,
+} from "./sql/reconciliation-sides.ts";
 
 export interface ReconciliationRun extends RunContext {
   /** Gives a dataset as it is to be opened, or refuses it. */
@@ -47,12 +53,12 @@ async function checkTimes(session: Session, plan: ReconciliationPlan, sides: Rec
   }
 }
 
-/** Ranking sorts every row, so it is left out when the keys alone show that none repeats. */
 async function oneRowPerKey(session: Session, plan: ReconciliationPlan, sides: Record<Side, string>) {
-  const repeats = await rowsOfRepeatedKeys(session, sides, keyColumns(plan.keys.length), []);
-  return bySide((side) =>
-    repeats ? newestRows(session.dialect, plan, side, sides[side]) : `(SELECT *, 1 AS copies FROM ${sides[side]} s)`,
-  );
+  const keys = keyColumns(plan.keys.length);
+  const repeated = await rowsOfRepeatedKeys(session, sides, keys, rankingValues(session.dialect, plan));
+  const newest = async (side: Side) =>
+    newestRows(sides[side], repeated && (await session.materialize(rankingQuery(plan, repeated, side))));
+  return { left: await newest("left"), right: await newest("right") };
 }
 
 async function checkPair(

@@ -4,7 +4,7 @@ import { ComparatorScope } from "../../diff/comparator-scope.ts";
 import { isTime, type ReconciliationPlan } from "../../diff/reconciliation-plan.ts";
 import type { Dialect } from "../dialect.ts";
 import { conform, sideValue, storedValue } from "./conform.ts";
-import { commonTypeOf, keyColumns } from "./matching.ts";
+import { commonTypeOf, type RepeatedRows } from "./matching.ts";
 import { instantMicros } from "./tolerance.ts";
 
 const SPACE = "[ \\t\\r\\n\\xA0]";
@@ -63,19 +63,29 @@ export function unreadableTimeQuery(dialect: Dialect, plan: ReconciliationPlan, 
   return `SELECT min(substr(${sql}, 1, 40)) AS example FROM ${prepared} s WHERE updated IS NULL AND trim(${sql}) <> ''`;
 }
 
-/** One row for each key of a prepared side, the newest, with the number of `copies` that the key has. */
-export function newestRows(dialect: Dialect, plan: ReconciliationPlan, side: Side, prepared: string): string {
-  const key = keyColumns(plan.keys.length).join(", ");
-  // Ties go by value, so that sides which hold the same rows in another order pick the same one.
-  const values = (plan.compared ?? []).map((field) => sideValue(dialect, "s", side, [field], commonTypeOf(field)));
-  const order = [...["moment", ...values].map((value) => `${value} DESC NULLS LAST`), "pos DESC"];
+/** What decides which of a key's rows is judged. Ties go by value, so that the order of a side's rows has no say. */
+export function rankingValues(dialect: Dialect, { compared = [] }: ReconciliationPlan): ((side: Side) => string)[] {
+  const values = compared.map((field) => (side: Side) => sideValue(dialect, "s", side, [field], commonTypeOf(field)));
+  return [() => "s.moment", ...values];
+}
+
+/** Gives the `pos` of each row of a repeated key, its `place` from the newest, and the key's number of `copies`. */
+export function rankingQuery({ keys }: ReconciliationPlan, repeated: RepeatedRows, side: Side): string {
+  const key = repeated.columns.slice(0, keys.length).join(", ");
+  const order = [...repeated.columns.slice(keys.length), "pos"].map((column) => `${column} DESC NULLS LAST`);
+  return `
+    SELECT pos,
+      count(*) OVER (PARTITION BY ${key}) AS copies,
+      row_number() OVER (PARTITION BY ${key} ORDER BY ${order.join(", ")}) AS place
+    FROM ${repeated[side]} s`;
+}
+
+/** One row for each key of a prepared side, with its `copies`. Without a ranking, no key repeats. */
+export function newestRows(prepared: string, ranking?: string): string {
+  if (ranking === undefined) return `(SELECT *, 1 AS copies FROM ${prepared} s)`;
   return `(
-    SELECT * FROM (
-      SELECT s.*,
-        count(*) OVER (PARTITION BY ${key}) AS copies,
-        row_number() OVER (PARTITION BY ${key} ORDER BY ${order.join(", ")}) AS place
-      FROM ${prepared} s
-    ) ranked
-    WHERE place = 1
+    SELECT s.*, coalesce(ranking.copies, 1) AS copies
+    FROM ${prepared} s LEFT JOIN ${ranking} ranking ON s.pos = ranking.pos
+    WHERE coalesce(ranking.place, 1) = 1
   )`;
 }

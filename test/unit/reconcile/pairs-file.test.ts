@@ -56,6 +56,7 @@ test("optional columns are read, others are pointed out, and relative paths star
 
 test.each([
   ["empty.csv", "\n", /is empty/],
+  ["fenced.csv", `\`\`\`csv\n${CLEAN}\`\`\``, /Markdown code fence/],
   ["header.csv", "source,sink,keys,updated_at\n", /lists no pairs/],
   ["misspelt.csv", "source,sink,keys,updatd\na,b,id,at", /has no column for updatedAt/],
   ["twice.csv", "source,sink,target,keys,updated_at\na,b,c,id,at", /two columns for sink/],

@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { type Pair, type PairResult, reconcile } from "../../../src/index.ts";
@@ -225,6 +225,20 @@ test("keys and the updated-at column may be nested, and the column may be a numb
 test("an empty source has no cut-off, so nothing is ahead of it", async () => {
   const pair = await run(await datasets(SCHEMA, [], [[1, "", day(1)]]));
   expect([checked(pair).cutOff, statuses(pair)]).toEqual([null, { 1: "extra" }]);
+});
+
+test("a text sink with no rows, or with padded keys, is read as it is meant", async () => {
+  const sinks = {
+    "bare.csv": "id,name,updated\n",
+    "none.jsonl": "",
+    "padded.csv": `id,name,updated\n 1 ,a,${day(1)}\n`,
+  };
+  const folder = temporaryFolder();
+  for (const [name, text] of Object.entries(sinks)) writeFileSync(`${folder}/${name}`, text);
+  const source = await dataset(SCHEMA, [[1, "a", day(1)]]);
+  const pairs = Object.keys(sinks).map((name) => pairOf([source, `${folder}/${name}`]));
+  const result = await reconcile(pairs, { compareColumns: true }, { repairs: { folder } });
+  expect(result.pairs.map(statuses)).toEqual([{ 1: "missing" }, { 1: "missing" }, {}]);
 });
 
 test("the source can be pinned to a version", async () => {
