@@ -2,7 +2,7 @@
 import { bytesTouched, type ChangePlan } from "../diff/change-plan.ts";
 import type { Counts, Part, StoredRows } from "../diff/change-set.ts";
 import type { FileScan } from "../diff/file-set.ts";
-import type { Engine, Session, WrittenFile } from "./engine.ts";
+import type { Engine, Narrowed, Session, WrittenFile } from "./engine.ts";
 import { mapLimited } from "./parallel.ts";
 import {
   comparedColumns,
@@ -12,6 +12,7 @@ import {
   sharedKeysQuery,
   storedEventsQuery,
   storedSideQuery,
+  updatesQuery,
 } from "./sql/changes.ts";
 
 export interface Target {
@@ -49,23 +50,28 @@ function describe(plan: ChangePlan, { counts, repeatedKeys = 0, parts = [], rows
   return { rows: { ...rows, repeatedKeys, parts }, rowsRead, bytesRead: bytesTouched(plan) };
 }
 
+async function scanBoth(session: Session, plan: ChangePlan): Promise<Narrowed> {
+  const [before, after] = [await session.scan(plan.before), await session.scan(plan.after)];
+  return { rowsRead: before.rows + after.rows, sides: [before.relation, after.relation] };
+}
+
 async function deriveBothSides(session: Session, plan: ChangePlan, { store, prefix }: Target): Promise<Outcome> {
+  const { dialect } = session;
   const columns = comparedColumns(plan);
-  const [before, after] = (await session.scanChanged?.(plan)) ?? [
-    await session.scan(plan.before),
-    await session.scan(plan.after),
-  ];
-  const remainder = await session.materialize(
-    remainderQuery(session.dialect, columns, before.relation, after.relation),
-  );
-  const sharedKeys =
-    plan.options.keys.length > 0 ? await session.materialize(sharedKeysQuery(columns, remainder)) : undefined;
-  const events = await session.materialize(eventsQuery(session.dialect, columns, plan.options, remainder, sharedKeys));
+  const { rowsRead, sides, updates } = await (session.scanChanged?.(plan) ?? scanBoth(session, plan));
+  const queries = updates ? [updatesQuery(dialect, columns, plan.options, updates)] : [];
+  let sharedKeys: string | undefined;
+  if (sides) {
+    const remainder = await session.materialize(remainderQuery(dialect, columns, ...sides));
+    if (plan.options.keys.length > 0) sharedKeys = await session.materialize(sharedKeysQuery(columns, remainder));
+    queries.push(eventsQuery(dialect, columns, plan.options, remainder, sharedKeys));
+  }
+  const events = sides ? await session.materialize(queries.join("\nUNION ALL")) : `(${queries[0]}) events`;
   const [totals] = await session.rows(countsQuery(events, sharedKeys));
   const counts = { insert: Number(totals?.inserts), update: Number(totals?.updates), delete: Number(totals?.deletes) };
   const isEmpty = Object.values(counts).every((count) => count === 0);
   const files = isEmpty ? [] : await session.writeParquet(storedEventsQuery(columns, events), store, prefix);
-  return { counts, repeatedKeys: Number(totals?.repeated), parts: partsOf(files), rowsRead: before.rows + after.rows };
+  return { counts, repeatedKeys: Number(totals?.repeated), parts: partsOf(files), rowsRead };
 }
 
 function slicesOf(files: FileScan[]): FileScan[][] {

@@ -25,6 +25,15 @@ export interface Scan {
   rows: number;
 }
 
+/** A plan's rows, less any old and new ones that were shown to be equal, one for one. It has `sides`, `updates` or both. */
+export interface Narrowed {
+  rowsRead: number;
+  /** Relations as a scan's. */
+  sides?: [before: string, after: string];
+  /** A relation of the pairs of rows that are alone with their key, with `apos`, `b0`, `a0`, `b1`, `a1`, … */
+  updates?: string;
+}
+
 /** One piece of work on an engine. The comparison SQL in `sql/` is written against this, once for all engines. */
 export interface Session {
   readonly engine: EngineName;
@@ -32,8 +41,8 @@ export interface Session {
   /** Where results are turned into JSON and CSV. A DuckDB session is its own. */
   readonly local: DuckDbSession;
   scan(files: FileSet): Promise<Scan>;
-  /** Scans a plan's two sides, less any pairs of rows that it can cheaply prove equal. `rows` still counts them. */
-  scanChanged?(plan: ChangePlan): Promise<[before: Scan, after: Scan]>;
+  /** Where the engine has a quicker way than two plain scans. */
+  scanChanged?(plan: ChangePlan): Promise<Narrowed>;
   /** Runs a query once, and gives the name of a relation with its result that lasts until `close`. */
   materialize(query: string): Promise<string>;
   /** For counts and other small results of plain types. */

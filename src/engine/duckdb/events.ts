@@ -5,6 +5,7 @@
 import type { EventSource } from "../../diff/change-set.ts";
 import type { EventBlock, EventQuery } from "../../diff/event-query.ts";
 import { hasCode, messageOf } from "../../errors.ts";
+import { Slots } from "../../storage/slots.ts";
 import type { DuckDbEngine } from "./engine.ts";
 import { csvHeaderOf, csvRecords, emptyParquetQuery, parquetColumns } from "./event-download.ts";
 import { filterSql } from "./event-filter.ts";
@@ -25,6 +26,7 @@ interface Window {
 const FIRST_WINDOW_EVENTS = 7_680;
 const MAX_WINDOW_EVENTS = 245_760;
 const MAX_WINDOW_STORED_BYTES = 32 * 1024 * 1024;
+const BULK_WINDOWS_AT_ONCE = 2;
 const SPACE = 0x20;
 
 function* positionsOf(runs: Run[]): Generator<number, undefined> {
@@ -59,6 +61,8 @@ function restoreInnerBreaks(bytes: Buffer): void {
 export class EventReader {
   readonly #engine: DuckDbEngine;
   readonly #files: PartFiles;
+  /** A window is small work to the engine, so this keeps backfills from taking every slot that small commits need. */
+  readonly #bulkWindows = new Slots(BULK_WINDOWS_AT_ONCE);
 
   constructor(engine: DuckDbEngine, store: string) {
     this.#engine = engine;
@@ -157,9 +161,10 @@ export class EventReader {
       for (const run of runs) selects.push(await select(session, run));
       return session.spool(selects.join("\nUNION ALL") || emptyParquetQuery(source), format);
     };
-    // A window is bounded work, however large its change set.
     const inputBytes = format === "lines" ? 0 : runs.reduce((sum, run) => sum + run.part.sizeBytes, 0);
-    return this.#engine.run(write, signal, inputBytes).catch((error: unknown) => {
+    const start = (): Promise<Spool> => this.#engine.run(write, signal, inputBytes);
+    const isBulk = format === "lines" && runs.reduce((sum, run) => sum + run.end - run.start, 0) > FIRST_WINDOW_EVENTS;
+    return (isBulk ? this.#bulkWindows.run(start, signal) : start()).catch((error: unknown) => {
       throw hasCode(error, "DATA_FILE_UNREADABLE") ? damaged(source, messageOf(error)) : error;
     });
   }

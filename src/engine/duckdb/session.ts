@@ -14,7 +14,7 @@ import type { FileSet } from "../../diff/file-set.ts";
 import { joinLocation } from "../../storage/location.ts";
 import type { Storage } from "../../storage/storage.ts";
 import { checksumOf } from "../checksum.ts";
-import type { ResultRow, Scan, Session, WrittenFile } from "../engine.ts";
+import type { Narrowed, ResultRow, Session, WrittenFile } from "../engine.ts";
 import { duckDb, escapeGlob } from "./dialect.ts";
 import { engineError, scratchError } from "./errors.ts";
 import { type FileSetScan, scanFileSet } from "./scan.ts";
@@ -36,6 +36,9 @@ const INTERRUPT_EVERY_MS = 20;
 
 /** CSV with quoting off writes each value as it is. */
 const RAW_LINES = "FORMAT csv, HEADER false, QUOTE '', ESCAPE '', COMPRESSION none";
+
+/** Change sets are read whole, so bloom filters would be wasted, and large dictionaries cost more than they save. */
+const STORED_PARQUET = "FORMAT parquet, WRITE_BLOOM_FILTER false, DICTIONARY_SIZE_LIMIT 4096";
 
 function plainValue(value: DuckDBValue): ResultRow[string] {
   if (typeof value === "bigint") return Number(value);
@@ -112,7 +115,7 @@ export class DuckDbSession implements Session {
     return scanFileSet(this, files);
   }
 
-  scanChanged(plan: ChangePlan): Promise<[before: Scan, after: Scan]> {
+  scanChanged(plan: ChangePlan): Promise<Narrowed> {
     return scanChanged(this, plan);
   }
 
@@ -140,9 +143,7 @@ export class DuckDbSession implements Session {
 
   async writeParquet(query: string, store: string, prefix: string): Promise<WrittenFile[]> {
     const draft = this.scratchPath(".parquet");
-    const written = await this.execute(
-      `COPY (${query}) TO ${duckDb.text(draft)} (FORMAT parquet, WRITE_BLOOM_FILTER false)`,
-    );
+    const written = await this.execute(`COPY (${query}) TO ${duckDb.text(draft)} (${STORED_PARQUET})`);
     const path = `${prefix}.parquet`;
     const checksum = await checksumOf(draft);
     await this.context.store.publish(draft, joinLocation(store, path));

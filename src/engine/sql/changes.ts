@@ -61,11 +61,18 @@ export function sharedKeysQuery(columns: ComparedColumn[], remainder: string): s
     HAVING min(side) < max(side)`;
 }
 
-function changedNames(dialect: Dialect, columns: ComparedColumn[], comparators: CaptureOptions["comparators"]): string {
+const joinedValues = (column: ComparedColumn): [string, string] => [`b.${beforeSlot(column)}`, `a.c${column.index}`];
+
+function changedNames(
+  dialect: Dialect,
+  columns: ComparedColumn[],
+  comparators: CaptureOptions["comparators"],
+  valuesOf = joinedValues,
+): string {
   const names = columns
     .filter(({ role }) => role === "value")
     .map((column) => {
-      const [before, after] = [`b.${beforeSlot(column)}`, `a.c${column.index}`];
+      const [before, after] = valuesOf(column);
       const same = column.beforeType
         ? `${before} IS NULL AND ${after} IS NULL`
         : equivalent(dialect, comparators, column, before, after);
@@ -108,6 +115,23 @@ export function eventsQuery(
       FULL JOIN (SELECT * FROM ${remainder} WHERE side > 0) a ON a.pos = b.after_pos
     ) paired
     WHERE rank <> 1 OR ${dialect.listSize("changed")} > 0`;
+}
+
+/** The same, for rows that an engine has paired already. */
+export function updatesQuery(
+  dialect: Dialect,
+  columns: ComparedColumn[],
+  options: CaptureOptions,
+  updates: string,
+): string {
+  const valuesOf = ({ index }: ComparedColumn): [string, string] => [`b${index}`, `a${index}`];
+  return `
+    SELECT * FROM (
+      SELECT 1 AS rank, apos * 2 + 1 AS pos, ${changedNames(dialect, columns, options.comparators, valuesOf)} AS changed,
+             ${columns.flatMap(valuesOf).join(", ")}
+      FROM ${updates} pairs
+    ) described
+    WHERE ${dialect.listSize("changed")} > 0`;
 }
 
 export function countsQuery(events: string, sharedKeys: string | undefined): string {

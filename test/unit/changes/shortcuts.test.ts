@@ -35,7 +35,7 @@ test("every shortcut gives the oracle's changes", async () => {
     keys: fc.constantFrom([], ["id"]),
     mapping: fc.constantFrom("none", "id"),
   });
-  const times = { position: 0, bytes: 0, join: 0 };
+  const times = { position: 0, bytes: 0, join: 0, updates: 0 };
   const holds = fc.asyncProperty(commit, async ({ rows, kind, edits, cuts, hidden, keys, mapping }) => {
     const old: Row[] = rows.map((row, id) => ({ id: id === 5 ? null : id, part: "p", ...row }));
     let now = [...old];
@@ -70,7 +70,7 @@ test("every shortcut gives the oracle's changes", async () => {
     expect(asBag(found)).toEqual(asBag(await oracleChanges(before, after, [...keys])));
     for (const shortcut of taken) times[shortcut]++;
   });
-  await fc.assert(holds, { seed: 61, numRuns: Number(process.env.PROPERTY_RUNS ?? 40) });
+  await fc.assert(holds, { seed: 61, numRuns: 40 });
   expect(Math.min(...Object.values(times)), JSON.stringify(times)).toBeGreaterThanOrEqual(3);
 });
 
@@ -102,10 +102,10 @@ describe("on files of several row groups, with the usual tuning", () => {
   const lateEdits = "i % 7 + (i > 380000 AND i % 100 = 0)::INT";
 
   test.each([
-    ["rows updated in place", rows(lateEdits), ["position", "bytes"], { update: 199 }],
+    ["rows updated in place", rows(lateEdits), ["position", "bytes", "updates"], { update: 199 }],
     ["one row deleted", rows(undefined, "WHERE i <> 200001"), ["position"], { delete: 1 }],
-    ["the halves swapped", rows(lateEdits, "ORDER BY i < 170000, i"), ["position"], { update: 199 }],
-    ["rows shuffled", rows(lateEdits, "ORDER BY hash(i)"), ["join"], { update: 199 }],
+    ["the halves swapped", rows(lateEdits, "ORDER BY i < 170000, i"), ["position", "updates"], { update: 199 }],
+    ["rows shuffled", rows(lateEdits, "ORDER BY hash(i)"), ["join", "updates"], { update: 199 }],
     ["a row repeated", `${rows()} UNION ALL SELECT 7, 0, 'row 7' ORDER BY 3, 1`, [], { insert: 1 }],
   ])("%s give the plain path's events", async (_, query, shortcuts, counts) => {
     const table = await newTable("id long, amount long, note string", rows());

@@ -27,7 +27,7 @@ export async function findAnchors(comparison: Comparison): Promise<Anchor[]> {
   const { session, before, after, tuning } = comparison;
   const every = Math.max(tuning.anchorEvery, Math.ceil(Math.min(before.rows, after.rows) / MAX_ANCHORS));
   const sample = (side: number, scan: string): string =>
-    `SELECT ${side} AS side, pos, ${hashOf(anchorColumns(comparison))} AS digest FROM ${scan} WHERE digest % ${every} = 0`;
+    `SELECT ${side} AS side, pos, ${hashOf(anchorColumns(comparison))} AS digest FROM ${scan} WHERE digest <= ${(2n ** 64n - 1n) / BigInt(every)}::UBIGINT`;
   const found = await session.rows(`
     SELECT max(pos) FILTER (side = 0) AS old, max(pos) FILTER (side = 1) AS new
     FROM (${sample(0, before.relation)} UNION ALL ${sample(1, after.relation)})

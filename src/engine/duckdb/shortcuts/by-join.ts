@@ -1,32 +1,34 @@
 /**
- * Drops equal rows with a join on all their values, which holds one side in memory where grouping holds both.
- * A join pairs rows one for one only when none repeats. So the old rows are first shown to be distinct; then each new
- * row has one partner at most, and if as many rows were dropped on each side, so has each old row.
+ * Pairs rows with a join, which holds one side in memory where grouping holds both, and drops the equal pairs.
+ * It joins on the keys, or else on all values. A join is one for one only when those don't repeat. So the old rows are
+ * first shown to be distinct in them; then each new row has one partner at most, and if the counts of rows that are
+ * left differ as the two sides did, so has each old row.
  */
+import type { ComparedColumn } from "../../sql/changes.ts";
 import { duckDb } from "../dialect.ts";
 import { hashOf } from "./anchors.ts";
-import { type Comparison, type Remainder, sidesOf } from "./comparison.ts";
+import type { Comparison } from "./comparison.ts";
 
-/** Rows whose hashes differ are different. */
-async function areOldRowsDistinct({ session, compared, before }: Comparison): Promise<boolean> {
-  const keys = compared.filter(({ role }) => role === "key");
-  const digest = hashOf(keys.length > 0 ? keys : compared);
-  const [found] = await session.rows(`SELECT count(*) AS n FROM (SELECT DISTINCT ${digest} FROM ${before.relation})`);
-  return found?.n === before.rows;
-}
+const allSame = (columns: ComparedColumn[]): string =>
+  columns.map(({ index }) => duckDb.same(`a.c${index}`, `b.c${index}`)).join(" AND ") || "true";
 
-/** Undefined where rows repeat. */
-export async function cancelByJoin(comparison: Comparison): Promise<Remainder | undefined> {
+/** Gives a table of pairs, or undefined where rows repeat. */
+export async function cancelByJoin(comparison: Comparison): Promise<string | undefined> {
   const { session, columns, compared, before, after, tuning } = comparison;
-  if (!(await areOldRowsDistinct(comparison))) return undefined;
+  const keys = compared.filter(({ role }) => role === "key");
+  const joinedOn = keys.length > 0 ? keys : compared;
+  // Rows whose hashes differ are different.
+  const digests = `SELECT DISTINCT ${hashOf(joinedOn)} FROM ${before.relation}`;
+  const [distinct] = await session.rows(`SELECT count(*) AS found FROM (${digests})`);
+  if (distinct?.found !== before.rows) return undefined;
+
   const values = columns.map(({ index }) => `b.c${index} AS b${index}, a.c${index} AS a${index}`);
   const pairs = await session.materialize(`
     SELECT b.pos AS bpos, a.pos AS apos, ${values.join(", ")}
-    FROM ${after.relation} a FULL JOIN ${before.relation} b
-      ON ${compared.map(({ index }) => duckDb.same(`a.c${index}`, `b.c${index}`)).join(" AND ")}
-    WHERE b.pos IS NULL OR a.pos IS NULL`);
-  const [kept] = await session.rows(`SELECT count(bpos) AS old, count(apos) AS new FROM ${pairs}`);
-  if (before.rows - Number(kept?.old) !== after.rows - Number(kept?.new)) return undefined;
+    FROM ${after.relation} a FULL JOIN ${before.relation} b ON ${allSame(joinedOn)}
+    WHERE b.pos IS NULL OR a.pos IS NULL OR NOT (${allSame(compared.filter((column) => !joinedOn.includes(column)))})`);
+  const [left] = await session.rows(`SELECT count(bpos) - count(apos) AS surplus FROM ${pairs}`);
+  if (left?.surplus !== before.rows - after.rows) return undefined;
   tuning.onTaken?.("join");
-  return sidesOf(comparison, pairs);
+  return pairs;
 }

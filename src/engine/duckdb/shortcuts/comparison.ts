@@ -3,7 +3,7 @@ import type { ComparedColumn } from "../../sql/changes.ts";
 import type { FileSetScan } from "../scan.ts";
 import type { DuckDbSession } from "../session.ts";
 
-export type Shortcut = "position" | "bytes" | "join";
+export type Shortcut = "position" | "bytes" | "join" | "updates";
 
 /** These decide only how fast a change set is derived, never what is in it. */
 export interface Tuning {
@@ -28,16 +28,4 @@ export interface Comparison {
   before: FileSetScan;
   after: FileSetScan;
   tuning: Tuning;
-}
-
-/** The rows that a shortcut could not cancel, as relations in the form of a scan's. */
-export type Remainder = [before: string, after: string];
-
-/** The two sides of a table with the columns `bpos`, `apos`, `b0`, `a0`, …, where a null position means no row. */
-export function sidesOf({ columns }: Comparison, pairs: string): Remainder {
-  const side = (letter: string): string => {
-    const values = columns.map(({ index }) => `${letter}${index} AS c${index}`);
-    return `(SELECT ${letter}pos AS pos, ${values.join(", ")} FROM ${pairs} WHERE ${letter}pos IS NOT NULL)`;
-  };
-  return [side("b"), side("a")];
 }

@@ -5,10 +5,12 @@
  */
 import { type FileHandle, open } from "node:fs/promises";
 import { type ColumnChunk, parquetSchema } from "hyparquet";
+import { mapLimited } from "../../parallel.ts";
 import { scratchError } from "../errors.ts";
 import type { Piece, Run } from "./runs.ts";
 
 const BLOCK_BYTES = 512 * 1024;
+const COLUMNS_AT_ONCE = 3;
 
 interface Group {
   firstRow: number;
@@ -87,19 +89,23 @@ function areStoredAlike({ before, after }: Run): boolean {
   );
 }
 
-/** Of the files' own top-level columns, given by place, those that hold the same bytes for the whole run. */
-export async function columnsWithSameBytes(run: Run, places: number[]): Promise<Set<number>> {
-  const same = new Set<number>();
+/** The stored size of each of the files' own top-level columns, given by place, that is the same bytes in both. */
+export async function columnsWithSameBytes(run: Run, places: number[]): Promise<Map<number, number>> {
+  const same = new Map<number, number>();
   if (!areStoredAlike(run)) return same;
   const stored = parquetSchema(run.before.file.footer).children;
   const [before, after] = [groupsOf(run.before), groupsOf(run.after)];
   const files: FileHandle[] = [];
   try {
     for (const { file } of [run.before, run.after]) files.push(await open(file.path));
-    for (const place of places) {
+    await mapLimited(places, COLUMNS_AT_ONCE, async (place) => {
       const extents = extentsOf(stored[place]?.element.name, before, after);
-      if (extents && (await areEqual(files, extents))) same.add(place);
-    }
+      if (!extents || !(await areEqual(files, extents))) return;
+      same.set(
+        place,
+        extents.reduce((sum, { length }) => sum + length, 0),
+      );
+    });
     return same;
   } catch (error) {
     throw scratchError(error);

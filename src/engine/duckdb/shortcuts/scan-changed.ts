@@ -3,14 +3,16 @@
  * together with a new row that it has shown to be equal, so what remains gives the same change set.
  */
 import type { ChangePlan } from "../../../diff/change-plan.ts";
-import type { Scan } from "../../engine.ts";
+import type { Narrowed } from "../../engine.ts";
 import { comparedColumns } from "../../sql/changes.ts";
 import type { DuckDbSession } from "../session.ts";
 import { anchorColumns, findAnchors } from "./anchors.ts";
 import { cancelByJoin } from "./by-join.ts";
-import { cancelByPosition, type Task, tasksOf } from "./by-position.ts";
-import type { Comparison, Remainder } from "./comparison.ts";
+import { cancelByPosition } from "./by-position.ts";
+import type { Comparison } from "./comparison.ts";
+import { sortOutPairs } from "./pairs.ts";
 import { findRuns } from "./runs.ts";
+import { type Task, tasksOf } from "./tasks.ts";
 
 /** Below this share of rows in runs, grouping the others costs more than joining all. */
 const MIN_ALIGNED_SHARE = 0.7;
@@ -28,7 +30,7 @@ async function tasksInPlace(comparison: Comparison): Promise<Task[] | undefined>
   return tasks.every(({ same }) => anchors.every((column) => same.has(column))) ? tasks : undefined;
 }
 
-async function takeShortcut(comparison: Comparison): Promise<Remainder | undefined> {
+async function takeShortcut(comparison: Comparison): Promise<string | undefined> {
   const { before, after } = comparison;
   const inPlace = await tasksInPlace(comparison);
   if (inPlace) return cancelByPosition(comparison, inPlace);
@@ -37,7 +39,7 @@ async function takeShortcut(comparison: Comparison): Promise<Remainder | undefin
   return cancelByPosition(comparison, await tasksOf(comparison, runs));
 }
 
-export async function scanChanged(session: DuckDbSession, plan: ChangePlan): Promise<[before: Scan, after: Scan]> {
+export async function scanChanged(session: DuckDbSession, plan: ChangePlan): Promise<Narrowed> {
   const [before, after] = [await session.scan(plan.before), await session.scan(plan.after)];
   const { tuning } = session.context;
   const columns = comparedColumns(plan);
@@ -46,10 +48,10 @@ export async function scanChanged(session: DuckDbSession, plan: ChangePlan): Pro
     Math.min(before.rows, after.rows) >= tuning.minRows &&
     compared.length > 0 &&
     columns.every(({ beforeType }) => !beforeType);
-  const remainder = applies && (await takeShortcut({ session, plan, columns, compared, before, after, tuning }));
-  if (!remainder) return [before, after];
-  return [
-    { relation: remainder[0], rows: before.rows },
-    { relation: remainder[1], rows: after.rows },
-  ];
+  const comparison = { session, plan, columns, compared, before, after, tuning };
+  const pairs = applies && (await takeShortcut(comparison));
+  const rowsRead = before.rows + after.rows;
+  return pairs
+    ? { rowsRead, ...(await sortOutPairs(comparison, pairs)) }
+    : { rowsRead, sides: [before.relation, after.relation] };
 }

@@ -1,0 +1,59 @@
+/** Cuts runs into pieces of work, and finds out what each need not read. */
+import { mapLimited } from "../../parallel.ts";
+import type { ComparedColumn } from "../../sql/changes.ts";
+import { projectionOf } from "../projection.ts";
+import { isFromLog } from "../scan.ts";
+import type { Comparison } from "./comparison.ts";
+import { cutAtRowGroups, cutRun, lengthOf, type Run } from "./runs.ts";
+import { columnsWithSameBytes } from "./same-bytes.ts";
+
+export interface Task extends Run {
+  /** The columns known to be equal throughout, with their stored size. They are read from the new file alone. */
+  same: Map<ComparedColumn, number>;
+}
+
+const MAX_SHARES = 4;
+
+async function taskOf({ session, plan, columns }: Comparison, run: Run): Promise<Task> {
+  const old = await projectionOf(session, plan.before, run.before.file);
+  const now = await projectionOf(session, plan.after, run.after.file);
+  const readAlike = columns.flatMap((column) => {
+    const [was, is] = [plan.before.fields[column.index], plan.after.fields[column.index]];
+    if (!was || !is || isFromLog(run.before.file, was) || isFromLog(run.after.file, is)) return [];
+    const place = now.columnOf(is);
+    return old.columnOf(was) === place && old.valueOf(was) === now.valueOf(is) ? [{ column, place }] : [];
+  });
+  const sizes = await columnsWithSameBytes(
+    run,
+    readAlike.map(({ place }) => place),
+  );
+  const same = readAlike.filter(({ place }) => sizes.has(place));
+  return { ...run, same: new Map(same.map(({ column, place }) => [column, sizes.get(place) ?? 0])) };
+}
+
+export function tasksOf(comparison: Comparison, runs: Run[]): Promise<Task[]> {
+  const parts = runs.flatMap((run) => cutAtRowGroups(run, comparison.tuning.taskRows));
+  return mapLimited(parts, comparison.session.context.threads, (part) => taskOf(comparison, part));
+}
+
+/** Halves the longest task until every thread has one, and gives the longest first. */
+export function shareRows(tasks: Task[], threads: number, taskRows: number): Task[] {
+  const [longest, ...others] = tasks.toSorted((a, b) => lengthOf(b.after) - lengthOf(a.after));
+  if (!longest) return [];
+  const rows = lengthOf(longest.after);
+  const isEnough = tasks.length >= threads || rows < taskRows;
+  const halves = isEnough ? [] : cutRun(longest, [Math.floor(rows / 2)]).map((half) => ({ ...longest, ...half }));
+  return halves.length === 2 ? shareRows([...halves, ...others], threads, taskRows) : [longest, ...others];
+}
+
+/** The equal columns in groups of about one size. Threads can split a row group's columns, but hardly its rows. */
+export function shareColumns({ same }: Task, threads: number): ComparedColumn[][] {
+  const length = Math.min(threads, MAX_SHARES, same.size);
+  const shares = Array.from({ length }, () => ({ bytes: 0, columns: [] as ComparedColumn[] }));
+  for (const [column, bytes] of [...same].sort((a, b) => b[1] - a[1])) {
+    const lightest = shares.reduce((a, b) => (b.bytes < a.bytes ? b : a));
+    lightest.bytes += bytes;
+    lightest.columns.push(column);
+  }
+  return shares.map(({ columns }) => columns);
+}
