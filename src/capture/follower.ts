@@ -153,7 +153,8 @@ export class Follower {
         this.#backOff();
         return true;
       }
-      if (!signal.aborted && !hasCode(error, "TABLE_CHANGED") && (await this.#recordFault(error))) return true;
+      const isRecorded = !signal.aborted && !hasCode(error, "TABLE_CHANGED") && (await this.#recordFault(error));
+      if (isRecorded && !signal.aborted) return true;
       this.#wanted = true;
       return false;
     } finally {

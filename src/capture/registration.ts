@@ -1,4 +1,6 @@
 /** Checks all that a user asked for against the table itself. It stores nothing. */
+import { realpath } from "node:fs/promises";
+import { resolve } from "node:path";
 import type { DeltaLog, Snapshot } from "../delta/model.ts";
 import { normalizeTime } from "../delta/partition-times.ts";
 import type { CaptureOptions } from "../diff/change-plan.ts";
@@ -7,7 +9,7 @@ import { parseTime } from "../settings/time.ts";
 import { validate } from "../settings/validate.ts";
 import { newId } from "../state/ids.ts";
 import type { TableChoices, TableRecord, TableStart } from "../state/table-record.ts";
-import { parseLocation } from "../storage/location.ts";
+import { isLocal, parseLocation } from "../storage/location.ts";
 import type { CaptureContext } from "./context.ts";
 import { optionsAtStart, resolveOptions } from "./plan-options.ts";
 import { sourceOf } from "./position.ts";
@@ -40,6 +42,21 @@ export function readRegistration(context: CaptureContext, registration: unknown)
   const choices: TableChoices = { start: start ?? "latest", schedule, watch, engine, allowCatalogManaged };
   const options: CaptureOptions = { ...rest, keys: rest.keys ?? [] };
   return { name, location: parseLocation(location), choices, options };
+}
+
+/** Nothing is ever written under a watched table. Its VACUUM would also delete files that its log doesn't name. */
+async function checkApart({ store, settings }: CaptureContext, table: string): Promise<void> {
+  const asFolder = async (location: string) =>
+    `${isLocal(location) ? await realpath(location).catch(() => location) : location}/`;
+  for (const own of [store.location, resolve(settings.dataDir)]) {
+    if (!(await asFolder(own)).startsWith(await asFolder(table))) continue;
+    throw new DeltaCdcError({
+      code: "STORE_INSIDE_TABLE",
+      kind: "invalid",
+      message: `delta-cdc keeps its own files in ${own}, which is inside the table, where VACUUM would delete them.`,
+      remedy: "Start the service with a --data-dir and a --store outside the table's folder.",
+    });
+  }
 }
 
 function invalidStart(message: string, remedy: string): DeltaCdcError {
@@ -86,6 +103,7 @@ export async function newTable(context: CaptureContext, registration: TableRegis
   const { name, location, choices, options } = readRegistration(context, registration);
   const log = context.openLog(location, choices);
   const latestVersion = await log.latestVersion();
+  await checkApart(context, location);
   const { version, withRows } = await findStart(log, choices.start, latestVersion);
   const base = await log.snapshot(version);
   return {

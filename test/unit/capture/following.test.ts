@@ -64,6 +64,13 @@ describe("registration", async () => {
     expect((await tables.list()).map(({ name }) => name).filter((name) => !/^t\d+$/.test(name))).toEqual([]);
   });
 
+  it("refuses a table that has the store inside it, but not one beside it", async () => {
+    const [around, beside] = [await wordTable({ 1: "a" }), await wordTable({ 1: "a" })];
+    const inside = await startTestService({ store: join(around.location, "feed"), dataDir: `${beside.location}-data` });
+    await expect(follow(inside, around)).rejects.toMatchObject({ code: "STORE_INSIDE_TABLE" });
+    expect(await inside.tables.get(await follow(inside, beside))).toMatchObject({ status: "active" });
+  });
+
   it("refuses an unknown time zone", async () => {
     await expect(follow(service, table, { partitionTimeZone: "Mars/Base" })).rejects.toMatchObject({
       code: "UNKNOWN_TIME_ZONE",
