@@ -5,7 +5,7 @@
 import { deepStrictEqual } from "node:assert";
 import { fork } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { linkSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -29,27 +29,40 @@ const rows = Number(rowsText);
 
 const times = <T>(count: number, make: (index: number) => T): T[] => Array.from({ length: count }, (_, at) => make(at));
 
-/** Values are all but unique, so that nothing is gained from dictionaries. A quarter of the fields are text. */
+/** A field's values are all but unique, so that nothing is gained from dictionaries. A quarter of the fields are text. */
 function leaf(number: number, isEdited: boolean): string {
-  const value = `((id * 2654435761 + ${number}) % 1000000007${isEdited ? ` + (id % ${PERIOD} = ${number})::INT` : ""})`;
-  return [value, `${value} / 8`, `'text-' || ${value}`, `${value}::INTEGER`][number % 4] as string;
+  const forms = [`n + ${number}`, `fraction + ${number}`, `text || '-${number}'`, `small + ${number}`];
+  const value = forms[number % forms.length] as string;
+  return isEdited ? `CASE WHEN id % ${PERIOD} = ${number} THEN '-1' ELSE ${value} END` : value;
 }
 
+function rowsQuery(firstId: number, filter: string, isEdited: boolean): string {
+  const block = (first: number) => duckDb.struct(times(LEAVES, (at) => [`f${at}`, leaf(first + at, isEdited)]));
+  const group = (index: number) =>
+    duckDb.struct(times(BLOCKS, (at) => [`b${at}`, block((index * BLOCKS + at) * LEAVES)]));
+  return `
+    SELECT id, ${times(GROUPS, (index) => `${group(index)} AS g${index}`)}
+    FROM (
+      SELECT id, id * 2654435761 % 1000000007 AS n, n / 8 AS fraction, 'text-' || n AS text, n::INTEGER AS small
+      FROM range(${firstId}, ${firstId + rows}) t(id)
+      WHERE ${filter}
+    )`;
+}
+
+/** The rows that both sides have alike are written once, and linked into both folders. */
 async function writeSides(folder: string): Promise<void> {
   const instance = await DuckDBInstance.create(":memory:");
   const connection = await instance.connect();
-  for (const [name, firstId] of [
-    ["left", 0],
-    ["right", UNPAIRED],
-  ] as const) {
-    const block = (first: number) =>
-      duckDb.struct(times(LEAVES, (at) => [`f${at}`, leaf(first + at, name === "right")]));
-    const group = (index: number) =>
-      duckDb.struct(times(BLOCKS, (at) => [`b${at}`, block((index * BLOCKS + at) * LEAVES)]));
-    await connection.run(`
-      COPY (SELECT id, ${times(GROUPS, (index) => `${group(index)} AS g${index}`)} FROM range(${firstId}, ${firstId + rows}) t(id))
-      TO ${duckDb.text(join(folder, `${name}.parquet`))} (ROW_GROUP_SIZE 50000)`);
-  }
+  const write = (path: string, query: string) =>
+    connection.run(`
+      COPY (${query}) TO ${duckDb.text(join(folder, path))}
+      (ROW_GROUP_SIZE 50000, DICTIONARY_SIZE_LIMIT 0, COMPRESSION uncompressed)`);
+  const isAlike = `id % ${PERIOD} >= ${FIELDS} AND id < ${rows}`;
+  for (const side of ["left", "right"]) mkdirSync(join(folder, side));
+  await write("left/alike.parquet", rowsQuery(0, isAlike, false));
+  linkSync(join(folder, "left/alike.parquet"), join(folder, "right/alike.parquet"));
+  await write("left/own.parquet", rowsQuery(0, `NOT (${isAlike})`, false));
+  await write("right/own.parquet", rowsQuery(UNPAIRED, `NOT (${isAlike})`, true));
   connection.closeSync();
   instance.closeSync();
 }
@@ -59,8 +72,8 @@ async function measure(folder: string): Promise<void> {
   const seconds = () => Number(((performance.now() - startedMs) / 1000).toFixed(1));
   const peakMib = () => Math.round(process.resourceUsage().maxRSS / 1024);
   const result = await report(
-    join(folder, "left.parquet"),
-    join(folder, "right.parquet"),
+    join(folder, "left"),
+    join(folder, "right"),
     { keys: ["id"] },
     {
       memoryLimitBytes: Number(memoryText) * MIB,

@@ -7,6 +7,10 @@ export function isUsersOwn(comparator: Comparator): boolean {
   return comparator.kind === "sql" || comparator.kind === "function";
 }
 
+export function hasUsersOwn({ default: fallback, byType = {}, byColumn = {} }: ComparatorOptions = {}): boolean {
+  return [fallback ?? [], Object.values(byType), Object.values(byColumn)].flat().some(isUsersOwn);
+}
+
 /**
  * Finds the comparator for each place in a row. The first that fits the value's type wins, in this order: the
  * field's own, those of the fields around it, its type's, those of the types around it, the default.

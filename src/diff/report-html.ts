@@ -62,7 +62,8 @@ function cut(text: string, chars: number): string {
 /** A value with the stretch in which it differs from `other` marked, and a little of what surrounds it. */
 function markedView(value: JsonValue | undefined, other: JsonValue | undefined): Markup {
   const [chars, otherChars] = [[...stringifyExactJson(value ?? null)], [...stringifyExactJson(other ?? null)]];
-  const shared = Math.min(chars.length, otherChars.length);
+  // Digits that two numbers happen to share mean nothing.
+  const shared = typeof value === "number" || typeof value === "bigint" ? 0 : Math.min(chars.length, otherChars.length);
   let [start, tail] = [0, 0];
   while (start < shared && chars[start] === otherChars[start]) start++;
   while (tail < shared - start && chars.at(-1 - tail) === otherChars.at(-1 - tail)) tail++;
@@ -206,8 +207,8 @@ function datasetView({ name, version, rows }: ReportedDataset): Markup {
 export function renderHtml(report: Report): string {
   const verdict = report.equal ? "The datasets match" : "The datasets differ";
   const arrays = report.arrays.map(
-    (array) => html`<h2>Items of ${array.path}</h2>
-<p class="faint">Matched by ${array.keys.length > 0 ? codeList(array.keys) : "position"} within paired records.</p>${recordsView(array)}`,
+    (array) => html`<h2>In the array ${code(array.path)}</h2>
+<p class="faint">Items are matched by ${array.keys.length > 0 ? codeList(array.keys) : "position"} within paired records.</p>${recordsView(array)}`,
   );
   return html`<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">

@@ -24,6 +24,8 @@ code { font: .875rem/1.45 ui-monospace, Menlo, Consolas, monospace; overflow-wra
 mark { border-radius: 2px; color: inherit; background: var(--right-mark); }
 .left mark { background: var(--left-mark); }
 .faint, dt, th { color: var(--faint); }
+h2 code { font-size: inherit; font-weight: inherit; }
+code + .faint, .faint + code { margin-left: .3rem; }
 .card { margin-top: .75rem; border: 1px solid var(--line); border-radius: 8px; background: var(--card); }
 dl { display: grid; grid-template-columns: max-content 1fr; gap: .25rem 1.25rem; padding: 1rem; margin-bottom: 0; }
 dd { margin: 0; }

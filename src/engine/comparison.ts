@@ -1,7 +1,7 @@
 /** The start that the row diff and the report have in common. */
 import type { Field } from "../delta/types.ts";
 import { type Alignment, alignFields } from "../diff/alignment.ts";
-import { isUsersOwn } from "../diff/comparator-scope.ts";
+import { hasUsersOwn } from "../diff/comparator-scope.ts";
 import type { CompareOptions } from "../diff/options.ts";
 import { asCodedError, DeltaCdcError } from "../errors.ts";
 import { bindFunctions } from "./duckdb/user-functions.ts";
@@ -21,13 +21,11 @@ export async function withAlignment<T>(
   work: (alignment: Alignment) => Promise<T>,
 ): Promise<T> {
   const alignment = alignFields(left.fields, right.fields, options);
-  const { default: fallback, byType = {}, byColumn = {} } = alignment.comparators;
-  const runsUsersCode = [fallback ?? [], Object.values(byType), Object.values(byColumn)].flat().some(isUsersOwn);
   try {
     return await work({ ...alignment, comparators: bindFunctions(session, alignment.comparators) });
   } catch (error) {
     const { code, message } = asCodedError(error);
-    if (!runsUsersCode || !["ENGINE_FAILED", "DATA_FILE_UNREADABLE"].includes(code)) throw error;
+    if (!hasUsersOwn(alignment.comparators) || !["ENGINE_FAILED", "DATA_FILE_UNREADABLE"].includes(code)) throw error;
     throw new DeltaCdcError({
       code: "COMPARATOR_FAILED",
       kind: "invalid",

@@ -67,7 +67,9 @@ export async function findFiles(storage: Storage, location: string, given: FileF
       'Name one file, or set "format" (--input-format) to read only the files of that format.',
     );
   }
-  const format = given ?? formatByName(first) ?? (await formatByContent(storage, first));
+  // A format that is set for both sides is not meant for the one that is plainly Parquet.
+  const isParquet = !stranger && formatByName(first) === "parquet";
+  const format = (isParquet ? undefined : given) ?? formatByName(first) ?? (await formatByContent(storage, first));
   const named = all.filter((file) => formatByName(file) === format);
   const files = named.length > 0 ? named : all;
   if (format !== "parquet" && files.some(({ partitions }) => partitions.size > 0)) {

@@ -67,8 +67,8 @@ async function prepareText({ local }: Session, dataset: TextDataset, context: Da
   };
 }
 
-function typingOf(session: Session, { keys = [], onNotice }: DatasetContext) {
-  return { session, keys, notice: onNotice ?? (() => {}) };
+function typingOf(session: Session, { keys = [], ignore = [], onNotice }: DatasetContext) {
+  return { session, keys, ignore, notice: onNotice ?? (() => {}) };
 }
 
 async function openBeside(

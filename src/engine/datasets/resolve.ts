@@ -25,6 +25,8 @@ export interface DatasetContext {
   readCheckpoint: CheckpointReader;
   /** Text in these columns is never guessed to be a fraction. */
   keys?: string[];
+  /** These are left as text where they are ambiguous. */
+  ignore?: string[];
   aliases?: { left?: Record<string, string>; right?: Record<string, string> };
   signal?: AbortSignal;
   onProgress?: (step: string) => void;

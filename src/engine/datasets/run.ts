@@ -1,4 +1,6 @@
 /** Takes two datasets to the engine that suits them. */
+
+import { hasUsersOwn } from "../../diff/comparator-scope.ts";
 import { type Dataset, withReadOptions } from "../../diff/dataset.ts";
 import type { CompareOptions } from "../../diff/options.ts";
 import { DeltaCdcError } from "../../errors.ts";
@@ -7,20 +9,20 @@ import type { Session } from "../engine.ts";
 import { type OpenDataset, openDatasets } from "./open.ts";
 import { type DatasetContext, resolveDataset } from "./resolve.ts";
 
-export interface RunContext extends Omit<DatasetContext, "keys" | "aliases"> {
+export interface RunContext extends Omit<DatasetContext, "keys" | "ignore" | "aliases"> {
   engines: Engines;
   engine: EngineChoice;
 }
 
-/** Opens both datasets and runs `work` on them. `auto` keeps what Spark can't read on DuckDB. */
+/** Opens both datasets and runs `work` on them. `auto` keeps on DuckDB what Spark can't read, and users' own comparators. */
 export async function runOnDatasets<T>(
   run: RunContext,
   [left, right]: [left: Dataset, right: Dataset],
-  { read, leftRead, rightRead, keys, leftAliases, rightAliases }: CompareOptions,
+  { read, leftRead, rightRead, keys, ignore, leftAliases, rightAliases, comparators }: CompareOptions,
   work: (session: Session, left: OpenDataset, right: OpenDataset) => Promise<T>,
 ): Promise<T> {
   run.engines.check(run.engine);
-  const context = { ...run, keys, aliases: { left: leftAliases, right: rightAliases } };
+  const context = { ...run, keys, ignore, aliases: { left: leftAliases, right: rightAliases } };
   const first = await resolveDataset(withReadOptions(left, { ...read, ...leftRead }), context);
   const second = await resolveDataset(withReadOptions(right, { ...read, ...rightRead }), context);
   const local = [first, second].find(({ format }) => format !== "delta" && format !== "parquet");
@@ -32,7 +34,8 @@ export async function runOnDatasets<T>(
       remedy: 'Choose the engine "duckdb" or "auto", or convert the dataset to Parquet.',
     });
   }
-  const engine = run.engines.pick(local ? "duckdb" : run.engine, first.sizeBytes + second.sizeBytes);
+  const staysLocal = local || (run.engine === "auto" && hasUsersOwn(comparators));
+  const engine = run.engines.pick(staysLocal ? "duckdb" : run.engine, first.sizeBytes + second.sizeBytes);
   return engine.run(
     async (session) => work(session, ...(await openDatasets(session, first, second, context))),
     run.signal,

@@ -25,6 +25,7 @@ import { declaredTypes, type TextShape, type TextTable, textPlaces, typedQuery }
 export interface TypingContext {
   session: Session;
   keys: string[];
+  ignore: string[];
   notice(message: string): void;
 }
 
@@ -58,7 +59,8 @@ function ambiguous(column: TextColumn, { spellings, example }: Survey): DeltaCdc
   });
 }
 
-function settle(table: TextTable, column: TextColumn, found: Survey, evidence: Spelling[]): Spelling | undefined {
+/** Undefined where no spelling fits, or nothing decides between two. */
+function settle(table: TextTable, found: Survey, evidence: Spelling[]): Spelling | undefined {
   const { spellings, example } = found;
   if (spellings.length < 2) return spellings[0];
   const isTime = spellings[0]?.family === "time";
@@ -67,9 +69,7 @@ function settle(table: TextTable, column: TextColumn, found: Survey, evidence: S
   const usual = !isTime && table.delimiter !== ";" && !example?.includes(",") ? "." : undefined;
   const given = isTime ? table.options.dateOrder : table.options.decimalSeparator;
   const convention = given ?? (shown.length === 1 ? shown[0]?.convention : usual);
-  const spelling = spellings.find((candidate) => candidate.convention === convention);
-  if (!spelling) throw ambiguous(column, found);
-  return spelling;
+  return spellings.find((candidate) => candidate.convention === convention);
 }
 
 function innermost(type: DataType): DataType {
@@ -77,7 +77,7 @@ function innermost(type: DataType): DataType {
 }
 
 async function readPlaces(
-  { session, keys }: TypingContext,
+  { session, keys, ignore }: TypingContext,
   { table, renamed }: TextSide,
   otherPaths: string[],
   wantedFor: (name: string) => DataType | undefined,
@@ -101,9 +101,12 @@ async function readPlaces(
   const evidence = surveyed.flatMap(({ found }) => (found?.isEvidence ? found.spellings : []));
   const places: Place[] = [];
   for (const { found, ...place } of surveyed) {
-    const { column } = place;
+    const { column, name } = place;
+    const spelling = found && settle(table, found, evidence);
+    const isIgnored = ignore.some((path) => sameName(path, name));
+    if (found?.example && !spelling && (!isIgnored || column.declared)) throw ambiguous(column, found);
     const reading = found
-      ? await readColumn(session, column, settle(table, column, found, evidence))
+      ? await readColumn(session, column, spelling)
       : noValues(column.declared ?? column.wanted ?? TYPES_OF_NOTHING[column.holds]);
     places.push({ ...place, reading });
   }

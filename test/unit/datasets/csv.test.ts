@@ -174,6 +174,14 @@ test("cells of JSON are compared with the other side's nested values", async () 
   expect((await diff(table, csv("id,s,tags\n"), options)).counts.delete).toBe(2);
 });
 
+test("an ignored column need not be settled", async () => {
+  const { rows } = await diff(csv("id,day\n1,03/04/2026\n"), csv("id,day\n1,2026-04-05\n"), {
+    keys: ["id"],
+    ignore: ["day"],
+  });
+  expect(rows).toEqual([{ diff: "N", id: 1, left_day: "03/04/2026", right_day: "2026-04-05" }]);
+});
+
 test("a header alone is a side with no rows", async () => {
   const { counts } = await diff(csv("id,v\n"), csv("id,v\n1,2026-03-01\n"), { keys: ["id"] });
   expect(counts).toEqual({ unchanged: 0, change: 0, delete: 0, insert: 1 });

@@ -93,6 +93,11 @@ describe("Parquet", () => {
     expect((await diff(folder, await dataset("id int, zip string", [[1, "1234"]]))).equal).toBe(true);
   });
 
+  test("stays Parquet when a format is set for both sides", async () => {
+    const file = await parquet(temporaryFolder(), "a.parquet", "SELECT 1 AS id");
+    expect((await diff(file, savedAs("export.json", "id\n1\n"), { read: { format: "csv" } })).equal).toBe(true);
+  });
+
   test("files whose types disagree are refused by name", async () => {
     const folder = temporaryFolder();
     await parquet(folder, "a.parquet", "SELECT 1 AS id");
