@@ -1,5 +1,6 @@
 import { Kysely, type RawBuilder, sql } from "kysely";
 import { migrate } from "./migrate.ts";
+import type { PostgresTarget } from "./postgres.ts";
 import type { Db, Schema } from "./schema.ts";
 
 /**
@@ -17,23 +18,31 @@ export interface Database {
 }
 
 /** The caller must own an SQLite file: see `lockDataFolder`. */
-export type DatabaseTarget = { file: string } | { url: string; leaseMs: number };
+export type DatabaseTarget = { file: string } | PostgresTarget;
 
-/** Opens the database and brings its schema up to date. Throws SCHEMA_TOO_NEW. */
-export async function openDatabase(target: DatabaseTarget): Promise<Database> {
-  const shared = "url" in target;
-  const dialect = shared
-    ? (await import("./postgres.ts")).postgresDialect(target.url, target.leaseMs)
-    : (await import("./sqlite.ts")).sqliteDialect(target.file);
-  const db = new Kysely<Schema>({ dialect });
-  const nowMs = shared
-    ? sql<number>`CAST(extract(epoch FROM clock_timestamp()) * 1000 AS bigint)`
-    : sql<number>`CAST(unixepoch('subsec') * 1000 AS bigint)`;
+async function openSqlite(file: string): Promise<Database> {
+  const db = new Kysely<Schema>({ dialect: (await import("./sqlite.ts")).sqliteDialect(file) });
   try {
-    await migrate(db, shared);
+    await migrate(db, false);
   } catch (error) {
     await db.destroy();
     throw error;
   }
-  return { db, shared, nowMs, close: () => db.destroy() };
+  const nowMs = sql<number>`CAST(unixepoch('subsec') * 1000 AS bigint)`;
+  return { db, shared: false, nowMs, close: () => db.destroy() };
+}
+
+async function openPostgres(target: PostgresTarget): Promise<Database> {
+  const { postgresDialect } = await import("./postgres.ts");
+  // A migration takes as long as the state is large, and the other replicas wait for it.
+  const patient = new Kysely<Schema>({ dialect: postgresDialect({ ...target, timeoutMs: 0 }) });
+  await migrate(patient, true).finally(() => patient.destroy());
+  const db = new Kysely<Schema>({ dialect: postgresDialect(target) });
+  const nowMs = sql<number>`CAST(extract(epoch FROM clock_timestamp()) * 1000 AS bigint)`;
+  return { db, shared: true, nowMs, close: () => db.destroy() };
+}
+
+/** Opens the database and brings its schema up to date. Throws SCHEMA_TOO_NEW. */
+export function openDatabase(target: DatabaseTarget): Promise<Database> {
+  return "url" in target ? openPostgres(target) : openSqlite(target.file);
 }

@@ -9,10 +9,7 @@ const MIGRATION_LOCK = 0x6463_6463;
 /** All or nothing. Replicas that start together take turns, and the later ones find nothing left to do. */
 export async function migrate(db: Db, shared: boolean): Promise<void> {
   await db.transaction().execute(async (trx) => {
-    if (shared) {
-      await sql`SET LOCAL statement_timeout = 0`.execute(trx);
-      await sql`SELECT pg_advisory_xact_lock(${MIGRATION_LOCK})`.execute(trx);
-    }
+    if (shared) await sql`SELECT pg_advisory_xact_lock(${MIGRATION_LOCK})`.execute(trx);
     await sql`CREATE TABLE IF NOT EXISTS migrations (
       number     integer PRIMARY KEY,
       applied_ms bigint NOT NULL

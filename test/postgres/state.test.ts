@@ -1,3 +1,4 @@
+import { sql } from "kysely";
 import { expect, it, vi } from "vitest";
 import { MIGRATIONS } from "../../migrations/index.ts";
 import { createLogger } from "../../src/logger.ts";
@@ -35,6 +36,21 @@ it("takes over from a replica that froze inside a transaction, which then commit
   await expect(late).rejects.toMatchObject({ code: "DATABASE_UNAVAILABLE" });
   expect(await readFact(database.db, "writer")).toBeUndefined();
   for (const part of [frozen, other, database]) await part.close();
+});
+
+it("gives up on a connection whose server has fallen silent, and takes a new one", async () => {
+  const { db, close } = await openDatabase({ ...(await newTarget()), timeoutMs: 2000 });
+  let backend = Number.NaN;
+  const silent = db.transaction().execute(async (trx) => {
+    backend = Number((await sql<{ pid: number }>`SELECT pg_backend_pid() AS pid`.execute(trx)).rows[0]?.pid);
+    process.kill(backend, "SIGSTOP");
+    await settleFact(trx, "writer", "silent");
+  });
+  const error = await silent.catch((thrown: unknown) => thrown);
+  process.kill(backend, "SIGCONT");
+  expect(error).toMatchObject({ code: "DATABASE_UNAVAILABLE" });
+  await vi.waitFor(async () => expect(await settleFact(db, "writer", "next")).toBe("next"), 30_000);
+  await close();
 });
 
 it("gives a transient error without the password while the server is down, and heals", async () => {

@@ -49,7 +49,8 @@ export async function startPostgres() {
   const port = await freePort();
   const asServer = { ...user, cwd: folder };
   const control = (...args: string[]) => run(join(programs, "pg_ctl"), ["-D", "data", "-w", ...args], asServer);
-  const options = `-p ${port} -c listen_addresses=127.0.0.1 -c unix_socket_directories=''`;
+  // The tests end the server and not the machine, so nothing that it wrote is lost without fsync.
+  const options = `-p ${port} -c listen_addresses=127.0.0.1 -c unix_socket_directories='' -c fsync=off`;
   const start = () => control("-l", "server.log", "-o", options, "start");
   const crash = () => control("-m", "immediate", "stop");
   const urlOf = (database: string) => `postgres://tester@127.0.0.1:${port}/${database}`;
