@@ -18,6 +18,7 @@ import type { Schedules } from "./schedule.ts";
 import { watchForCommits } from "./watcher.ts";
 
 const RETRY_MS = { first: 250, longest: 60_000 };
+const CHEAP_RUN_MS = 1000;
 
 /** What the followers of a process have in common. */
 export interface Commons {
@@ -43,6 +44,7 @@ export class Follower {
   #loop: Promise<void> | undefined;
   #measuring: Promise<void> | undefined;
   #pass: AbortController | undefined;
+  #runStartedAt = 0;
   #failures = 0;
   #retry: NodeJS.Timeout | undefined;
   /** Callers of `sync` whom the next catch-up answers. */
@@ -65,8 +67,9 @@ export class Follower {
     return this.#feed.table;
   }
 
-  get busy(): boolean {
-    return this.#loop !== undefined;
+  /** Whether handing the table over now would waste much work. Between two runs it doesn't, however far behind it is. */
+  get isDeepInRun(): boolean {
+    return this.#loop !== undefined && performance.now() - this.#runStartedAt > CHEAP_RUN_MS;
   }
 
   /** A user changed the table, so the pass that is running could not be stored. */
@@ -98,7 +101,7 @@ export class Follower {
   #schedule(): () => void {
     return this.#commons.schedules.add(this.table.choices.schedule ?? this.#context.settings.schedule, () => {
       if (this.#caughtUpAt?.holds()) return;
-      if (this.busy || this.#retry || this.table.status !== "active") this.#measureLag();
+      if (this.#loop || this.#retry || this.table.status !== "active") this.#measureLag();
       if (!this.#retry) this.#wake();
     });
   }
@@ -138,6 +141,7 @@ export class Follower {
   async #attempt(forced: boolean): Promise<boolean> {
     this.#pass = new AbortController();
     this.#caughtUpAt = undefined;
+    this.#runStartedAt = performance.now();
     const { signal } = this.#pass;
     try {
       if (this.#stale) await this.#loadRecord();
@@ -191,7 +195,10 @@ export class Follower {
       else this.#snapshot = await this.#commons.replays.run(() => log.resume(source.mark), signal);
     }
     const stamp = await stampLog(log.location);
-    while (!(await captureCommits(feed, log, this.#snapshot, signal))) signal.throwIfAborted();
+    while (!(await captureCommits(feed, log, this.#snapshot, signal))) {
+      signal.throwIfAborted();
+      this.#runStartedAt = performance.now();
+    }
     const latestVersion = this.#snapshot.commit.version;
     if (feed.table.error || feed.table.behindSinceMs !== null || feed.table.latestVersion !== latestVersion) {
       await feed.note({ status: "active", error: null, latestVersion, behindSinceMs: null });

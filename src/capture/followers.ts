@@ -82,7 +82,7 @@ export class Followers {
     const { db, leases } = this.#context.state;
     const digests = await tableDigests(db);
     const ids = digests.map(({ id }) => id);
-    const held = await leases.share("table", ids, (id) => this.#followers.get(id)?.busy ?? false);
+    const held = await leases.share("table", ids, (id) => this.#followers.get(id)?.isDeepInRun ?? false);
     for (const [id, follower] of this.#followers) {
       if (held.get(id) === follower.lease) continue;
       // Stopping waits for its pass, and other tables must not wait for that.

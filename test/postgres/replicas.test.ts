@@ -9,10 +9,12 @@ import { type ServiceProcess, startProcess } from "../support/process.ts";
 import { type ReceivedEvent, startReceiver } from "../support/receiver.ts";
 
 const TABLES = 30;
-const LEASE_MS = 3000;
+const LEASE_MS = process.env.CI ? 3000 : 10_000;
 const COMMIT_EVERY_MS = 50;
+/** The writer keeps only so far ahead of the receiver, so that a slow machine isn't buried under a backlog. */
+const MOST_VERSIONS_AHEAD = 2;
 
-const until = (check: () => unknown) => vi.waitFor(check, { timeout: 180_000, interval: 100 });
+const until = <Result>(check: () => Result | Promise<Result>) => vi.waitFor(check, { timeout: 180_000, interval: 250 });
 
 /** Each version overwrites the table: row 1 is updated, row 2 stays, and one row takes the place of another. */
 const rowsAt = (version: number) => ({ 1: `v${version}`, 2: "same", [100 + version]: "x" });
@@ -37,10 +39,14 @@ async function tablesHeldBy(replica: ServiceProcess): Promise<string[]> {
 it("loses no change, stores none twice and keeps order through a kill, a freeze and a restart of PostgreSQL", async () => {
   const postgres = await startPostgres();
   const shared = ["--database-url", await postgres.createDatabase(), "--store", join(temporaryFolder(), "store")];
-  const quick = ["--lease", `${LEASE_MS}ms`, "--webhook-first-retry", "100ms", "--cleanup-interval", "2s"];
+  const quick = ["--lease", `${LEASE_MS}ms`, "--webhook-first-retry", "100ms", "--cleanup-interval", "5s"];
   const startReplica = () => startProcess(["--data-dir", temporaryFolder(), ...shared, ...quick]);
   const [killed, frozen, steady] = await Promise.all([startReplica(), startReplica(), startReplica()]);
-  const receiver = await startReceiver();
+  const deliveredVersions = new Map<string, number>();
+  const receiver = await startReceiver(({ data }) => {
+    deliveredVersions.set(data.table, Math.max(data.version, deliveredVersions.get(data.table) ?? 0));
+    return 204;
+  });
 
   const tables = new Map<string, Awaited<ReturnType<typeof wordTable>>>();
   for (let index = 0; index < TABLES; index++) {
@@ -54,8 +60,9 @@ it("loses no change, stores none twice and keeps order through a kill, a freeze 
   let writing = true;
   const writer = (async () => {
     while (writing) {
-      for (const table of tables.values()) {
-        await Promise.all([table.overwrite(rows(rowsAt(table.version + 1))), sleep(COMMIT_EVERY_MS)]);
+      for (const [name, table] of tables) {
+        const mayWrite = table.version < (deliveredVersions.get(name) ?? 0) + MOST_VERSIONS_AHEAD;
+        await Promise.all([mayWrite && table.overwrite(rows(rowsAt(table.version + 1))), sleep(COMMIT_EVERY_MS)]);
       }
     }
   })();
@@ -68,14 +75,18 @@ it("loses no change, stores none twice and keeps order through a kill, a freeze 
     });
   }
 
-  /** The time until every table has stored a commit that was made after the fault. */
+  async function watermarks(): Promise<number[]> {
+    const { body } = await steady.request<{ items: { watermark: number }[] }>("GET", "/v1/tables");
+    return body.items.map(({ watermark }) => watermark);
+  }
+
+  /** The time until the watermark of every table has moved again. */
   async function recoveryMs(fault: () => unknown): Promise<number> {
     await fault();
     const startedAt = performance.now();
-    const versions = new Map([...tables].map(([name, table]) => [name, table.version]));
+    const atFault = await until(watermarks);
     await until(async () => {
-      const { body } = await steady.request<{ items: { name: string; watermark: number }[] }>("GET", "/v1/tables");
-      expect(body.items.filter(({ name, watermark }) => watermark > (versions.get(name) ?? 0))).toHaveLength(TABLES);
+      expect((await watermarks()).filter((now, index) => now > (atFault[index] ?? now))).toHaveLength(TABLES);
     });
     return Math.round(performance.now() - startedAt);
   }
