@@ -31,6 +31,8 @@ export interface Actions {
   checkpointMetadata?: JsonObject;
   /** The last line is not JSON, as when the file is still being written. Everything before it has been read. */
   cutShort: boolean;
+  /** It has no line that is JSON. */
+  empty: boolean;
 }
 
 function parseDeletionVector(json: unknown): DeletionVector | undefined {
@@ -96,39 +98,59 @@ function collect(line: JsonObject, table: string, actions: Actions): void {
   if (isObject(line.commitInfo)) actions.commitInfo = line.commitInfo;
 }
 
+/** A file's bytes in order, cut anywhere. */
+export type Blocks = AsyncIterable<Buffer> | Buffer[];
+
+/** Gives runs of whole lines. The file's last line comes alone, since it may be unfinished. */
+async function* wholeLines(blocks: Blocks): AsyncIterable<{ bytes: Buffer; last: boolean }> {
+  let rest: Buffer = Buffer.alloc(0);
+  for await (const block of blocks) {
+    const bytes = rest.length > 0 ? Buffer.concat([rest, block]) : block;
+    const lastLineStart = bytes.subarray(0, -1).lastIndexOf(NEWLINE) + 1;
+    yield { bytes: bytes.subarray(0, lastLineStart), last: false };
+    rest = bytes.subarray(lastLineStart);
+    // The line is going to be refused, so no more of it is needed.
+    if (rest.length > MAX_LINE_BYTES + 1) break;
+  }
+  yield { bytes: rest, last: true };
+}
+
 /** `file` names the bytes in errors, and `table` is the folder that their paths are relative to. */
-export async function parseActions(bytes: Buffer, file: string, table: string): Promise<Actions> {
-  const actions: Actions = { files: [], sidecarPaths: [], cutShort: false };
-  const allUtf8 = isUtf8(bytes);
-  let turnStart = 0;
-  for (let start = 0, end = 0, lineNumber = 1; start < bytes.length; start = end + 1, lineNumber++) {
-    end = bytes.indexOf(NEWLINE, start);
-    if (end < 0) end = bytes.length;
-    if (end - start > MAX_LINE_BYTES) {
-      throw limitExceeded(`Line ${lineNumber} of ${file} is longer than ${MAX_LINE_BYTES >> 20} MiB.`);
-    }
-    if (start - turnStart > BYTES_PER_TURN) {
-      turnStart = start;
-      await yieldToEventLoop();
-    }
-    // Trimming also takes off a byte order mark.
-    const text = bytes.toString("utf8", start, end).trim();
-    if (text === "") continue;
-    const line = allUtf8 || isUtf8(bytes.subarray(start, end)) ? parseJson(text) : undefined;
-    if (line === undefined && end >= bytes.length - 1) return { ...actions, cutShort: true };
-    try {
-      collect(objectOf(line, "It"), table, actions);
-    } catch (error) {
-      if (!hasCode(error, "INVALID_LOG")) throw error;
-      throw invalidLog(`Line ${lineNumber} of ${file} is not a valid action. ${messageOf(error)}`);
+export async function parseActions(blocks: Blocks, file: string, table: string): Promise<Actions> {
+  const actions: Actions = { files: [], sidecarPaths: [], cutShort: false, empty: true };
+  let lineNumber = 1;
+  for await (const { bytes, last } of wholeLines(blocks)) {
+    const allUtf8 = isUtf8(bytes);
+    for (let start = 0, end = 0, turnStart = 0; start < bytes.length; start = end + 1, lineNumber++) {
+      end = bytes.indexOf(NEWLINE, start);
+      if (end < 0) end = bytes.length;
+      if (end - start > MAX_LINE_BYTES) {
+        throw limitExceeded(`Line ${lineNumber} of ${file} is longer than ${MAX_LINE_BYTES >> 20} MiB.`);
+      }
+      if (start - turnStart > BYTES_PER_TURN) {
+        turnStart = start;
+        await yieldToEventLoop();
+      }
+      // Trimming also takes off a byte order mark.
+      const text = bytes.toString("utf8", start, end).trim();
+      if (text === "") continue;
+      const line = allUtf8 || isUtf8(bytes.subarray(start, end)) ? parseJson(text) : undefined;
+      if (line === undefined && last) return { ...actions, cutShort: true };
+      actions.empty = false;
+      try {
+        collect(objectOf(line, "It"), table, actions);
+      } catch (error) {
+        if (!hasCode(error, "INVALID_LOG")) throw error;
+        throw invalidLog(`Line ${lineNumber} of ${file} is not a valid action. ${messageOf(error)}`);
+      }
     }
   }
   return actions;
 }
 
 /** For files that have no reason to be unfinished. */
-export async function parseFinishedActions(bytes: Buffer, file: string, table: string): Promise<Actions> {
-  const actions = await parseActions(bytes, file, table);
-  if (actions.cutShort || bytes.length === 0) throw invalidLog(`${file} is cut short.`);
+export async function parseFinishedActions(blocks: Blocks, file: string, table: string): Promise<Actions> {
+  const actions = await parseActions(blocks, file, table);
+  if (actions.cutShort || actions.empty) throw invalidLog(`${file} is cut short.`);
   return actions;
 }

@@ -1,15 +1,16 @@
 /** Reads one commit, and refuses it while there is a sign that its writer has not finished. */
-import { createHash } from "node:crypto";
+import { createHash, type Hash } from "node:crypto";
 import { type Actions, parseActions } from "./actions.ts";
 import { commitIncomplete, invalidLog } from "./faults.ts";
 import { isObject } from "./json-shape.ts";
-import type { LogFolder } from "./log-folder.ts";
+import { ifPresent, type LogFolder } from "./log-folder.ts";
 import type { CommitInfo } from "./model.ts";
 
 export interface Commit {
   info: CommitInfo;
   actions: Actions;
   fingerprint: string;
+  sizeBytes: number;
 }
 
 /** Operation metrics are informal, so they can hold a commit back only for this long after its last write. */
@@ -27,8 +28,13 @@ const ADD_METRICS = [
 ];
 const REMOVE_METRICS = ["numRemovedFiles", "numTargetFilesRemoved", "num_removed_files", "num_target_files_removed"];
 
-export function fingerprintOf(bytes: Buffer): string {
-  return createHash("sha256").update(bytes).digest("base64url").slice(0, 22);
+const fingerprintOf = (hash: Hash): string => hash.digest("base64url").slice(0, 22);
+
+/** Throws FILE_NOT_FOUND. */
+export async function readFingerprint(folder: LogFolder, version: number): Promise<string> {
+  const hash = createHash("sha256");
+  for await (const block of folder.blocksOf(folder.commitLocation(version))) hash.update(block);
+  return fingerprintOf(hash);
 }
 
 /** Whether the commit's own metrics count more files than it holds, as when it is cut at the end of a line. */
@@ -46,22 +52,22 @@ export function lacksAnnouncedFiles({ commitInfo, files }: Actions): boolean {
   );
 }
 
-function certainDefect(version: number, bytes: Buffer, actions: Actions): string | undefined {
+function certainDefect(version: number, actions: Actions): string | undefined {
   if (actions.cutShort) return "ends in the middle of a line";
-  if (!bytes.includes("{")) return "is empty";
+  if (actions.empty) return "is empty";
   if (version === 0 && !actions.protocol) return "has no protocol action";
   if (version === 0 && !actions.metaData) return "has no metaData action";
   return undefined;
 }
 
 /** A later commit proves that this one is finished, but only if it did not grow after we read it. */
-async function checkFinished(folder: LogFolder, version: number, bytes: Buffer, actions: Actions): Promise<void> {
-  const defect = certainDefect(version, bytes, actions);
+async function checkFinished(folder: LogFolder, version: number, sizeBytes: number, actions: Actions): Promise<void> {
+  const defect = certainDefect(version, actions);
   if (!defect && !lacksAnnouncedFiles(actions)) return;
   const location = folder.commitLocation(version);
   const superseded = await folder.storage.stat(folder.commitLocation(version + 1));
   const file = await folder.storage.stat(location);
-  if (file?.sizeBytes !== bytes.length) throw commitIncomplete(version, location, "changed while it was read");
+  if (file?.sizeBytes !== sizeBytes) throw commitIncomplete(version, location, "changed while it was read");
   if (defect) throw superseded ? invalidLog(`${location} ${defect}.`) : commitIncomplete(version, location, defect);
   if (!superseded && Math.abs(Date.now() - file.modifiedMs) < METRICS_PATIENCE_MS) {
     throw commitIncomplete(version, location, "holds fewer files than its commitInfo counts");
@@ -77,20 +83,26 @@ async function timestampOf(folder: LogFolder, version: number, { commitInfo }: A
   return file.modifiedMs;
 }
 
-export async function parseCommit(folder: LogFolder, version: number, bytes: Buffer): Promise<Commit> {
-  const actions = await parseActions(bytes, folder.commitLocation(version), folder.table);
-  await checkFinished(folder, version, bytes, actions);
+/** Undefined when the commit's file is not there. */
+export async function readCommit(folder: LogFolder, version: number): Promise<Commit | undefined> {
+  const location = folder.commitLocation(version);
+  const hash = createHash("sha256");
+  let sizeBytes = 0;
+  async function* measuredBlocks(): AsyncIterable<Buffer> {
+    for await (const block of folder.blocksOf(location)) {
+      hash.update(block);
+      sizeBytes += block.length;
+      yield block;
+    }
+  }
+  const actions = await ifPresent(parseActions(measuredBlocks(), location, folder.table));
+  if (!actions) return undefined;
+  await checkFinished(folder, version, sizeBytes, actions);
   const operation = actions.commitInfo?.operation;
   const info = {
     version,
     timestampMs: await timestampOf(folder, version, actions),
     operation: typeof operation === "string" ? operation : null,
   };
-  return { info, actions, fingerprint: fingerprintOf(bytes) };
-}
-
-/** Undefined when the commit's file is not there. */
-export async function readCommit(folder: LogFolder, version: number): Promise<Commit | undefined> {
-  const bytes = await folder.readIfPresent(folder.commitLocation(version));
-  return bytes && parseCommit(folder, version, bytes);
+  return { info, actions, fingerprint: fingerprintOf(hash), sizeBytes };
 }

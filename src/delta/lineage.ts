@@ -6,10 +6,10 @@
  */
 import { hasCode } from "../errors.ts";
 import { isLocal } from "../storage/location.ts";
-import { fingerprintOf } from "./commit.ts";
+import { readFingerprint } from "./commit.ts";
 import { excerpt, tableMissing, tableReplaced } from "./faults.ts";
 import { textOf } from "./json-shape.ts";
-import type { Listing, LogFolder } from "./log-folder.ts";
+import { ifPresent, type Listing, type LogFolder } from "./log-folder.ts";
 import type { CheckpointReader, LogMark } from "./model.ts";
 import { replay } from "./replay.ts";
 import { startingVersions } from "./segment.ts";
@@ -35,9 +35,9 @@ export class Lineage {
   /** Throws TABLE_REPLACED or TABLE_MISSING. It vouches for whatever was read from the log before the call. */
   async check(mark: LogMark): Promise<void> {
     const location = this.#folder.commitLocation(mark.version);
-    const bytes = mark.fingerprint === null ? undefined : await this.#folder.readIfPresent(location);
-    if (!bytes) return this.#checkTableId(mark);
-    if (fingerprintOf(bytes) !== mark.fingerprint) {
+    const fingerprint = mark.fingerprint && (await ifPresent(readFingerprint(this.#folder, mark.version)));
+    if (!fingerprint) return this.#checkTableId(mark);
+    if (fingerprint !== mark.fingerprint) {
       throw tableReplaced(this.#folder.table, mark.version, `${location} now has other contents`);
     }
   }

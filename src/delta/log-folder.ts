@@ -30,8 +30,14 @@ export interface Listing {
 const LOG_FILE =
   /^(\d{20})\.(?:(json)|(\d{20})\.compacted\.json|checkpoint\.(?:parquet|(\d{10})\.(\d{10})\.parquet|([^.]+)\.(?:json|parquet)))$/;
 const POINTER_BYTES = 1 << 20;
+export const BLOCK_BYTES = 8 << 20;
 
 const padded = (version: number) => String(version).padStart(20, "0");
+
+/** Undefined when the file that is being read is not there. */
+export function ifPresent<T>(reading: Promise<T>): Promise<T | undefined> {
+  return reading.catch((error: unknown) => (hasCode(error, "FILE_NOT_FOUND") ? undefined : Promise.reject(error)));
+}
 
 export class LogFolder {
   readonly storage: Storage;
@@ -49,18 +55,19 @@ export class LogFolder {
     return `${this.location}/${padded(version)}.json`;
   }
 
-  async readIfPresent(location: string, range?: { offset: number; length: number }): Promise<Buffer | undefined> {
-    try {
-      return await this.storage.read(location, range);
-    } catch (error) {
-      if (hasCode(error, "FILE_NOT_FOUND")) return undefined;
-      throw error;
+  /** One commit can add every file of a table, with statistics of hundreds of megabytes, so no file is read whole. */
+  async *blocksOf(location: string): AsyncIterable<Buffer> {
+    for (let offset = 0; ; offset += BLOCK_BYTES) {
+      const block = await this.storage.read(location, { offset, length: BLOCK_BYTES });
+      yield block;
+      if (block.length < BLOCK_BYTES) return;
     }
   }
 
   /** The version in `_last_checkpoint`, or 0. It only says where a listing may start, so it may well be wrong. */
   async checkpointHint(): Promise<number> {
-    const bytes = await this.readIfPresent(`${this.location}/_last_checkpoint`, { offset: 0, length: POINTER_BYTES });
+    const range = { offset: 0, length: POINTER_BYTES };
+    const bytes = await ifPresent(this.storage.read(`${this.location}/_last_checkpoint`, range));
     const pointer = parseJson(bytes?.toString() ?? "");
     return isObject(pointer) && isCount(pointer.version) ? pointer.version : 0;
   }

@@ -2,10 +2,10 @@
 import { hasCode } from "../errors.ts";
 import { type Actions, parseFinishedActions } from "./actions.ts";
 import { loadCheckpoint, type ReplayState } from "./checkpoint.ts";
-import { type Commit, parseCommit, readCommit } from "./commit.ts";
+import { type Commit, readCommit } from "./commit.ts";
 import { commitIncomplete, invalidLog, logExpired, notADeltaTable, versionNotFound } from "./faults.ts";
 import { LiveFiles } from "./live-files.ts";
-import type { LogFolder } from "./log-folder.ts";
+import { ifPresent, type LogFolder } from "./log-folder.ts";
 import type { TableDefinition } from "./metadata.ts";
 import type { CheckpointReader, CommitInfo } from "./model.ts";
 import { type Link, missingCommit, type Segment, segmentsFor } from "./segment.ts";
@@ -20,12 +20,21 @@ export interface TableState {
 const BATCH_FILES = 32;
 const BATCH_BYTES = 16 << 20;
 
+async function readCompaction(folder: LogFolder, location: string): Promise<{ actions: Actions }> {
+  const actions = await parseFinishedActions(folder.blocksOf(location), location, folder.table);
+  // Its lines are in no given order, so nothing would say which of two actions on one file is the later.
+  if (new Set(actions.files.map(({ key }) => key)).size < actions.files.length) {
+    throw invalidLog(`The compaction file ${location} has several actions for one file.`);
+  }
+  return { actions };
+}
+
 /** Reads several files at once, since an object store takes long to answer each. */
-async function* contentsOf(folder: LogFolder, links: Link[]): AsyncIterable<[Link, Buffer]> {
-  const read = async (link: Link): Promise<[Link, Buffer]> => {
-    const bytes = await folder.readIfPresent(link.file.location);
-    if (!bytes) throw commitIncomplete(link.version, link.file.location, "vanished after it was listed");
-    return [link, bytes];
+async function* contentsOf(folder: LogFolder, links: Link[]): AsyncIterable<Commit | { actions: Actions }> {
+  const read = async ({ version, file, compacted }: Link) => {
+    const contents = await (compacted ? ifPresent(readCompaction(folder, file.location)) : readCommit(folder, version));
+    if (!contents) throw commitIncomplete(version, file.location, "vanished after it was listed");
+    return contents;
   };
   let batch: Link[] = [];
   let batchBytes = 0;
@@ -39,23 +48,14 @@ async function* contentsOf(folder: LogFolder, links: Link[]): AsyncIterable<[Lin
   }
 }
 
-async function parseCompaction(folder: LogFolder, location: string, bytes: Buffer): Promise<Actions> {
-  const actions = await parseFinishedActions(bytes, location, folder.table);
-  // Its lines are in no given order, so nothing would say which of two actions on one file is the later.
-  if (new Set(actions.files.map(({ key }) => key)).size < actions.files.length) {
-    throw invalidLog(`The compaction file ${location} has several actions for one file.`);
-  }
-  return actions;
-}
-
 async function replayLinks(folder: LogFolder, state: ReplayState, segment: Segment, version: number) {
   let commit: Commit | undefined;
-  for await (const [link, bytes] of contentsOf(folder, segment.links)) {
-    commit = link.compacted ? undefined : await parseCommit(folder, link.version, bytes);
-    const actions = commit?.actions ?? (await parseCompaction(folder, link.file.location, bytes));
-    state.files.apply(actions.files);
-    state.protocol = actions.protocol ?? state.protocol;
-    state.metaData = actions.metaData ?? state.metaData;
+  for await (const contents of contentsOf(folder, segment.links)) {
+    commit = "info" in contents ? contents : undefined;
+    const { files, protocol, metaData } = contents.actions;
+    state.files.apply(files);
+    state.protocol = protocol ?? state.protocol;
+    state.metaData = metaData ?? state.metaData;
   }
   return commit ?? readCommit(folder, version);
 }

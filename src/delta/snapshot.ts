@@ -2,7 +2,7 @@
  * A snapshot that follows its log. Commits are fetched in runs, and after each run the snapshot's own commit is
  * checked again. In that order, a commit of a table that was recreated at the location can never be applied.
  */
-import { type Commit, parseCommit } from "./commit.ts";
+import { type Commit, readCommit } from "./commit.ts";
 import { commitIncomplete, logExpired } from "./faults.ts";
 import type { Lineage } from "./lineage.ts";
 import type { LiveFiles } from "./live-files.ts";
@@ -28,8 +28,8 @@ export class FollowingSnapshot implements Snapshot {
   readonly #log: LogAccess;
   readonly #files: LiveFiles;
   #definition: TableDefinition;
-  /** The contents of the commits that come next. */
-  #fetched: Buffer[] = [];
+  /** The commits that come next. */
+  #fetched: Commit[] = [];
   /** Small commits applied since the end of the log was last met. The next run is as long. */
   #streak = 0;
 
@@ -48,11 +48,11 @@ export class FollowingSnapshot implements Snapshot {
 
   async advance(): Promise<CommitStep | undefined> {
     if (this.#fetched.length === 0) this.#fetched = await this.#fetchRun();
-    const bytes = this.#fetched.shift();
-    if (!bytes) return undefined;
+    const commit = this.#fetched.shift();
+    if (!commit) return undefined;
     try {
-      const step = this.#apply(await parseCommit(this.#log.folder, this.commit.version + 1, bytes));
-      this.#streak = bytes.length > SMALL_COMMIT_BYTES ? 0 : this.#streak + 1;
+      const step = this.#apply(commit);
+      this.#streak = commit.sizeBytes > SMALL_COMMIT_BYTES ? 0 : this.#streak + 1;
       return step;
     } catch (error) {
       this.#fetched = [];
@@ -61,36 +61,34 @@ export class FollowingSnapshot implements Snapshot {
     }
   }
 
-  async #fetchRun(): Promise<Buffer[]> {
+  async #fetchRun(): Promise<Commit[]> {
     const { folder, lineage } = this.#log;
     const next = this.commit.version + 1;
     const length = Math.min(Math.max(this.#streak, 1), LONGEST_RUN);
-    const reads = await Promise.allSettled(
-      Array.from({ length }, (_, index) => folder.readIfPresent(folder.commitLocation(next + index))),
-    );
-    const run: Buffer[] = [];
+    const reads = await Promise.allSettled(Array.from({ length }, (_, index) => readCommit(folder, next + index)));
+    const run: Commit[] = [];
     for (const read of reads) {
       // A fault further on is met again when its turn comes.
-      if (read.status === "rejected" && run.length === 0) throw read.reason;
       if (read.status === "rejected" || !read.value) break;
       run.push(read.value);
     }
     if (run.length < length) this.#streak = 0;
-    if (run.length === 0) return this.#fetchAfterMiss(next);
+    const [first] = reads;
+    if (first?.status === "fulfilled" && !first.value) return this.#fetchAfterMiss(next);
     await lineage.check(this.mark);
+    if (first?.status === "rejected") throw first.reason;
     return run;
   }
 
   /** Tells "no commit yet" from a commit that is gone. */
-  async #fetchAfterMiss(next: number): Promise<Buffer[]> {
+  async #fetchAfterMiss(next: number): Promise<Commit[]> {
     const { folder, lineage } = this.#log;
     const listing = await lineage.listFrom(this.mark);
     if (listing.latest < next) return [];
     // It may have been written since the first look.
+    const commit = await readCommit(folder, next).finally(() => lineage.check(this.mark));
+    if (commit) return [commit];
     const location = folder.commitLocation(next);
-    const bytes = await folder.readIfPresent(location);
-    await lineage.check(this.mark);
-    if (bytes) return [bytes];
     if (listing.commits.has(next)) throw commitIncomplete(next, location, "vanished after it was listed");
     throw logExpired(next, location);
   }

@@ -2,6 +2,8 @@ import { utimesSync, writeFileSync } from "node:fs";
 import { basename } from "node:path";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { parseActions } from "../../../src/delta/actions.ts";
+import { BLOCK_BYTES } from "../../../src/delta/log-folder.ts";
 import type { DataFile } from "../../../src/delta/model.ts";
 import { resolveLogPath } from "../../../src/delta/paths.ts";
 import { temporaryFolder } from "../../support/folders.ts";
@@ -161,6 +163,31 @@ test("a commit may have a byte order mark, Windows line ends and blank lines", a
   const table = await tableUpTo(1);
   writeFileSync(table.logPath(2), `\uFEFF${JSON.stringify(remove("f1"))}\r\n\r\n${JSON.stringify(add("f2"))}\r\n`);
   expect(liveNames(await open(table).snapshot(2))).toEqual(["f2"]);
+});
+
+test("where a file's blocks are cut changes nothing of what it says", async () => {
+  const whole = Buffer.from(
+    `${[add("é"), remove("b"), add("c")].map((action) => JSON.stringify(action)).join("\n")}\n`,
+  );
+  const inputs = fc.noBias(fc.tuple(fc.nat(whole.length), fc.array(fc.nat(whole.length), { maxLength: 5 })));
+  const property = fc.asyncProperty(inputs, async ([length, cuts]) => {
+    const bytes = whole.subarray(0, length);
+    const starts = [0, ...cuts.toSorted((a, b) => a - b)];
+    const blocks = starts.map((start, index) => bytes.subarray(start, starts[index + 1]));
+    expect(await parseActions(blocks, "f", "/t")).toEqual(await parseActions([bytes], "f", "/t"));
+  });
+  await fc.assert(property, { seed: 7, numRuns: 500 });
+});
+
+test("a commit of several blocks is read to its end, and a change in its last block is a replacement", async () => {
+  const table = await tableUpTo(0);
+  const stats = " ".repeat(BLOCK_BYTES * 0.4);
+  await table.commit(["a", "b", "c"].map((path) => add(path, { stats })));
+  const log = open(table);
+  const snapshot = await log.snapshot(1);
+  expect([liveNames(snapshot), await log.poll(snapshot.mark)]).toEqual([["a", "b", "c"], 1]);
+  writeFileSync(table.logPath(1), "{}\n", { flag: "a" });
+  await expect(log.poll(snapshot.mark)).rejects.toMatchObject(coded("TABLE_REPLACED"));
 });
 
 describe("commit times", () => {
