@@ -8,10 +8,11 @@ import { type AddAction, TestTable } from "../../support/table-writer.ts";
 import { brief, watchedTable } from "./watched-table.ts";
 
 const SCHEMA = "id long, word string";
-const NOT_ALLOWED = "LOCATION_NOT_ALLOWED";
 
 const top = temporaryFolder();
 const root = join(top, "lake");
+/** DuckDB is a second fence with the same code, which would hide a gap in the first. Only the first names the roots. */
+const REFUSAL = { code: "LOCATION_NOT_ALLOWED", remedy: expect.stringContaining(`(${root})`) };
 let service: TestService;
 let outside: TestTable;
 let file: AddAction;
@@ -41,7 +42,7 @@ describe("a location outside the roots", () => {
   ])("can't be registered or inspected (%#)", async (location) => {
     const registered = await service.request("POST", "/v1/tables", { name: "outside", location });
     const inspected = await service.request("POST", "/v1/inspect", { location });
-    for (const { body } of [registered, inspected]) expect(body).toMatchObject({ status: 403, code: NOT_ALLOWED });
+    for (const { body } of [registered, inspected]) expect(body).toMatchObject({ status: 403, ...REFUSAL });
     expect((await service.request("GET", "/v1/tables/outside")).status).toBe(404);
   });
 });
@@ -70,7 +71,7 @@ describe("a log that names a file outside the roots", () => {
   ])("%s blocks the table, and gives none of its rows", async (_, commit) => {
     const table = await watched();
     await commit(table.writer);
-    const blocked = { status: "blocked", watermark: 0, error: { code: NOT_ALLOWED } };
+    const blocked = { status: "blocked", watermark: 0, error: REFUSAL };
     expect(await table.sync()).toMatchObject(blocked);
     await service.request("POST", `${table.path}/resync`, { reset: true });
     expect(await table.sync()).toMatchObject(blocked);
@@ -90,7 +91,7 @@ describe("a log that names a file outside the roots", () => {
     writeFileSync(table.logPath(version, `checkpoint.${randomUUID()}.json`), lines.join("\n"));
     rmSync(table.logPath(0));
     const { body } = await service.request("POST", "/v1/tables", { name: "sidecar", location: table.location });
-    expect(body).toMatchObject({ status: 403, code: NOT_ALLOWED });
+    expect(body).toMatchObject({ status: 403, ...REFUSAL });
   });
 });
 
@@ -99,7 +100,7 @@ it("a table that is swapped for a link after it was registered is blocked", asyn
   await table.writer.append([{ id: 2, word: "b" }]);
   renameSync(table.writer.location, join(top, "moved"));
   symlinkSync(join(top, "moved"), table.writer.location);
-  expect(await table.sync()).toMatchObject({ status: "blocked", watermark: 0, error: { code: NOT_ALLOWED } });
+  expect(await table.sync()).toMatchObject({ status: "blocked", watermark: 0, error: REFUSAL });
 });
 
 it("a log may name a file of another table under the roots, as a shallow clone does", async () => {
