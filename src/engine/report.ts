@@ -28,13 +28,13 @@ import {
   findingOf,
   itemsInput,
   type LevelInput,
-  marksQuery,
   RECORD,
   repeatsQuery,
   tallyQuery,
   withArrayFindings,
   withoutRepeats,
 } from "./sql/report-level.ts";
+import { markRows } from "./sql/report-marks.ts";
 
 interface Run {
   session: Session;
@@ -124,7 +124,7 @@ async function compareLevel(run: Run, level: Level, input: LevelInput, shownKeys
   const sides = repeats ? bySide((side) => withoutRepeats(dialect, input, side, repeats)) : input.sides;
 
   run.onProgress?.(`Comparing ${subject}`);
-  let marks = await session.materialize(marksQuery(dialect, level, { sides, keys }));
+  let marks = await markRows(session, level, { sides, keys });
   const nested = new Map<number, LevelResult>();
   const arrays: ArrayTally[] = [];
   for (const [index, check] of level.checks.entries()) {

@@ -1,17 +1,13 @@
 /**
- * The SQL that compares one level of a report. Its one pass over the wide rows keeps only each pair's keys and a list
- * of small numbers, its findings, so memory doesn't grow with the number of fields. Values are fetched afterwards,
- * for the examples alone.
+ * The SQL that compares one level of a report. Of each pair of rows it keeps only the keys and a list of small
+ * numbers, its findings. Values are fetched afterwards, for the examples alone.
  */
-import type { DataType } from "../../delta/types.ts";
 import { SIDES, type Side } from "../../diff/alignment.ts";
-import { VOID } from "../../diff/common-type.ts";
 import { OUTCOMES, type Outcome } from "../../diff/report.ts";
-import type { Check, Level } from "../../diff/report-plan.ts";
+import type { Level } from "../../diff/report-plan.ts";
 import type { Dialect } from "../dialect.ts";
-import { sideValue, storedValue } from "./conform.ts";
-import { equivalentIn } from "./equivalence.ts";
-import { ALIASES, keyColumns, type RepeatedRows, sameKeys } from "./matching.ts";
+import { sideValue } from "./conform.ts";
+import { keyColumns, type RepeatedRows, sameKeys } from "./matching.ts";
 
 /** A level's rows. Each side has `pos`, the `keys`, and the level's columns. */
 export interface LevelInput {
@@ -70,46 +66,8 @@ export function withoutRepeats(dialect: Dialect, { sides, keys }: LevelInput, si
   )`;
 }
 
-function findingSql(dialect: Dialect, check: Check, index: number): string {
-  const { steps, field } = check;
-  const [left, right] = SIDES.map((side) => storedValue(dialect, ALIASES[side], side, steps).sql);
-  const value = (side: Side, type: DataType) => sideValue(dialect, ALIASES[side], side, steps, type);
-  const { common } = field;
-  const matches =
-    check.kind === "value" && common
-      ? equivalentIn(dialect, check.scope, common, value("left", common), value("right", common))
-      : "FALSE";
-  return `CASE
-    WHEN ${left} IS NULL THEN CASE WHEN ${right} IS NOT NULL THEN ${findingOf(index, "rightOnly")} END
-    WHEN ${right} IS NULL THEN ${findingOf(index, "leftOnly")}
-    ${check.kind === "value" ? `WHEN NOT (${matches}) THEN ${findingOf(index, "different")}` : ""}
-  END`;
-}
-
-const presentOnly = (dialect: Dialect, findings: string[]): string =>
+export const presentOnly = (dialect: Dialect, findings: string[]): string =>
   dialect.filterList(dialect.list(["CAST(NULL AS INTEGER)", ...findings]), (finding) => `${finding} IS NOT NULL`);
-
-/** A row for each key: `single` (a `RECORD` finding, null for a pair), `findings`, and a pair's arrays of structs. */
-export function marksQuery(dialect: Dialect, level: Level, { sides, keys }: LevelInput): string {
-  const whenPaired = (value: string) => `CASE WHEN l.pos IS NOT NULL AND r.pos IS NOT NULL THEN ${value} END`;
-  const findings = level.checks.map((check, index) => findingSql(dialect, check, index));
-  const arrays = level.checks.flatMap((check, index) =>
-    (check.kind === "array" ? SIDES : []).map((side) => {
-      const { sql, type } = storedValue(dialect, ALIASES[side], side, check.steps);
-      const list = type.kind === "array" ? sql : `CAST(NULL AS ${dialect.typeName({ kind: "array", element: VOID })})`;
-      return `${whenPaired(list)} AS ${side}_items${index}`;
-    }),
-  );
-  const columns = [
-    ...keys.map((key) => `coalesce(l.${key}, r.${key}) AS ${key}`),
-    `CASE WHEN r.pos IS NULL THEN ${RECORD.leftOnly} WHEN l.pos IS NULL THEN ${RECORD.rightOnly} END AS single`,
-    `${whenPaired(presentOnly(dialect, findings))} AS findings`,
-    ...arrays,
-  ];
-  return `
-    SELECT ${columns.join(",\n      ")}
-    FROM ${sides.left} l FULL JOIN ${sides.right} r ON ${sameKeys(dialect, keys, "l", "r")}`;
-}
 
 /** The items of the array that a level's check `index` is for, keyed by their record's keys and then their own. */
 export function itemsInput(

@@ -89,6 +89,33 @@ describe("records and fields", () => {
     expect(counts((await report(...sides, { collapseIdentical: true })).records)).toEqual([1, 0, 1, 1]);
   });
 
+  test("wide rows, which are compared a few fields at a time, give each field its own count", async () => {
+    const names = Array.from({ length: 70 }, (_, index) => `f${index}`);
+    const row = (id: number | null, edits: Record<number, unknown> = {}) => [
+      id,
+      Object.assign(
+        names.map(() => 0),
+        edits,
+      ),
+    ];
+    const sides = await datasets(
+      `id int, s struct<${names.map((name) => `${name}:int`)}>`,
+      [row(null), row(1), row(2), row(3, { 40: 1 })],
+      [row(null, { 0: 1, 40: null, 69: 1 }), row(1, { 40: 1 }), row(2), row(4, { 0: 1 })],
+    );
+    const { records, fields } = await report(...sides, { keys: ["id"] });
+    expect(records).toMatchObject({ identical: 1, different: 2, leftOnly: 1, rightOnly: 1 });
+    expect(records.examples.different).toEqual([
+      { key: { id: null }, fields: ["s.f0", "s.f40", "s.f69"] },
+      { key: { id: 1 }, fields: ["s.f40"] },
+    ]);
+    expect(fields.filter(({ identical }) => identical < 3)).toMatchObject([
+      { path: "s.f0", identical: 2, different: 1 },
+      { path: "s.f40", identical: 1, different: 1, leftOnly: 1 },
+      { path: "s.f69", identical: 2, different: 1 },
+    ]);
+  });
+
   test("an empty side has no records, and two of them are equal", async () => {
     const [some, empty] = await datasets("id int, v array<struct<x:int>>", [[1, [[1]]]], []);
     expect(counts((await report(empty, some, { keys })).records)).toEqual([0, 0, 0, 1]);
