@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { cases, commitPlan, eventsOnBoth, newTable, outline, type Rig, snapshotPlan } from "./rig.ts";
+import type { StoredRows } from "../../src/diff/change-set.ts";
+import { commitPlan, eventLines, eventsOnBoth, longTest, newTable, outline, type Rig, snapshotPlan } from "./rig.ts";
 import { everyType, UPDATED_IDS } from "./values.ts";
 
 export function captureTests(rig: () => Rig): void {
@@ -72,89 +73,103 @@ export function captureTests(rig: () => Rig): void {
     expect(events.map(({ after, changed }) => `${after?.id} ${changed}`).sort()).toEqual(["2 price", "3 at", "4 tags"]);
   });
 
-  const more: Record<string, () => Promise<void>> = {
-    "without keys, every change is a delete or an insert": async () => {
-      const { rows } = await commit((await everyType()).location, 1);
-      expect(rows.counts).toEqual({ delete: 14, update: 0, insert: 12 });
-    },
+  longTest("without keys, every change is a delete or an insert", async () => {
+    const { rows } = await commit((await everyType()).location, 1);
+    expect(rows.counts).toEqual({ delete: 14, update: 0, insert: 12 });
+  });
 
-    "a rewrite with wider types and equal values gives no rows and no files": async () => {
-      const narrow = "a int, b decimal(4,2), c float, d date, e struct<x:short>, f map<int,int>";
-      const wide = "a long, b decimal(8,3), c double, d timestamp_ntz, e struct<x:double>, f map<long,decimal(12,2)>";
-      const rows = [[1, "2.50", 0.5, "2026-03-01", [3], [[4, 5]]]];
-      const table = await newTable({ schema: narrow, rows, configuration: { "delta.enableTypeWidening": "true" } });
-      await table.overwrite(rows, { schema: wide });
-      expect((await commit(table.location, 1)).rows).toMatchObject({ parts: [], counts: { insert: 0, delete: 0 } });
-    },
+  longTest("a rewrite with wider types and equal values gives no rows and no files", async () => {
+    const narrow = "a int, b decimal(4,2), c float, d date, e struct<x:short>, f map<int,int>";
+    const wide = "a long, b decimal(8,3), c double, d timestamp_ntz, e struct<x:double>, f map<long,decimal(12,2)>";
+    const rows = [[1, "2.50", 0.5, "2026-03-01", [3], [[4, 5]]]];
+    const table = await newTable({ schema: narrow, rows, configuration: { "delta.enableTypeWidening": "true" } });
+    await table.overwrite(rows, { schema: wide });
+    expect((await commit(table.location, 1)).rows).toMatchObject({ parts: [], counts: { insert: 0, delete: 0 } });
+  });
 
-    "an overwrite with an incompatible type keeps the old values as they were": async () => {
-      const table = await newTable({ schema: "id int, v string", rows: [[1, "one"]] });
-      await table.overwrite([[1, 1]], { schema: "id int, v int" });
-      const { events } = await commit(table.location, 1, { keys: ["id"] });
-      expect(events).toMatchObject([{ op: "update", before: { v: "one" }, after: { v: 1 } }]);
-    },
+  longTest("an overwrite with an incompatible type keeps the old values as they were", async () => {
+    const table = await newTable({ schema: "id int, v string", rows: [[1, "one"]] });
+    await table.overwrite([[1, 1]], { schema: "id int, v int" });
+    const { events } = await commit(table.location, 1, { keys: ["id"] });
+    expect(events).toMatchObject([{ op: "update", before: { v: "one" }, after: { v: 1 } }]);
+  });
 
-    "a column that was dropped and added again is null in old files, in a struct too": async () => {
-      const configuration = { "delta.columnMapping.mode": "name" };
-      const schema = "id int, v string, s struct<x:int>";
-      const table = await newTable({
-        schema,
-        configuration,
-        rows: [
-          [1, "old", [1]],
-          [2, "old", null],
-        ],
-      });
-      await table.alter({ schema: "id int, s struct<y:int>" });
-      await table.alter({ schema });
-      const { events } = await eventsOnBoth(rig(), await snapshotPlan(rig(), table.location));
-      expect(events.map(({ after }) => after)).toEqual([
-        { id: 1, v: null, s: { x: null } },
-        { id: 2, v: null, s: null },
-      ]);
-    },
+  longTest("a column that was dropped and added again is null in old files, in a struct too", async () => {
+    const configuration = { "delta.columnMapping.mode": "name" };
+    const schema = "id int, v string, s struct<x:int>";
+    const table = await newTable({
+      schema,
+      configuration,
+      rows: [
+        [1, "old", [1]],
+        [2, "old", null],
+      ],
+    });
+    await table.alter({ schema: "id int, s struct<y:int>" });
+    await table.alter({ schema });
+    const { events } = await eventsOnBoth(rig(), await snapshotPlan(rig(), table.location));
+    expect(events.map(({ after }) => after)).toEqual([
+      { id: 1, v: null, s: { x: null } },
+      { id: 2, v: null, s: null },
+    ]);
+  });
 
-    "columns named like Spark's own, and files with other orders, cases and stray columns, are read by the schema":
-      async () => {
-        const table = await newTable({ schema: "id int, _metadata string, path string, pos int" });
-        const query = "SELECT 7 AS POS, 'insert' AS _change_type, 'p' AS Path, 'm' AS _metadata, 1 AS id";
-        await table.commit([await table.writeRawFile(query), await table.writeRawFile("SELECT 2 AS id")]);
-        const { events } = await commit(table.location, 1);
-        expect(events.map(({ after }) => after)).toContainEqual({ id: 1, _metadata: "m", path: "p", pos: 7 });
-      },
-
-    "in id mode, fields are found by id whatever their names, and by name in files with no ids": async () => {
-      const configuration = { "delta.columnMapping.mode": "id" };
-      const table = await newTable({ schema: "a int, s struct<b:int>", configuration });
-      const fieldIds = "x: 1, y: {__duckdb_field_id: 2, z: 3}";
-      await table.commit([await table.writeRawFile("SELECT {z: 2} AS y, 1 AS x", { fieldIds })]);
-      const name = table.schema.fields[0]?.metadata["delta.columnMapping.physicalName"];
-      await table.commit([await table.writeRawFile(`SELECT 3 AS "${name}"`)]);
-      expect((await commit(table.location, 1)).events).toMatchObject([{ after: { a: 1, s: { b: 2 } } }]);
-      expect((await commit(table.location, 2)).events).toMatchObject([{ after: { a: 3, s: null } }]);
+  longTest(
+    "columns named like Spark's own, and files with other orders, cases and stray columns, are read by the schema",
+    async () => {
+      const table = await newTable({ schema: "id int, _metadata string, path string, pos int" });
+      const query = "SELECT 7 AS POS, 'insert' AS _change_type, 'p' AS Path, 'm' AS _metadata, 1 AS id";
+      await table.commit([await table.writeRawFile(query), await table.writeRawFile("SELECT 2 AS id")]);
+      const { events } = await commit(table.location, 1);
+      expect(events.map(({ after }) => after)).toContainEqual({ id: 1, _metadata: "m", path: "p", pos: 7 });
     },
+  );
 
-    "a row that moves to a partition with a colon is one update": async () => {
-      const table = await newTable({ schema: "id int, p string", partitionBy: ["p"], rows: [[1, "a"]] });
-      const removes = table.files.map((file) => table.removeAction(file));
-      const moved = await table.writeFile([[1, "a:b"]], { path: "p=a:b/part-1.parquet" });
-      await table.commit([...removes, moved, await table.writeFile([[2, "c"]], { path: "p=c/part-1.parquet" })]);
-      expect(outline((await commit(table.location, 1, { keys: ["id"] })).events, "p")).toEqual([
-        "insert c",
-        "update a:b",
-      ]);
-    },
+  longTest("in id mode, fields are found by id whatever their names, and by name in files with no ids", async () => {
+    const configuration = { "delta.columnMapping.mode": "id" };
+    const table = await newTable({ schema: "a int, s struct<b:int>", configuration });
+    const fieldIds = "x: 1, y: {__duckdb_field_id: 2, z: 3}";
+    await table.commit([await table.writeRawFile("SELECT {z: 2} AS y, 1 AS x", { fieldIds })]);
+    const name = table.schema.fields[0]?.metadata["delta.columnMapping.physicalName"];
+    await table.commit([await table.writeRawFile(`SELECT 3 AS "${name}"`)]);
+    expect((await commit(table.location, 1)).events).toMatchObject([{ after: { a: 1, s: { b: 2 } } }]);
+    expect((await commit(table.location, 2)).events).toMatchObject([{ after: { a: 3, s: null } }]);
+  });
 
-    "negative zero equals zero, and keeps its sign in an event": async () => {
-      const table = await newTable({ schema: "id int, d double", rows: [[1, 0]] });
-      await table.overwrite([
-        [1, -0],
-        [2, -0],
-      ]);
-      expect((await commit(table.location, 1, { keys: ["id"] })).events).toMatchObject([{ after: { id: 2, d: -0 } }]);
-    },
-  };
-  for (const [name, body] of cases([], Object.entries(more))) test(name, body);
+  longTest("a row that moves to a partition with a colon is one update", async () => {
+    const table = await newTable({ schema: "id int, p string", partitionBy: ["p"], rows: [[1, "a"]] });
+    const removes = table.files.map((file) => table.removeAction(file));
+    const moved = await table.writeFile([[1, "a:b"]], { path: "p=a:b/part-1.parquet" });
+    await table.commit([...removes, moved, await table.writeFile([[2, "c"]], { path: "p=c/part-1.parquet" })]);
+    expect(outline((await commit(table.location, 1, { keys: ["id"] })).events, "p")).toEqual([
+      "insert c",
+      "update a:b",
+    ]);
+  });
+
+  longTest("negative zero equals zero at any depth, and keeps its sign in an event", async () => {
+    const row = (id: number, zero: number) => [id, zero, [zero, "NaN"], [zero]];
+    const table = await newTable({ schema: "id int, d double, l array<float>, s struct<d:double>", rows: [row(1, 0)] });
+    await table.overwrite([row(1, -0), row(2, -0)]);
+    expect((await commit(table.location, 1)).events.map(({ after }) => after)).toEqual([
+      { id: 2, d: -0, l: [-0, "NaN"], s: { d: -0 } },
+    ]);
+  });
+
+  longTest("a change set of many parts is read in order, from any offset", async () => {
+    const query = "SELECT 'insert' AS op, id AS a0 FROM range(0, 12000, 1, 12)";
+    const files = await rig().spark.run((session) => session.writeParquet(query, rig().store, "many/set"));
+    const rows: StoredRows = {
+      columns: [{ name: "id", type: { kind: "long" } }],
+      keys: [],
+      counts: { insert: 12_000, update: 0, delete: 0 },
+      repeatedKeys: 0,
+      parts: files.map((file) => ({ ...file, firstRow: 0 })),
+    };
+    const ids = (await eventLines(rig(), rows, 1500)).map((line) => JSON.parse(line).after.id);
+    expect(files).toHaveLength(12);
+    expect(ids).toEqual(Array.from({ length: 10_500 }, (_, n) => n + 1500));
+  });
 
   test.each([
     ["a name that Spark takes for hidden", "SELECT now() AS at", "_part.parquet", /_part\.parquet.*hidden/],

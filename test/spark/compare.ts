@@ -3,7 +3,7 @@ import type { CompareOptions } from "../../src/diff/options.ts";
 import { diff } from "../../src/library/diff.ts";
 import { report } from "../../src/library/report.ts";
 import { dataset, datasets } from "../support/compared.ts";
-import { cases, type Rig } from "./rig.ts";
+import { longTest, type Rig } from "./rig.ts";
 import { everyType, UPDATED_IDS } from "./values.ts";
 
 const keys = ["id"];
@@ -102,38 +102,39 @@ export function compareTests(rig: () => Rig): void {
     expect(result.arrays).toMatchObject([{ identical: 2, different: 1, leftOnly: 0, rightOnly: 1 }]);
   });
 
-  const more: Record<string, () => Promise<void>> = {
-    "a keyed row diff of every type, with repeated and null keys": async () => {
-      const result = await onBoth(diff, await everyTypeSides(), { keys, layout: "side-by-side", sparse: true });
-      expect(result.counts).toEqual({ unchanged: 4, change: UPDATED_IDS.length + 1, delete: 4, insert: 2 });
-    },
-    "a row diff of every type without keys": async () => {
-      const { counts } = await onBoth(diff, await everyTypeSides(), {});
-      expect(counts).toEqual({ unchanged: 4, change: 0, delete: 14, insert: 12 });
-    },
-    "a report of every type": async () => {
-      const { records } = await onBoth(report, await everyTypeSides(), { keys, maxExamples: 2 });
-      expect(records).toMatchObject({ identical: 3, different: UPDATED_IDS.length + 1, repeatedKeys: { count: 2 } });
-    },
-    "a report without keys": async () => {
-      const { records } = await onBoth(report, await datasets("a int", [[1], [1], [2]], [[1], [3]]), {});
-      expect(records).toMatchObject({ identical: 1, leftOnly: 2, rightOnly: 1 });
-    },
-    "sides of different types are compared by value, and an empty side gives inserts": async () => {
-      const left = await dataset("id int, a decimal(38,0), b date, c long", [
-        [1, "5", "2026-03-01", 1],
-        [2, "5", null, 1],
-      ]);
-      const right = await dataset("id long, a decimal(38,30), b timestamp, c double", [
-        [1, "5", "2026-03-01 00:00:00", 1],
-        [2, "5.5", null, 1],
-      ]);
-      expect((await onBoth(diff, [left, right], { keys })).rows.map((row) => row.diff)).toEqual(["N", "C"]);
-      const empty = await datasets("id int", [], [[1]]);
-      expect((await onBoth(diff, empty, { keys })).counts.insert).toBe(1);
-    },
-  };
-  for (const [name, body] of cases([], Object.entries(more))) test(name, body);
+  longTest("a keyed row diff of every type, with repeated and null keys", async () => {
+    const result = await onBoth(diff, await everyTypeSides(), { keys, layout: "side-by-side", sparse: true });
+    expect(result.counts).toEqual({ unchanged: 4, change: UPDATED_IDS.length + 1, delete: 4, insert: 2 });
+  });
+
+  longTest("a row diff of every type without keys", async () => {
+    const { counts } = await onBoth(diff, await everyTypeSides(), {});
+    expect(counts).toEqual({ unchanged: 4, change: 0, delete: 14, insert: 12 });
+  });
+
+  longTest("a report of every type", async () => {
+    const { records } = await onBoth(report, await everyTypeSides(), { keys, maxExamples: 2 });
+    expect(records).toMatchObject({ identical: 3, different: UPDATED_IDS.length + 1, repeatedKeys: { count: 2 } });
+  });
+
+  longTest("a report without keys", async () => {
+    const { records } = await onBoth(report, await datasets("a int", [[1], [1], [2]], [[1], [3]]), {});
+    expect(records).toMatchObject({ identical: 1, leftOnly: 2, rightOnly: 1 });
+  });
+
+  longTest("sides of different types are compared by value, and an empty side gives inserts", async () => {
+    const left = await dataset("id int, a decimal(38,0), b date, c long", [
+      [1, "5", "2026-03-01", 1],
+      [2, "5", null, 1],
+    ]);
+    const right = await dataset("id long, a decimal(38,30), b timestamp, c double", [
+      [1, "5", "2026-03-01 00:00:00", 1],
+      [2, "5.5", null, 1],
+    ]);
+    expect((await onBoth(diff, [left, right], { keys })).rows.map((row) => row.diff)).toEqual(["N", "C"]);
+    const empty = await datasets("id int", [], [[1]]);
+    expect((await onBoth(diff, empty, { keys })).counts.insert).toBe(1);
+  });
 
   test("a comparator that is a function is refused by name", async () => {
     const comparators = { default: { kind: "function", equals: () => true } } as const;

@@ -8,7 +8,8 @@ import { captureTests } from "./capture.ts";
 import { compareTests } from "./compare.ts";
 import { corpusTests } from "./corpus.ts";
 import { faultTests } from "./faults.ts";
-import type { Rig } from "./rig.ts";
+import { reconcileTests } from "./reconcile.ts";
+import { IS_SHORT, type Rig } from "./rig.ts";
 import { serviceTests } from "./service.ts";
 
 /** A cluster's defaults that would change results, had sessions not their own settings. */
@@ -19,11 +20,15 @@ const AWKWARD_DEFAULTS = {
   "spark.sql.parquet.writeLegacyFormat": "true",
 };
 
+/** Compiling queries takes much of the time on small tables, so the short form has Spark interpret them. */
+const INTERPRETED = { "spark.sql.codegen.wholeStage": "false", "spark.sql.codegen.factoryMode": "NO_CODEGEN" };
+
 let rig: Rig;
 
 beforeAll(async () => {
   const token = randomUUID();
-  const server = await SparkServer.start({ token, quickStart: true, settings: AWKWARD_DEFAULTS });
+  const defaults = { ...AWKWARD_DEFAULTS, ...(IS_SHORT && INTERPRETED) };
+  const server = await SparkServer.start({ token, quickStart: true, settings: defaults });
   const settings = { sparkUrl: server.url, sparkToken: token, sparkReconnectMs: 600_000 };
   rig = Object.assign(await openEngines(temporaryFolder(), settings), { server, token });
 });
@@ -36,5 +41,6 @@ afterAll(async () => {
 describe("capture", () => captureTests(() => rig));
 describe("corpus", () => corpusTests(() => rig));
 describe("compare", () => compareTests(() => rig));
+describe("reconcile", () => reconcileTests(() => rig));
 describe("service", () => serviceTests(() => rig));
 describe("faults", () => faultTests(() => rig));

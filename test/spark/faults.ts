@@ -34,7 +34,11 @@ async function expectLargeOverwrite(rig: Rig, rows: Awaited<ReturnType<typeof de
 }
 
 /** The same engine, but `onStep` is called just before the session's first call of a method. */
-function watching(engine: Engine, method: "materialize" | "writeParquet", onStep: (...parts: string[]) => void): Engine {
+function watching(
+  engine: Engine,
+  method: "materialize" | "writeParquet",
+  onStep: (...parts: string[]) => void,
+): Engine {
   const watch = (session: Session): Session => {
     const original: (...parts: [string, string, string]) => Promise<unknown> = session[method].bind(session);
     const once = (...parts: [string, string, string]) => {

@@ -1,7 +1,7 @@
 /** What the parts of the Spark suite share. They run from one test file, since a server is slow to start. */
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
-import { expect } from "vitest";
+import { expect, test } from "vitest";
 import { planCommit, planSnapshot, resolveOptions } from "../../src/capture/plan.ts";
 import { openDeltaLog } from "../../src/delta/log.ts";
 import type { CaptureOptions, ChangePlan } from "../../src/diff/change-plan.ts";
@@ -26,11 +26,11 @@ export interface Event {
   changed?: string[];
 }
 
-const IS_SHORT = process.env.CI === "true";
+export const IS_SHORT = process.env.CI === "true";
 
-/** The first cases always, and the rest only in the long form. */
-export function cases<Case>(short: Case[], long: Case[]): Case[] {
-  return IS_SHORT ? short : [...short, ...long];
+/** A test that only the long form has. */
+export function longTest(name: string, body: () => Promise<void>): void {
+  if (!IS_SHORT) test(name, body);
 }
 
 export function newTable(options: Parameters<typeof TestTable.create>[1], name = "table"): Promise<TestTable> {
@@ -60,10 +60,10 @@ export async function derive(rig: Rig, engine: Engine, plan: ChangePlan, signal?
 }
 
 /** The events as the service would serve them, less their ids. */
-export async function eventLines(rig: Rig, rows: StoredRows): Promise<string[]> {
+export async function eventLines(rig: Rig, rows: StoredRows, offset = 0): Promise<string[]> {
   const source = { ...rows, id: "cs", table: "t", version: 1, timestampMs: 0 };
   const blocks: Buffer[] = [];
-  for await (const { bytes } of new EventReader(rig.duckDb, rig.store).events(source)) blocks.push(bytes);
+  for await (const { bytes } of new EventReader(rig.duckDb, rig.store).events(source, { offset })) blocks.push(bytes);
   const lines = Buffer.concat(blocks).toString().split("\n").slice(0, -1);
   return lines.map((line) => line.replace(/^\{"id":"cs-\d+",/, "{"));
 }

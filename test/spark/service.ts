@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
 import { follow, rows, wordTable } from "../support/following.ts";
 import { freePort } from "../support/http-server.ts";
-import { startReceiver } from "../support/receiver.ts";
+import { eventually, startReceiver } from "../support/receiver.ts";
 import { startTestService } from "../support/service.ts";
-import { type Event, outline, type Rig } from "./rig.ts";
+import { type Event, longTest, outline, type Rig } from "./rig.ts";
 
 interface Page<Item> {
   items: Item[];
@@ -37,17 +37,51 @@ export function serviceTests(rig: () => Rig): void {
     expect((await service.request("GET", "/metrics")).body).toMatch(/change_sets_total\{.*engine="spark"\} 1/);
   });
 
+  longTest("a backfill, a net range and a job run on Spark, and say so", async () => {
+    const { server, token } = rig();
+    const service = await startTestService({ sparkUrl: server.url, sparkToken: token });
+    const [table, receiver] = [await wordTable({ 1: "a" }), await startReceiver()];
+    const name = await follow(service, table, { engine: "spark" });
+    await table.append(rows({ 2: "b" }));
+    await table.append(rows({ 3: "c" }));
+    await service.tables.sync(name);
+
+    const net = await service.request<Page<Event>>("GET", `/v1/tables/${name}/changes?from=1&to=2&net=true`);
+    expect(outline(net.body.items)).toEqual(["insert 2", "insert 3"]);
+    await service.request("POST", "/v1/subscriptions", { table: name, url: receiver.url, start: "snapshot" });
+    await eventually(
+      () =>
+        expect(
+          receiver
+            .events()
+            .map(({ after }) => after?.id)
+            .sort(),
+        ).toEqual([1, 2, 3]),
+      600_000,
+    );
+    const metrics = await service.request("GET", "/metrics");
+    expect(metrics.body).toMatch(/derive\w*_count\{.*engine="spark"\} [34]\n/);
+    expect(metrics.body).not.toContain('engine="duckdb"');
+
+    const sides = { left: `${table.location}@v1`, right: table.location };
+    const job = await service.request("POST", "/v1/diffs", { ...sides, options: { keys: ["id"] }, engine: "spark" });
+    const path = `/v1/diffs/${job.body.id}`;
+    await eventually(async () => expect((await service.request("GET", path)).body.finishedAt).not.toBeNull(), 600_000);
+    expect((await service.request("GET", path)).body).toMatchObject({ status: "succeeded", engine: "spark" });
+    const lines = (await service.request<string>("GET", `${path}/download`)).body.trimEnd().split("\n");
+    expect(lines.map((line) => JSON.parse(line).diff)).toEqual(["N", "N", "I"]);
+  });
+
   test("a table whose Spark is down keeps its watermark and holds up no other", async () => {
     const service = await startTestService({ sparkUrl: `sc://127.0.0.1:${await freePort()}` });
     const table = await wordTable({ 1: "a" });
     const [waiting, other] = [await follow(service, table, { engine: "spark" }), await follow(service, table)];
     await table.append(rows({ 2: "b" }));
 
-    const refusal = await service.request("POST", `/v1/tables/${waiting}/sync`);
-    expect(refusal).toMatchObject({ status: 503, body: { code: "SPARK_UNREACHABLE" } });
-    expect((await service.request("GET", `/v1/tables/${waiting}`)).body).toMatchObject({
+    expect((await service.request("POST", `/v1/tables/${waiting}/sync`)).body).toMatchObject({
       status: "active",
       watermark: 0,
+      error: { code: "SPARK_UNREACHABLE" },
     });
     expect((await service.request("POST", `/v1/tables/${other}/sync`)).body).toMatchObject({ watermark: 1 });
   });

@@ -21,6 +21,8 @@ logger.server.name = org.apache.spark.sql.connect.service.SparkConnectServer
 logger.server.level = info
 `;
 
+const QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-BytecodeVerificationRemote -Xmn256m";
+
 export interface SparkServerOptions {
   /** Clients must then send it. */
   token?: string;
@@ -138,7 +140,7 @@ export class SparkServer {
 
   #settings(): Record<string, string> {
     const { token, executorMemoryMb = 1024, quickStart, settings } = this.#options;
-    const javaOptions = `-Djava.io.tmpdir=${this.#folder}${quickStart ? " -XX:TieredStopAtLevel=1 -XX:+UseSerialGC" : ""}`;
+    const javaOptions = `-Djava.io.tmpdir=${this.#folder}${quickStart ? ` ${QUICK_JVM}` : ""}`;
     return {
       "spark.master": `local-cluster[2,1,${executorMemoryMb}]`,
       "spark.executor.memory": `${executorMemoryMb}m`,
@@ -153,6 +155,7 @@ export class SparkServer {
       "spark.master.rest.enabled": "false",
       "spark.sql.catalogImplementation": "in-memory",
       "spark.sql.shuffle.partitions": "2",
+      ...(quickStart && { "spark.buffer.pageSize": "1m", "spark.locality.wait": "0" }),
       ...(token === undefined ? {} : { "spark.connect.authenticate.token": token }),
       ...settings,
     };

@@ -101,7 +101,7 @@ export function sparkFault(error: unknown, address: SparkAddress): unknown {
   if (!isCallError(error)) return error;
   const token = address.headers.authorization?.replace("Bearer ", "");
   // Later lines hold query plans and stack traces.
-  const [firstLine = ""] = error.details.trim().split("\n", 1);
+  const [firstLine = ""] = error.details.trim().split(/\n| Resolution note:$/, 1);
   const detail = (token ? firstLine.replaceAll(token, "***") : firstLine).slice(0, LONGEST_DETAIL);
   if (/\[PATH_NOT_FOUND\]/.test(detail)) return notShared(detail);
   return new DeltaCdcError(factsOf(error, address.target, detail));
