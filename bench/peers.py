@@ -1,4 +1,4 @@
-"""The peers that run in Python. Usage: peers.py FUNCTION ARGUMENTS_AS_JSON; it prints the result, with `ms`, as JSON."""
+"""The peers that run in Python. Usage: peers.py FUNCTION ARGUMENTS_AS_JSON. It prints JSON, with `ms` if timed."""
 
 import json
 import sys
