@@ -13,6 +13,7 @@ export interface FileTraits {
   namesById?: Map<number, string>;
   legacyDates: boolean;
   legacyTimestamps: boolean;
+  writtenInUtc: boolean;
 }
 
 const { field: fieldOf, mapList, struct, typeName } = duckDb;
@@ -59,16 +60,23 @@ export function findStored(field: Field, names: readonly string[], traits: FileT
   return exact >= 0 ? exact : names.findIndex((stored) => sameName(stored, name));
 }
 
-/** Before 1582-10-15 a legacy file counts days in the Julian calendar. This gives the day with the same name. */
-function rebaseDate(sql: string): string {
-  const days = `(${sql} - DATE '1970-01-01' + 719470)`; // since 1 March of year 0, Julian
+/** Before 1582-10-15 a legacy file counts days in the Julian calendar. This many days later is the day of that name. */
+function julianShift(date: string): string {
+  const days = `(${date} - DATE '1970-01-01' + 719470)`; // since 1 March of year 0, Julian
   const year = `CAST(floor((4 * ${days} + 3) / 1461) AS INTEGER)`;
-  const shift = `CAST(2 - floor(${year} / 100) + floor(${year} / 400) AS INTEGER)`;
-  return `CASE WHEN ${sql} < DATE '1582-10-15' THEN ${sql} + ${shift} ELSE ${sql} END`;
+  return `CAST(2 - floor(${year} / 100) + floor(${year} / 400) AS INTEGER)`;
 }
 
-/** Rebasing an old instant needs the writer's time zone rules, which the file doesn't hold. */
-function refuseOldTimestamps(sql: string, path: string, traits: FileTraits): string {
+function rebaseDate(sql: string): string {
+  return `CASE WHEN ${sql} < DATE '1582-10-15' THEN ${sql} + ${julianShift(sql)} ELSE ${sql} END`;
+}
+
+/** In any zone but UTC, rebasing an instant before 1900 needs the zone's history as the writer's Java had it. */
+function rebaseTimestamp(sql: string, path: string, traits: FileTraits): string {
+  if (traits.writtenInUtc) {
+    const shift = `to_days(${julianShift(`CAST(${sql} AS DATE)`)})`;
+    return `CASE WHEN ${sql} < TIMESTAMP '1582-10-15' THEN ${sql} + ${shift} ELSE ${sql} END`;
+  }
   const message = `Column "${path}" has a timestamp before 1900 in Spark's legacy calendar, in ${traits.location} or a file written like it.`;
   return `CASE WHEN ${sql} < TIMESTAMP '1900-01-01' THEN ${refuse("LEGACY_CALENDAR", message)} ELSE ${sql} END`;
 }
@@ -133,5 +141,5 @@ export function convertValue(
     return `CASE WHEN ${sql} IS NULL THEN ${nullOf(type)} ELSE ${refuse("DATA_FILE_MISMATCH", message)} END`;
   }
   const isInstant = type.kind === "timestamp" && stored.typeId !== Stored.DATE;
-  return isInstant && traits.legacyTimestamps ? refuseOldTimestamps(value, path, traits) : value;
+  return isInstant && traits.legacyTimestamps ? rebaseTimestamp(value, path, traits) : value;
 }

@@ -1,4 +1,5 @@
 import type { DuckDBType } from "@duckdb/node-api";
+import { parquetSchema } from "hyparquet";
 import { containsType, type Field } from "../../delta/types.ts";
 import type { FileSet } from "../../diff/file-set.ts";
 import { legacyCalendarOf } from "../parquet/footer.ts";
@@ -6,6 +7,7 @@ import { convertValue, type FileTraits, findStored } from "./convert.ts";
 import { duckDb, pathLiteral } from "./dialect.ts";
 import type { OpenFile } from "./open-file.ts";
 import type { DuckDbSession } from "./session.ts";
+import { restoreStructs } from "./two-level-lists.ts";
 import { registerVariantFunction } from "./variant-function.ts";
 
 interface StoredColumns {
@@ -65,11 +67,16 @@ export async function projectionOf(session: DuckDbSession, set: FileSet, sample:
   }
   const { names, types } = await storedColumns(session, sample);
   const traits = traitsOf(sample, set.matchBy);
+  const nodes = parquetSchema(sample.footer).children;
   const columnOf = (field: Field): number => findStored(field, names, traits);
   return {
     source: (files) => `${readParquet(files)} stored(${names.map((_, index) => `s${index}`).join(", ")})`,
     columnOf,
-    valueOf: (field, relation = "stored") =>
-      convertValue(`${relation}.s${columnOf(field)}`, types[columnOf(field)], field.type, field.name, traits),
+    valueOf(field, relation = "stored") {
+      const column = columnOf(field);
+      const type = types[column];
+      const stored = type && restoreStructs({ sql: `${relation}.s${column}`, type }, nodes[column]);
+      return convertValue(stored?.sql ?? "NULL", stored?.type, field.type, field.name, traits);
+    },
   };
 }
