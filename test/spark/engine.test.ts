@@ -34,8 +34,8 @@ beforeAll(async () => {
 });
 
 afterAll(async () => {
-  await rig.close();
-  await rig.server.stop();
+  await rig?.close();
+  await rig?.server.stop();
 });
 
 describe("capture", () => captureTests(() => rig));

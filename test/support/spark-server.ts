@@ -21,7 +21,8 @@ logger.server.name = org.apache.spark.sql.connect.service.SparkConnectServer
 logger.server.level = info
 `;
 
-const QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-BytecodeVerificationRemote -Xmn256m";
+const QUICK_JVM =
+  "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote -Xmn256m";
 
 export interface SparkServerOptions {
   /** Clients must then send it. */
@@ -58,7 +59,10 @@ export class SparkServer {
     for (const name of ["bin", "jars"]) symlinkSync(join(installed, name), join(server.#folder, name));
     mkdirSync(join(server.#folder, "conf"));
     writeFileSync(join(server.#folder, "conf", "log4j2.properties"), LOG_SETTINGS);
-    await server.launch();
+    await server.launch().catch(async (error) => {
+      await server.stop();
+      throw error;
+    });
     return server;
   }
 
