@@ -13,7 +13,9 @@ import { SESSION_SETTINGS } from "./settings.ts";
 
 /** Earlier ones read a struct as null when a file has none of its present fields, and lack the report's `min_by`. */
 const OLDEST_VERSION = "4.2";
-const CONNECT_TIMEOUT_MS = 10_000;
+/** A refused connection fails at once. A busy server that has just started is slow to make its first session. */
+const CONNECT_TIMEOUT_MS = 90_000;
+const RELEASE_TIMEOUT_MS = 10_000;
 /** Spark ends each stream after two minutes, so one that lasts longer has lost its peer. */
 const STREAM_TIMEOUT_MS = 180_000;
 /** Spark looks up every file of a relation before it answers. */
@@ -113,7 +115,7 @@ export class RemoteSession {
 
   async #release(): Promise<void> {
     if (this.#serverSessionId === undefined) return;
-    await this.#channel.call("ReleaseSession", this.#identity, { timeoutMs: CONNECT_TIMEOUT_MS }).catch(() => {});
+    await this.#channel.call("ReleaseSession", this.#identity, { timeoutMs: RELEASE_TIMEOUT_MS }).catch(() => {});
   }
 
   #analyze(question: object, timeoutMs: number): Promise<AnalyzeResponse> {
