@@ -10,6 +10,8 @@ import { Pass } from "./pass.ts";
 
 /** Timers don't count the time that a machine was suspended, so a long wait looks at the clock now and then. */
 const MAX_SLEEP_MS = 600_000;
+/** A pass over a standing backlog never ends, and that is the work which a new replica should take over. */
+const MAX_BUSY_MS = 60_000;
 
 async function wait(timeMs: number, signal: AbortSignal): Promise<void> {
   await sleep(Math.min(timeMs, MAX_SLEEP_MS), undefined, { signal }).catch(() => {});
@@ -17,8 +19,6 @@ async function wait(timeMs: number, signal: AbortSignal): Promise<void> {
 
 export class Worker {
   readonly lease: Lease;
-  /** Whether a pass is under way, which is a bad moment to hand the subscription to another replica. */
-  isBusy = false;
   readonly #parts: WorkerParts;
   readonly #id: string;
   readonly #cancel = new AbortController();
@@ -26,6 +26,7 @@ export class Worker {
   #interrupt = new AbortController();
   #revision = -1;
   #isStopping = false;
+  #busyUntil = 0;
 
   constructor(parts: WorkerParts, id: string, lease: Lease) {
     this.#parts = parts;
@@ -33,6 +34,11 @@ export class Worker {
     this.lease = lease;
     lease.signal.addEventListener("abort", () => void this.stop(0));
     this.#ended = this.#loop();
+  }
+
+  /** Whether handing it to another replica should wait, since that repeats the webhook in flight. */
+  get isBusy(): boolean {
+    return performance.now() < this.#busyUntil;
   }
 
   /** Has it read the subscription again, unless it knows this revision. */
@@ -74,10 +80,10 @@ export class Worker {
     const delayMs = (subscription.failure?.nextAttemptMs ?? 0) - Date.now();
     if (delayMs > 0) return wait(delayMs, interrupt);
 
-    this.isBusy = true;
+    this.#busyUntil = performance.now() + MAX_BUSY_MS;
     const control = { lease: this.lease, interrupt, cancel: this.#cancel.signal };
     const caughtUpWith = await new Pass(this.#parts, subscription, table, control).run().finally(() => {
-      this.isBusy = false;
+      this.#busyUntil = 0;
     });
     if (caughtUpWith !== undefined) await tableSignal.waitForChangeSets(table.id, caughtUpWith, interrupt);
   }

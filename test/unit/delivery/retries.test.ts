@@ -1,6 +1,6 @@
 import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { getChangeSet } from "../../../src/state/change-sets.ts";
 import { type Answer, eventually, type Received } from "../../support/receiver.ts";
 import { startTestService } from "../../support/service.ts";
@@ -169,4 +169,31 @@ test("a replica whose lease was taken while it sent can't move the cursor", asyn
     expect(await own.metrics.render()).not.toContain("delta_cdc_subscription_status{");
   });
   expect(await subscription.get()).toMatchObject({ cursor: { version: 1, position: 0 } });
+});
+
+test("a replica that has more than its share gives up a subscription whose pass does not end", async () => {
+  const {
+    subscribe,
+    append,
+    receiver,
+    service: own,
+  } = await setUp({ webhookTimeoutMs: 600_000 }, { answer: () => "handled" });
+  const [first, second] = [await subscribe(), await subscribe()];
+  await append(rows(1, 1));
+  await eventually(() => expect(receiver.requests).toHaveLength(2));
+  const { db } = own.state;
+  await db
+    .insertInto("replicas")
+    .values({ id: "another", expires_ms: 2 ** 50 })
+    .execute();
+  const heldAfterSharing = async () => {
+    await first.act("retry");
+    return (await db.selectFrom("leases").select("resource").where("kind", "=", "subscription").execute()).length;
+  };
+  expect(await heldAfterSharing()).toBe(2);
+  const now = performance.now.bind(performance);
+  const clock = vi.spyOn(performance, "now").mockImplementation(() => now() + 61_000);
+  onTestFinished(() => clock.mockRestore());
+  expect(await heldAfterSharing()).toBe(1);
+  await Promise.all([first.remove(), second.remove()]);
 });
