@@ -5,7 +5,7 @@ import sys
 
 import pyarrow as pa
 import pyarrow.json
-import pyarrow.parquet as parquet
+from pyarrow import parquet
 
 
 def in_order(table):

@@ -4,8 +4,8 @@ import json
 import sys
 from pathlib import Path
 
-import pyarrow.parquet as parquet
 from json_values import json_rows
+from pyarrow import parquet
 
 
 def last_schema(table):

@@ -23,7 +23,7 @@ def primitive(value, kind):
         return f"{value:.{int(kind.rstrip(')').split(',')[1])}f}"
     if kind.startswith("timestamp"):
         if value.tzinfo:
-            value = value.astimezone(datetime.timezone.utc).replace(tzinfo=None)
+            value = value.astimezone(datetime.UTC).replace(tzinfo=None)
         return value.isoformat(timespec="microseconds") + ("Z" if kind == "timestamp" else "")
     if kind == "date":
         return value.isoformat()

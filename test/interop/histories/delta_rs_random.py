@@ -11,7 +11,7 @@ from deltalake import PostCommitHookProperties, write_deltalake
 
 WORDS = [None, "", "a", "A", "é", 'x"y\\', "line\nbreak", "🦇"]
 PARTS = [None, "a b", "a:b", "50%", "a+b", "é", "null", "a/b", "a%20b"]
-EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.timezone.utc)
+EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 TIMES = [None, EPOCH, EPOCH - datetime.timedelta(microseconds=1), EPOCH + datetime.timedelta(days=20000, seconds=0.5)]
 POINT = pa.struct([("x", pa.float32()), ("y", pa.string())])
 COLUMNS = {

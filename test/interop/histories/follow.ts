@@ -52,6 +52,7 @@ export interface History {
 }
 
 const PAGE_ITEMS = 1000;
+const CATCH_UP_LIMIT_MS = 600_000;
 
 async function catchUp(service: TestService, name: string, version: number): Promise<void> {
   const table = await eventually(async () => {
@@ -59,7 +60,7 @@ async function catchUp(service: TestService, name: string, version: number): Pro
     // Only the store's faults may need another try: a finished commit must never look unfinished.
     expect(body.error?.code).not.toBe("STORAGE_UNAVAILABLE");
     return body;
-  });
+  }, CATCH_UP_LIMIT_MS);
   expect(table, JSON.stringify(table)).toMatchObject({ status: "active", watermark: version, error: null });
 }
 

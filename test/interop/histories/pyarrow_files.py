@@ -4,9 +4,9 @@ import sys
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.parquet as parquet
 from delta_rs_table import ReportedTable
 from deltalake import convert_to_deltalake, write_deltalake
+from pyarrow import parquet
 
 NAN = float("nan")
 

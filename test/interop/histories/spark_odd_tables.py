@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
-import pyarrow.parquet as parquet
+from pyarrow import parquet
 from spark_table import ReportedTable
 
-JULIAN_DAYS = ["0001-01-01", "1000-02-28", "1500-03-01", "1582-10-04", "1582-10-15", "1800-01-01"]
+# Python can't make a local time on the very first day.
+JULIAN_DAYS = ["0001-01-02", "1000-02-28", "1500-03-01", "1582-10-04", "1582-10-15", "1800-01-01"]
 # With no null element, the legacy format writes a list in two levels. A struct of one field then looks like the third.
 LISTS = """array(1, 2), array(named_struct('x', 1)),
     named_struct('m', map('k', array(array(named_struct('x', named_struct('x', 2))))),
