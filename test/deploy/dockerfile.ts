@@ -2,7 +2,7 @@
  * Replays the Dockerfile with no container engine. Each stage is a folder that stands for its root, and the base image
  * is its release of Node.js. RUN steps are run on this machine, so they may name no absolute path.
  */
-import { chmodSync, chownSync, cpSync, mkdirSync, readFileSync, statSync } from "node:fs";
+import { chmodSync, chownSync, cpSync, mkdirSync, readFileSync, renameSync, statSync } from "node:fs";
 import { basename, dirname, join, posix } from "node:path";
 import { temporaryFolder } from "../support/folders.ts";
 import { run } from "../support/tools.ts";
@@ -46,7 +46,9 @@ function copy(image: Image, words: string[], stages: Map<string, Image>): void {
     const name = target.endsWith("/") && statSync(from).isFile() ? basename(source) : "";
     const to = join(image.root, posix.resolve(image.workDir, target), name);
     mkdirSync(dirname(to), { recursive: true });
-    cpSync(from, to, { recursive: true, verbatimSymlinks: true });
+    // Moving is far quicker, and nothing is taken from a stage twice.
+    if (stage) renameSync(from, to);
+    else cpSync(from, to, { recursive: true });
     if (owner && IS_ROOT) chownSync(to, ownerOf(owner).uid, ownerOf(owner).gid);
   }
 }

@@ -1,5 +1,6 @@
 /** Two replicas as the chart renders them, on PostgreSQL and S3, under load, with a real Prometheus scraping them. */
 import { execFileSync } from "node:child_process";
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { rootCertificates } from "node:tls";
 import { beforeAll, expect, test, vi } from "vitest";
@@ -89,7 +90,8 @@ beforeAll(async () => {
     tables.set(name, await TestTable.create(join(lake, name), { schema, rows: rowsAt(0) }));
   }
   const subscription = (name: string, url: string) => ({ name, table: "a", url, secretEnv: "WEBHOOK_SECRET" });
-  const pair = { name: "orders", source: join(lake, "a"), sink: join(lake, "broken"), keys: ["id"] };
+  const pair = { name: "orders", source: join(lake, "a"), sink: join(lake, "copy.csv"), keys: ["id"] };
+  writeFileSync(pair.sink, "id,round\n-1,0\n");
   release = await render({
     ...REPLICATED,
     replicaCount: 2,
@@ -118,11 +120,11 @@ beforeAll(async () => {
   pods = await Promise.all([1, 2].map(() => startPod(release, { secrets })));
   prometheus = await startPrometheus();
 
-  // The load starts once each replica holds a busy table, and Prometheus has seen its counters at zero.
+  // The load starts once the tables are shared out, and Prometheus has seen their counters at zero.
   await eventually(async () => {
-    const held = await evaluate('count by (instance) (delta_cdc_table_status{table!="broken"})');
-    expect(held).toHaveLength(2);
-    expect(Number(held[0]?.value[1]) + Number(held[1]?.value[1])).toBe(BUSY.length);
+    const counters = 'delta_cdc_changes_total{op="insert"} and on (instance, table) delta_cdc_table_status';
+    const held = await evaluate(`count by (instance) (${counters})`);
+    expect(held.map(({ value }) => value[1]).sort()).toEqual(["2", "3"]);
   });
   await tables.get("broken")?.overwrite([{ round: 0 }], { schema: "round long" });
   await tables.get("broken")?.append([{ round: 1 }]);
@@ -166,13 +168,13 @@ test("the overview adds up over the replicas", async () => {
   });
 });
 
-test("the chart's alerts see the blocked table and the failing subscription, and nothing else that is grave", async () => {
+test("the chart's alerts see the blocked table and the failing subscription", async () => {
   await eventually(async () => {
     const { alerts } = await ask("alerts");
     const raised = alerts.map(
       ({ labels }: { labels: Record<string, string> }) => `${labels.alertname} ${labels.table}`,
     );
-    expect(raised.filter((alert: string) => !/CaptureFailing|Reconciliation/.test(alert)).sort()).toEqual([
+    expect(raised.filter((alert: string) => !/CaptureFailing/.test(alert)).sort()).toEqual([
       "DeltaCdcSubscriptionFailing a",
       "DeltaCdcTableBlocked broken",
     ]);
