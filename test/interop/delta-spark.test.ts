@@ -9,9 +9,10 @@ import { startTestService } from "../support/service.ts";
 import { sparkTools } from "../support/spark.ts";
 import { expectReplays, followWriter, type History, historyOf, operationsOf } from "./histories/follow.ts";
 
-/** The long form has more seeds, more kinds of command, and the tables `upgraded` and `clone`. */
-const LONG = !process.env.CI;
-const SEEDS = Array.from({ length: LONG ? 3 : 1 }, (_, seed) => `seed${seed}`);
+/** SPARK_HISTORIES=all adds a seed, more kinds of command, and the tables `upgraded` and `clone`. */
+const LONG = process.env.SPARK_HISTORIES === "all";
+const USUAL_SEEDS = process.env.CI ? 1 : 2;
+const SEEDS = Array.from({ length: LONG ? 3 : USUAL_SEEDS }, (_, seed) => `seed${seed}`);
 const TABLES = [...SEEDS, "int96", "julian", ...(LONG ? ["upgraded", "clone"] : [])];
 
 let histories: Map<string, History>;

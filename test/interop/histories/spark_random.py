@@ -18,9 +18,10 @@ VALUES = {
     "struct<x:float,y:string>": ["NULL", "named_struct('x', 0.1F, 'y', NULL)", "named_struct('x', NULL, 'y', NULL)"],
     "variant": ["NULL", "parse_json('7')", """parse_json('{"b": [1, null], "a": "x"}')"""],
 }
+# No change data feed: Delta refuses it together with column mapping in a commit that has both a schema and files.
 PROPERTIES = [
     {"columnMapping.mode": "name", "checkpointPolicy": "v2", "enableInCommitTimestamps": "true"},
-    {"columnMapping.mode": "id", "enableChangeDataFeed": "true", "enableRowTracking": "true"},
+    {"columnMapping.mode": "id", "enableRowTracking": "true"},
     {"columnMapping.mode": "name", "enableVariantShredding": "true", "checkpoint.writeStatsAsJson": "false"},
 ]
 
