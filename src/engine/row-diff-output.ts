@@ -3,6 +3,7 @@ import { createReadStream } from "node:fs";
 import { ROW_KINDS, type RowKind } from "../diff/row-diff-layout.ts";
 import { csvHeader, csvLine, nativeValue } from "./duckdb/export.ts";
 import { jsonObject, jsonValue } from "./duckdb/json.ts";
+import { copyToParquet } from "./duckdb/parquet-output.ts";
 import type { Session } from "./engine.ts";
 import type { RowDiff } from "./row-diff.ts";
 
@@ -30,9 +31,7 @@ export async function* rowDiffBytes(
     const columns = cells.map(
       ({ name, sql, type }) => `${nativeValue(sql, type)} AS ${local.dialect.identifier(name)}`,
     );
-    await local.execute(
-      `COPY (SELECT ${columns.join(", ")} FROM ${rows} r) TO ${local.dialect.text(path)} (FORMAT parquet)`,
-    );
+    await copyToParquet(local, `SELECT ${columns.join(", ")} FROM ${rows} r`, path);
     yield* createReadStream(path);
   }
 }

@@ -7,6 +7,7 @@ import {
   type DuckDBConnection,
   type DuckDBInstance,
   type DuckDBResultReader,
+  type DuckDBType,
   type DuckDBValue,
 } from "@duckdb/node-api";
 import type { ChangePlan } from "../../diff/change-plan.ts";
@@ -17,6 +18,7 @@ import { checksumOf } from "../checksum.ts";
 import type { Narrowed, ResultRow, Session, WrittenFile } from "../engine.ts";
 import { duckDb, escapeGlob } from "./dialect.ts";
 import { engineError, scratchError } from "./errors.ts";
+import { copyToParquet } from "./parquet-output.ts";
 import { type FileSetScan, scanFileSet } from "./scan.ts";
 import type { Tuning } from "./shortcuts/comparison.ts";
 import { scanChanged } from "./shortcuts/scan-changed.ts";
@@ -38,7 +40,7 @@ const INTERRUPT_EVERY_MS = 20;
 const RAW_LINES = "FORMAT csv, HEADER false, QUOTE '', ESCAPE '', COMPRESSION none";
 
 /** Change sets are read whole, so bloom filters would be wasted, and large dictionaries cost more than they save. */
-const STORED_PARQUET = "FORMAT parquet, WRITE_BLOOM_FILTER false, DICTIONARY_SIZE_LIMIT 4096";
+const STORED_PARQUET = { bloomFilters: false, dictionarySize: 4096 };
 
 function plainValue(value: DuckDBValue): ResultRow[string] {
   if (typeof value === "bigint") return Number(value);
@@ -111,6 +113,10 @@ export class DuckDbSession implements Session {
     }
   }
 
+  async columnTypes(query: string): Promise<DuckDBType[]> {
+    return (await this.execute(`SELECT * FROM (${query}) LIMIT 0`)).columnTypes();
+  }
+
   scan(files: FileSet): Promise<FileSetScan> {
     return scanFileSet(this, files);
   }
@@ -143,19 +149,18 @@ export class DuckDbSession implements Session {
 
   async writeParquet(query: string, store: string, prefix: string): Promise<WrittenFile[]> {
     const draft = this.scratchPath(".parquet");
-    const written = await this.execute(`COPY (${query}) TO ${duckDb.text(draft)} (${STORED_PARQUET})`);
+    const rows = await copyToParquet(this, query, draft, STORED_PARQUET);
     const path = `${prefix}.parquet`;
     const checksum = await checksumOf(draft);
     await this.context.store.publish(draft, joinLocation(store, path));
-    return [{ path, rows: Number(written.value(0, 0)), ...checksum }];
+    return [{ path, rows, ...checksum }];
   }
 
   /** Runs a query of one text column, and keeps its values as lines, in order; or any query, as Parquet. */
   async spool(query: string, format: "lines" | "parquet" = "lines"): Promise<Spool> {
     const path = this.scratchPath(`.${format}`);
-    await this.execute(
-      `COPY (${query}) TO ${duckDb.text(path)} (${format === "lines" ? RAW_LINES : "FORMAT parquet"})`,
-    );
+    if (format === "parquet") await copyToParquet(this, query, path);
+    else await this.execute(`COPY (${query}) TO ${duckDb.text(path)} (${RAW_LINES})`);
     const file = await open(path);
     return new Spool(file, (await file.stat()).size);
   }

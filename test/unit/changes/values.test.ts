@@ -70,6 +70,30 @@ test("floats and doubles read back as the same number, with no more digits than 
   expect(read.filter(([f]) => digits(f) > 9)).toEqual([]);
 });
 
+test.each([
+  ["double", (zero: string) => zero, (zero: number) => zero],
+  ["float", (zero: string) => `${zero}::FLOAT`, (zero: number) => zero],
+  [
+    "map<string,struct<x:array<double>>>",
+    (zero: string) => `MAP {'k': {x: [${zero}]}}`,
+    (x: number) => ({ k: { x: [x] } }),
+  ],
+])("0.0 and -0.0 keep their signs in one column of %s", async (type, sql, value) => {
+  const table = await newTable(`id long, v ${type}`);
+  const ids = Array.from({ length: 80 }, (_, id) => id);
+  // Each zero has a file of its own, because the test's writer would merge them too.
+  const write = (first: number, zero: string) =>
+    table.writeRawFile(`SELECT i AS id, ${sql(`'${zero}'::DOUBLE`)} AS v FROM range(${first}, ${first + 40}) t(i)`);
+  for (const first of [0, 100]) {
+    const removes = table.files.map((file) => table.removeAction(file));
+    await table.commit([...removes, await write(first, "0.0"), await write(first + 40, "-0.0")]);
+  }
+  const rows = (await eventsOf(table, { keys })).map(({ before, after }) => before ?? after);
+  const expected = [0, 0, 100].flatMap((first) => ids.map((at) => ({ id: first + at, v: value(at < 40 ? 0 : -0) })));
+  const byId = (a: { id?: unknown } | null, b: { id?: unknown } | null) => Number(a?.id) - Number(b?.id);
+  expect(rows.sort(byId)).toEqual(expected.sort(byId));
+});
+
 test("null, an empty list, a list of null and a struct of nulls all differ", async () => {
   const table = await newTable("id long, l array<integer>, s struct<x:integer>", [[1, null, null]]);
   for (const row of [

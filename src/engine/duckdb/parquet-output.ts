@@ -1,0 +1,58 @@
+/**
+ * DuckDB's Parquet dictionaries hold 0.0 and -0.0 as one entry, so whichever comes first would stand for both.
+ * A -0.0 is rare, so the write stops at the first one and starts again without dictionaries.
+ */
+import { type DuckDBType, DuckDBTypeId } from "@duckdb/node-api";
+import { messageOf } from "../../errors.ts";
+import { duckDb } from "./dialect.ts";
+import type { DuckDbSession } from "./session.ts";
+
+const FOUND = "[NEGATIVE_ZERO]";
+
+/** A condition for each float inside the value, which is true when that float is -0.0. */
+function negativeZeros(sql: string, type: DuckDBType): string[] {
+  const inList = (list: string, itemType: DuckDBType): string[] => {
+    if (negativeZeros(list, itemType).length === 0) return [];
+    return [`len(${duckDb.filterList(list, (item) => negativeZeros(item, itemType).join(" OR "))}) > 0`];
+  };
+  switch (type.typeId) {
+    case DuckDBTypeId.FLOAT:
+    case DuckDBTypeId.DOUBLE:
+      return [`(${sql} = 0 AND signbit(${sql}))`];
+    case DuckDBTypeId.STRUCT:
+      return type.entryTypes.flatMap((entry, index) => negativeZeros(`struct_extract_at(${sql}, ${index + 1})`, entry));
+    case DuckDBTypeId.LIST:
+      return inList(sql, type.valueType);
+    case DuckDBTypeId.MAP:
+      return [...inList(`map_keys(${sql})`, type.keyType), ...inList(`map_values(${sql})`, type.valueType)];
+    default:
+      return [];
+  }
+}
+
+export interface ParquetOptions {
+  bloomFilters?: boolean;
+  /** The most values in one dictionary. */
+  dictionarySize?: number;
+}
+
+/** Writes a query's rows in order, and gives their number. */
+export async function copyToParquet(
+  session: DuckDbSession,
+  query: string,
+  path: string,
+  { bloomFilters = true, dictionarySize }: ParquetOptions = {},
+): Promise<number> {
+  const copy = async (rows: string, size: number | undefined): Promise<number> => {
+    const limit = size === undefined ? "" : `, DICTIONARY_SIZE_LIMIT ${size}`;
+    const options = `FORMAT parquet, WRITE_BLOOM_FILTER ${bloomFilters}${limit}`;
+    return Number((await session.execute(`COPY (${rows}) TO ${duckDb.text(path)} (${options})`)).value(0, 0));
+  };
+  const tests = (await session.columnTypes(query)).flatMap((type, index) => negativeZeros(`#${index + 1}`, type));
+  if (tests.length === 0) return copy(query, dictionarySize);
+  const guard = `CASE WHEN ${tests.join(" OR ")} THEN error('${FOUND}') ELSE true END`;
+  return copy(`SELECT * FROM (${query}) WHERE ${guard}`, dictionarySize).catch((error: unknown) => {
+    if (!messageOf(error).includes(FOUND)) throw error;
+    return copy(query, 0);
+  });
+}
