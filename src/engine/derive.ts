@@ -90,15 +90,20 @@ function slicesOf(files: FileScan[]): FileScan[][] {
   return slices;
 }
 
+const isSmallAppend = (engine: Engine, plan: ChangePlan): boolean =>
+  engine.name === "duckdb" && plan.before.files.length === 0 && bytesTouched(plan) <= SMALL_APPEND_BYTES;
+
 async function deriveOneSide(engine: Engine, plan: ChangePlan, target: Target, signal?: AbortSignal): Promise<Outcome> {
   const [op, side] =
     plan.before.files.length > 0 ? (["delete", plan.before] as const) : (["insert", plan.after] as const);
   const slices = engine.name === "duckdb" ? slicesOf(side.files) : [side.files].filter((files) => files.length > 0);
+  // An event's id must not depend on whether its commit was derived alone or with other small appends.
+  const order = isSmallAppend(engine, plan) ? " ORDER BY pos" : "";
   const parts: Part[] = [];
   for (const [index, files] of slices.entries()) {
     const copy = async (session: Session): Promise<WrittenFile[]> => {
       const scan = await session.scan({ ...side, files });
-      const query = storedSideQuery(comparedColumns(plan), op, scan.relation);
+      const query = storedSideQuery(comparedColumns(plan), op, scan.relation) + order;
       return scan.rows === 0 ? [] : session.writeParquet(query, target.store, `${target.prefix}-${index}`);
     };
     parts.push(...partsOf(await engine.run(copy, signal, bytesOf(files))));
@@ -126,8 +131,7 @@ function batchesOf(engine: Engine, plans: ChangePlan[]): ChangePlan[][] {
   const batches: ChangePlan[][] = [];
   let lastShape: string | undefined;
   for (const plan of plans) {
-    const isSmallAppend = plan.before.files.length === 0 && bytesTouched(plan) <= SMALL_APPEND_BYTES;
-    const shape = isSmallAppend && engine.name === "duckdb" ? JSON.stringify({ ...plan.after, files: [] }) : undefined;
+    const shape = isSmallAppend(engine, plan) ? JSON.stringify({ ...plan.after, files: [] }) : undefined;
     if (shape !== undefined && shape === lastShape) batches.at(-1)?.push(plan);
     else batches.push([plan]);
     lastShape = shape;

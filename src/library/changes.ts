@@ -41,7 +41,9 @@ const BATCH_BYTES = 16 * 1024 * 1024;
 function changeSetId({ plan, commit, tableId }: PlannedChanges): string {
   const hash = createHash("sha256").update(JSON.stringify([tableId, commit.version, plan.options]));
   for (const { files } of [plan.before, plan.after]) {
-    hash.update(JSON.stringify(files.map(({ location, rows }) => [basename(location), rows?.positions.count])));
+    const names = files.map(({ location, partitionValues, rows }) => [basename(location), partitionValues, rows?.keep]);
+    hash.update(JSON.stringify([names, files.map(({ rows }) => rows?.positions.bitmap.length)]));
+    for (const { rows } of files) if (rows) hash.update(rows.positions.bitmap);
   }
   return `cs_${hash.digest("hex").slice(0, 24)}`;
 }

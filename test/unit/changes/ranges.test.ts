@@ -65,6 +65,25 @@ test("an event has the same id on every run and in every range, and no other tab
   expect(new Set([...(await ids(table, 2)), ...(await ids(twin, 2))]).size).toBe(10);
 });
 
+test("an id names the same row whether its commit is read alone or with others", async () => {
+  const table = await newTable("id long, v string", "VALUES (0, 'a')");
+  const files = [];
+  for (const [at, columns] of ["1 AS id, 'a' AS v", "'a' AS v, 2 AS id", "3 AS id, 'a' AS v"].entries()) {
+    files.push(await table.writeRawFile(`SELECT ${columns}`, { path: `${at}.parquet` }));
+  }
+  await table.commit(files);
+  expect(await eventsOf(table, { from: 1 })).toEqual((await eventsOf(table, { from: 0 })).slice(1));
+});
+
+test("net changes of different rows of one file have different ids", async () => {
+  const table = await newTable("id long", "VALUES (0), (1)");
+  const file = table.files[0] as TestTable["files"][0];
+  for (const rows of [[0], [1], [0, 1]]) await table.setDeletedRows(file, rows);
+  const events = [...(await eventsOf(table, { from: 2, net: true })), ...(await eventsOf(table, { from: 3 }))];
+  expect(events.map(({ before }) => before)).toEqual([{ id: 1 }, { id: 0 }]);
+  expect(events[0]?.id).not.toBe(events[1]?.id);
+});
+
 test("the versions before a missing file are given whole, and none after it", async () => {
   const table = await newTable("id long", [[0]]);
   for (const id of [1, 2, 3]) await table.append([[id]]);
