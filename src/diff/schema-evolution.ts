@@ -46,6 +46,12 @@ function widens(from: DataType, to: DataType): boolean {
   return from.kind === to.kind || (from.kind === "date" && to.kind === "timestamp_ntz");
 }
 
+/** Whether events spell equal values of both types with the same text. */
+function writtenAlike(a: DataType, b: DataType): boolean {
+  if (a.kind === "decimal" && b.kind === "decimal") return a.scale === b.scale;
+  return INTEGERS.includes(a.kind) && INTEGERS.includes(b.kind);
+}
+
 function matchFields(old: Field[], now: Field[], matching: Matching): (Field | undefined)[] {
   const byIdentity = new Map(old.map((field) => [physicalNameOf(field).toLowerCase(), field]));
   const matches = now.map((field) =>
@@ -121,8 +127,8 @@ class Evolver {
     const [from, to] = [describeType(old), describeType(now)];
     if (from !== to) this.changes.retyped.push({ name: path, from, to });
     if (old.kind === "void" || widens(old, now)) return [now, now];
-    // A narrower integer is written alike in events, so its equal values are no change either.
-    return INTEGERS.includes(old.kind) && INTEGERS.includes(now.kind) ? [old, old] : [old, now];
+    // The new type is narrower, so its values fit the old one, and equal values are no change either.
+    return writtenAlike(old, now) ? [old, old] : [old, now];
   }
 }
 

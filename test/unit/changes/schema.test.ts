@@ -42,6 +42,7 @@ test.each([
   ["integer", "double", 7],
   ["float", "double", 0.5],
   ["decimal(4,2)", "decimal(8,3)", "2.50"],
+  ["decimal(10,2)", "decimal(4,2)", "2.50"],
   ["integer", "decimal(12,2)", 7],
   ["date", "timestamp_ntz", "2026-03-01"],
 ])("equal values rewritten from %s to %s give a schema change and no rows", async (from, to, value) => {
