@@ -37,6 +37,9 @@ function fits(value: ConditionValue, type: DataType): boolean {
   }
 }
 
+export const suitsType = ({ value }: Condition, type: DataType): boolean =>
+  [value ?? []].flat().every((one) => fits(one, type));
+
 /** Gives the condition's values. */
 export function checkCondition({ column, operator, value }: Condition, type: DataType): ConditionValue[] {
   const invalid = (problem: string, remedy: string): DeltaCdcError =>

@@ -1,6 +1,6 @@
 import type { DataType } from "../../delta/types.ts";
 import { exactDigits, fieldNamed } from "../../diff/common-type.ts";
-import { checkCondition } from "../../diff/event-filter.ts";
+import { checkCondition, suitsType } from "../../diff/event-filter.ts";
 import type { Condition, ConditionValue, EventFilter } from "../../diff/event-query.ts";
 import { duckDb } from "./dialect.ts";
 import type { Cell, Images } from "./event-images.ts";
@@ -17,6 +17,8 @@ function conditionSql(condition: Condition, cells: Cell[]): string {
   const { column, operator } = condition;
   const cell = fieldNamed(cells, column);
   if (!cell) return String(operator === "is-null" || operator === "!=");
+  // No filter could pass this commit if it had to fit both types. An old row that it can't judge is let through.
+  if (cell.newType && suitsType(condition, cell.newType) && !suitsType(condition, cell.type)) return "true";
   const values = checkCondition(condition, cell.type).map((value) => literal(value, cell.type));
   switch (operator) {
     case "is-null":

@@ -6,6 +6,8 @@ export interface Cell {
   name: string;
   sql: string;
   type: DataType;
+  /** Set on a value from before a commit that gave its column this other type. */
+  newType?: DataType;
 }
 
 /** The row before and the row after, over a change-set file. Each is undefined where the op has none. */
@@ -19,6 +21,7 @@ export function imagesOf(columns: ChangeColumn[], op: Op): Images {
     name,
     sql: `b${index}`,
     type: beforeType ?? type,
+    newType: beforeType && type,
   }));
   const after = columns.map(({ name, type }, index) => ({ name, sql: `a${index}`, type }));
   return { before: op === "insert" ? undefined : before, after: op === "delete" ? undefined : after };

@@ -73,3 +73,13 @@ describe("a stored file that is", () => {
     await expect(rig.read(source)).rejects.toMatchObject({ code: "CHANGE_SET_DAMAGED" });
   });
 });
+
+test("a filter written for a column's new type passes the commit that retyped it, with the old rows", async () => {
+  const table = await newTable("id long, active string", "VALUES (1, 'yes')");
+  await table.overwrite("VALUES (2, true), (3, false)", { schema: "id long, active boolean" });
+  const source = await rig.deriveLast(table, { keys: ["id"] });
+  const read = (value: boolean | string) =>
+    rig.read(source, { filter: { where: [{ column: "active", operator: "=", value }] } });
+  expect((await read(true)).map(({ op, key }) => `${op} ${key.id}`)).toEqual(["delete 1", "insert 2"]);
+  await expect(read("yes")).rejects.toMatchObject({ code: "INVALID_FILTER" });
+});
