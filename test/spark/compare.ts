@@ -62,7 +62,7 @@ export function compareTests(rig: () => Rig): void {
     expect(rows.map((one) => `${one.diff}${one.changed}`)).toEqual(["N", "Cn", "Cd", "Cat", "Cs", "Cv"]);
   });
 
-  test("a report counts fields, and matches the items of arrays by their own keys", async () => {
+  longTest("a report counts fields, and matches the items of arrays by their own keys", async () => {
     const sides = await datasets(
       "id int, name string, items array<struct<sku:string, n:int>>",
       [

@@ -41,6 +41,6 @@ afterAll(async () => {
 describe("capture", () => captureTests(() => rig));
 describe("corpus", () => corpusTests(() => rig));
 describe("compare", () => compareTests(() => rig));
-describe("reconcile", () => reconcileTests(() => rig));
+if (!IS_SHORT) describe("reconcile", () => reconcileTests(() => rig));
 describe("service", () => serviceTests(() => rig));
 describe("faults", () => faultTests(() => rig));

@@ -7,7 +7,7 @@ import { openEngines } from "../support/engines.ts";
 import { temporaryFolder } from "../support/folders.ts";
 import { eventually } from "../support/receiver.ts";
 import { startGateway } from "./gateway.ts";
-import { commitPlan, derive, type Event, eventLines, newTable, type Rig } from "./rig.ts";
+import { commitPlan, derive, type Event, eventLines, longTest, newTable, type Rig } from "./rig.ts";
 
 const ROWS = 60_000;
 const TASK_STARTS = /Starting task .*executor (\d+)/;
@@ -111,27 +111,30 @@ export function faultTests(rig: () => Rig): void {
     expect(server.log.slice(logged).join("\n")).toMatch(/Lost task .*ExecutorLostFailure/);
   });
 
-  test("a server that is restarted while it writes the change set leaves the right one, and no other file", async () => {
-    const { server, spark, store } = rig();
-    const plan = await largeOverwrite(rig());
-    const logged = server.log.length;
-    const restart = async (_query = "", _store = "", prefix = "") => {
-      const written = () => readdirSync(join(store, dirname(prefix)), { recursive: true }).join();
-      await eventually(() => expect(written()).toMatch(/_temporary.*part-/), 600_000);
-      await server.kill();
-      await server.launch();
-    };
-    const rows = await derive(rig(), watching(spark, "writeParquet", restart), plan);
+  longTest(
+    "a server that is restarted while it writes the change set leaves the right one, and no other file",
+    async () => {
+      const { server, spark, store } = rig();
+      const plan = await largeOverwrite(rig());
+      const logged = server.log.length;
+      const restart = async (_query = "", _store = "", prefix = "") => {
+        const written = () => readdirSync(join(store, dirname(prefix)), { recursive: true }).join();
+        await eventually(() => expect(written()).toMatch(/_temporary.*part-/), 600_000);
+        await server.kill();
+        await server.launch();
+      };
+      const rows = await derive(rig(), watching(spark, "writeParquet", restart), plan);
 
-    await expectLargeOverwrite(rig(), rows);
-    expect(server.log.slice(logged).join("\n")).toContain("server started");
-    expect(rows.parts.length).toBeGreaterThan(1);
-    const folder = dirname(rows.parts[0]?.path ?? "");
-    expect(
-      readdirSync(join(store, folder))
-        .map((name) => join(folder, name))
-        .sort(),
-    ).toEqual(rows.parts.map(({ path }) => path).sort());
-    expect(readdirSync(join(store, "spark-work"))).toEqual([]);
-  });
+      await expectLargeOverwrite(rig(), rows);
+      expect(server.log.slice(logged).join("\n")).toContain("server started");
+      expect(rows.parts.length).toBeGreaterThan(1);
+      const folder = dirname(rows.parts[0]?.path ?? "");
+      expect(
+        readdirSync(join(store, folder))
+          .map((name) => join(folder, name))
+          .sort(),
+      ).toEqual(rows.parts.map(({ path }) => path).sort());
+      expect(readdirSync(join(store, "spark-work"))).toEqual([]);
+    },
+  );
 }

@@ -5,7 +5,7 @@ import type { Pair } from "../../src/diff/reconciliation-options.ts";
 import { reconcile } from "../../src/library/reconcile.ts";
 import { datasets } from "../support/compared.ts";
 import { temporaryFolder } from "../support/folders.ts";
-import { longTest, type Rig } from "./rig.ts";
+import type { Rig } from "./rig.ts";
 
 const NONE = { matched: 0, missing: 0, stale: 0, extra: 0, different: 0, duplicated: 0, ahead: 0 };
 
@@ -59,7 +59,7 @@ export function reconcileTests(rig: () => Rig): void {
     expect(result.repairs.map((line) => JSON.parse(line).id)).toEqual(["lost", "old", "other", "stray", "twice"]);
   });
 
-  longTest("times written as text are read with their offsets, and a matched pair has no repair rows", async () => {
+  test("times written as text are read with their offsets, and a matched pair has no repair rows", async () => {
     const written = [
       "2026-03-01T09:00:00Z",
       "2026-03-01 14:30+05:30",
