@@ -27,7 +27,8 @@ def subtract(before: DataFrame, after: DataFrame, folder: str) -> Callable[[], C
 
     def count() -> Counts:
         updates = before.select(KEY).join(upserts, KEY, "left_semi").count()
-        return {"insert": upserts.count() - updates, "update": updates, "delete": read.parquet(f"{folder}/deletes").count()}
+        deletes = read.parquet(f"{folder}/deletes").count()
+        return {"insert": upserts.count() - updates, "update": updates, "delete": deletes}
 
     return count
 

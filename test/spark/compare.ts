@@ -136,9 +136,14 @@ export function compareTests(rig: () => Rig): void {
     expect((await onBoth(diff, empty, { keys })).counts.insert).toBe(1);
   });
 
-  test("a comparator that is a function is refused by name", async () => {
-    const comparators = { default: { kind: "function", equals: () => true } } as const;
+  test("a comparator that is a function is refused by name before any job", async () => {
+    const comparators = { byColumn: { v: { kind: "function", equals: () => true } } } as const;
     const sides = await datasets("id int, v int", [[1, 1]], [[1, 2]]);
-    await expect(onBoth(diff, sides, { keys, comparators })).rejects.toMatchObject({ code: "UNSUPPORTED_COMPARATOR" });
+    const logged = rig().server.log.length;
+    await expect(onBoth(diff, sides, { keys, comparators })).rejects.toMatchObject({
+      code: "UNSUPPORTED_COMPARATOR",
+      message: expect.stringContaining('"v"'),
+    });
+    expect(rig().server.log.slice(logged).join("\n")).not.toContain("Starting task");
   });
 }

@@ -2,7 +2,7 @@
 import { BOOLEAN, DuckDBScalarFunction, VARCHAR } from "@duckdb/node-api";
 import type { Comparator, ComparatorOptions, EqualsFunction } from "../../diff/comparator-options.ts";
 import { parseExactJson } from "../../diff/exact-json.ts";
-import { messageOf } from "../../errors.ts";
+import { DeltaCdcError, messageOf } from "../../errors.ts";
 import type { Session } from "../engine.ts";
 import type { BoundFunction } from "../sql/equivalence.ts";
 import { jsonValue } from "./json.ts";
@@ -39,15 +39,26 @@ function register(session: Session, equals: EqualsFunction): BoundFunction {
   return { call: (type, left, right) => `${name}(${jsonValue(left, type)}, ${jsonValue(right, type)})` };
 }
 
-/** On another engine the functions stay unbound, and are refused where the SQL is written. */
+function refusal(place: string): DeltaCdcError {
+  return new DeltaCdcError({
+    code: "UNSUPPORTED_COMPARATOR",
+    kind: "invalid",
+    message: `The comparator for ${place} is a function, which Spark can't call.`,
+    remedy: 'Use a built-in comparator or one of kind sql, or the engine "duckdb".',
+  });
+}
+
+/** On another engine a function is refused here, before any query runs. */
 export function bindFunctions(session: Session, options: ComparatorOptions): ComparatorOptions {
-  if (session.engine !== "duckdb") return options;
-  const bind = (comparator: Comparator): Comparator =>
-    comparator.kind === "function" ? { ...comparator, ...register(session, comparator.equals) } : comparator;
+  const bind = (comparator: Comparator, place: string): Comparator => {
+    if (comparator.kind !== "function") return comparator;
+    if (session.engine !== "duckdb") throw refusal(place);
+    return { ...comparator, ...register(session, comparator.equals) };
+  };
   const bindAll = (comparators: Record<string, Comparator> = {}) =>
-    Object.fromEntries(Object.entries(comparators).map(([name, comparator]) => [name, bind(comparator)]));
+    Object.fromEntries(Object.entries(comparators).map(([name, comparator]) => [name, bind(comparator, `"${name}"`)]));
   return {
-    ...(options.default && { default: bind(options.default) }),
+    ...(options.default && { default: bind(options.default, "all columns") }),
     byType: bindAll(options.byType),
     byColumn: bindAll(options.byColumn),
   };
