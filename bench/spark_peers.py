@@ -1,4 +1,4 @@
-"""The usual ways to diff two snapshots on Spark. Usage: spark_peers.py URL JOBS.json; it prints each job's runs as JSON.
+"""The usual ways to diff two snapshots on Spark. Usage: spark_peers.py URL JOBS.json; it prints the runs as JSON.
 
 Each peer is handed the snapshots' files, so it pays for no log replay. Its time ends when its changes are stored.
 """
