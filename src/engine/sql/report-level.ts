@@ -145,7 +145,12 @@ export function tallyQuery(
   const key = keys.join(", ");
   const ofPair = `CASE WHEN ${dialect.listSize("findings")} > 0 THEN ${RECORD.different} ELSE ${RECORD.identical} END`;
   const ofRepeat = `CASE WHEN differing THEN ${RECORD.repeated} ELSE ${RECORD.repeatedAlike} END`;
-  const examples = dialect.smallest(dialect.struct(keys.map((name) => [name, name])), Math.max(maxExamples, 1));
+  // Engines disagree on where a struct's null fields sort, so a flag puts null keys first, as examples are listed.
+  const fields = keys.flatMap((name): [string, string][] => [
+    [`has_${name}`, `${name} IS NOT NULL`],
+    [name, name],
+  ]);
+  const examples = dialect.smallest(dialect.struct(fields), Math.max(maxExamples, 1));
   return `
     SELECT finding, count(*) AS n, ${examples} AS examples
     FROM (
