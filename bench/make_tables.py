@@ -13,27 +13,18 @@ from pathlib import Path
 
 import polars as pl
 from deltalake import DeltaTable, PostCommitHookProperties, write_deltalake
-from rows import rows_of, stream
+from rows import rows_of, stream, update_predicate
 
 FILES = 20
 BYTES_PER_ROW = 57.5
 SMALL_COMMITS = 5_000
+FOLDER = Path(sys.argv[1])
+ROWS = int(sys.argv[2])
 
 
 def write(table: Path, rows: int, changed: bool = False, shuffled: bool = False) -> None:
     data = stream(0, rows, changed, shuffled)
     write_deltalake(table, data, mode="overwrite", target_file_size=int(ROWS / FILES * BYTES_PER_ROW))
-
-
-def update_predicate(table: DeltaTable) -> str:
-    """Picks one row in a hundred, in the file that holds id 0. Files' id ranges overlap, so the ids are listed."""
-    files = pl.DataFrame(table.get_add_actions(flatten=True))
-    ids = pl.read_parquet(table.table_uri + files.sort("min.id")["path"][0], columns=["id"])["id"]
-    chosen = ids.filter(ids % 100 == 7).sort()
-    stretches = chosen.to_frame().group_by((pl.col("id").diff() != 100).fill_null(True).cum_sum().alias("stretch"))
-    bounds = stretches.agg(first=pl.col("id").min(), last=pl.col("id").max())
-    inside = " OR ".join(f"(id >= {first} AND id <= {last})" for _, first, last in bounds.iter_rows())
-    return f"id % 100 = 7 AND ({inside})"
 
 
 def update(table: Path) -> None:
@@ -97,7 +88,6 @@ def make(name: str) -> Path:
 
 
 if __name__ == "__main__":
-    FOLDER, ROWS = Path(sys.argv[1]), int(sys.argv[2])
     FOLDER.mkdir(parents=True, exist_ok=True)
     for wanted in sys.argv[3:]:
         make(wanted)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import polars as pl
 import pyarrow.parquet as pq
 from deltalake import DeltaTable
-from make_tables import update_predicate
+from rows import update_predicate
 
 Result = dict[str, object]
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 import pyarrow as pa
+from deltalake import DeltaTable
 
 BATCH_ROWS = 131_072
 STATUSES = ["new", "paid", "packed", "shipped", "returned"]
@@ -46,3 +47,14 @@ def stream(first: int, count: int, changed: bool = False, shuffled: bool = False
             yield from rows_of(pl.Series(ids[start : start + BATCH_ROWS]), changed).to_batches()
 
     return pa.RecordBatchReader.from_batches(rows_of(pl.Series(ids[:1])).schema, batches())
+
+
+def update_predicate(table: DeltaTable) -> str:
+    """Picks one row in a hundred, in the file that holds id 0. Files' id ranges overlap, so the ids are listed."""
+    files = pl.DataFrame(table.get_add_actions(flatten=True))
+    ids = pl.read_parquet(table.table_uri + files.sort("min.id")["path"][0], columns=["id"])["id"]
+    chosen = ids.filter(ids % 100 == 7).sort()
+    stretches = chosen.to_frame().group_by((pl.col("id").diff() != 100).fill_null(True).cum_sum().alias("stretch"))
+    bounds = stretches.agg(first=pl.col("id").min(), last=pl.col("id").max())
+    inside = " OR ".join(f"(id >= {first} AND id <= {last})" for _, first, last in bounds.iter_rows())
+    return f"id % 100 = 7 AND ({inside})"

@@ -7,7 +7,7 @@ python examples/make_table.py
 import shutil
 from pathlib import Path
 
-import pyarrow as pa  # type: ignore[import-untyped]
+import pyarrow as pa
 from deltalake import DeltaTable, write_deltalake
 
 LOCATION = Path(__file__).parent / "table"
