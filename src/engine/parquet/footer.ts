@@ -44,6 +44,8 @@ export async function readFooter({ location, sizeBytes, read }: ByteSource): Pro
 export interface LegacyCalendar {
   datesAndTimestamps: boolean;
   int96: boolean;
+  /** False too where the file doesn't name its writer's zone. */
+  writtenInUtc: boolean;
 }
 
 /** Spark marks such files, and its releases before 3.0 (3.1 for INT96) wrote nothing else. */
@@ -53,5 +55,6 @@ export function legacyCalendarOf(footer: Footer): LegacyCalendar {
   return {
     datesAndTimestamps: release < 3 || entry("legacyDateTime") !== undefined,
     int96: release < 3.1 || entry("legacyINT96") !== undefined,
+    writtenInUtc: /^(?:(?:Etc\/)?(?:UTC|GMT)|Z|\+00:00)$/.test(entry("timeZone")?.value ?? ""),
   };
 }
