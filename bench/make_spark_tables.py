@@ -12,7 +12,7 @@ from pyspark.sql import SparkSession
 
 DELETED_ROWS = 1_000
 SETTINGS = {
-    "spark.driver.extraClassPath": os.environ["SPARK_EXTRA_JARS"].replace(",", os.pathsep),
+    "spark.jars": os.environ["SPARK_EXTRA_JARS"],
     "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
     "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
     "spark.driver.memory": "4g",

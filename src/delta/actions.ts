@@ -25,6 +25,8 @@ export interface FileAction {
 export interface Actions {
   files: FileAction[];
   sidecarPaths: string[];
+  /** How many files of the change data feed it names. They are never read. */
+  changeFiles: number;
   protocol?: JsonObject;
   metaData?: JsonObject;
   commitInfo?: JsonObject;
@@ -94,6 +96,7 @@ function collect(line: JsonObject, table: string, actions: Actions): void {
   for (const name of ["protocol", "metaData", "checkpointMetadata"] as const) {
     if (has(name)) actions[name] = objectOf(line[name], name);
   }
+  if (has("cdc")) actions.changeFiles++;
   // Writers may put any JSON here.
   if (isObject(line.commitInfo)) actions.commitInfo = line.commitInfo;
 }
@@ -117,7 +120,7 @@ async function* wholeLines(blocks: Blocks): AsyncIterable<{ bytes: Buffer; last:
 
 /** `file` names the bytes in errors, and `table` is the folder that their paths are relative to. */
 export async function parseActions(blocks: Blocks, file: string, table: string): Promise<Actions> {
-  const actions: Actions = { files: [], sidecarPaths: [], cutShort: false, empty: true };
+  const actions: Actions = { files: [], sidecarPaths: [], changeFiles: 0, cutShort: false, empty: true };
   let lineNumber = 1;
   for await (const { bytes, last } of wholeLines(blocks)) {
     const allUtf8 = isUtf8(bytes);

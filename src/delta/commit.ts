@@ -38,14 +38,15 @@ export async function readFingerprint(folder: LogFolder, version: number): Promi
 }
 
 /** Whether the commit's own metrics count more files than it holds, as when it is cut at the end of a line. */
-export function lacksAnnouncedFiles({ commitInfo, files }: Actions): boolean {
+export function lacksAnnouncedFiles({ commitInfo, files, changeFiles }: Actions): boolean {
   const metrics = commitInfo?.operationMetrics;
   if (!isObject(metrics)) return false;
   const exceeds = (name: string, count: number) => typeof metrics[name] !== "object" && Number(metrics[name]) > count;
   const adds = files.flatMap(({ added }) => added ?? []);
   const rows = adds.reduce((sum, file) => sum + (file.numRecords ?? Number.POSITIVE_INFINITY), 0);
   return (
-    ADD_METRICS.some((name) => exceeds(name, adds.length)) ||
+    // delta-rs counts the change data files of a DELETE as added.
+    ADD_METRICS.some((name) => exceeds(name, adds.length + changeFiles)) ||
     REMOVE_METRICS.some((name) => exceeds(name, files.length - adds.length)) ||
     // Spark's numFiles also counts the empty files that it leaves out of the commit.
     (exceeds("numFiles", adds.length) && exceeds("numOutputRows", rows))

@@ -1,5 +1,7 @@
 /** delta-rs writes while the service follows, and delta-rs's own read of each version is the oracle. */
 import { expect, onTestFinished, test, vi } from "vitest";
+import { LogFolder } from "../../src/delta/log-folder.ts";
+import { createStorage } from "../../src/storage/create.ts";
 import { temporaryFolder } from "../support/folders.ts";
 import { s3Environment, startFaultyProxy, startS3 } from "../support/s3.ts";
 import { startTestService } from "../support/service.ts";
@@ -40,6 +42,10 @@ test("a history passes through S3, with a log of over 1,000 files and a 503 for 
   expect(operationsOf(history)).toEqual(expect.arrayContaining(OPERATIONS));
   expect(history.keyed.at(-1)?.version).toBeGreaterThan(FILLER_COMMITS);
   expect(proxy.faults).toBeGreaterThan(FILLER_COMMITS / 10);
+  // Following seldom lists that far, so this asks for the whole log.
+  const storage = createStorage({ cacheDir: temporaryFolder() });
+  onTestFinished(() => storage.close());
+  expect(await new LogFolder(storage, history.location).latestVersion(0)).toBe(history.keyed.at(-1)?.version);
   expect(proxy.requests.filter(({ path }) => path.includes("continuation-token=")).length).toBeGreaterThan(0);
   expect(proxy.requests.filter(({ method }) => method !== "GET" && method !== "HEAD")).toEqual([]);
 });

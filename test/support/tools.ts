@@ -64,7 +64,12 @@ export async function python(name: string): Promise<string> {
   const requirements = fileURLToPath(new URL(`../tools/${name}.txt`, import.meta.url));
   const folder = await installOnce(`python-${name}`, readFileSync(requirements, "utf8"), async (venv) => {
     await run("python3", ["-m", "venv", venv]);
-    await run(join(venv, "bin", "pip"), ["install", "--quiet", "--no-compile", "-r", requirements]);
+    // PySpark comes as source, and compressing its jars into a wheel would take most of the time.
+    const buildSettings = join(venv, "build.cfg");
+    writeFileSync(buildSettings, "[bdist_wheel]\ncompression = stored\n");
+    await run(join(venv, "bin", "pip"), ["install", "--quiet", "--no-compile", "--no-cache-dir", "-r", requirements], {
+      env: { ...process.env, DIST_EXTRA_CONFIG: buildSettings },
+    });
   });
   return join(folder, "bin", "python");
 }

@@ -1,10 +1,11 @@
 import { timingSafeEqual } from "node:crypto";
-import { describe, expect, it, vi } from "vitest";
+import { afterAll, describe, expect, it, vi } from "vitest";
 import { checkSafeToListen } from "../../../src/api/access.ts";
 import type { Api } from "../../../src/api/route.ts";
 import { API_SETTINGS } from "../../support/api-settings.ts";
 import { bareApp } from "./bare-app.ts";
 
+afterAll(() => vi.doUnmock("node:crypto"));
 vi.mock("node:crypto", { spy: true });
 
 function routes(api: Api): void {

@@ -241,6 +241,14 @@ describe("a half-written newest commit", () => {
     await expect(snapshot.advance()).rejects.toMatchObject(coded("TABLE_REPLACED", path));
   });
 
+  test("is not suspected when its metrics count change data files too", async () => {
+    const table = await tableUpTo(0);
+    const snapshot = await open(table).snapshot(0);
+    const cdc = { path: "_change_data/c.parquet", size: 1, partitionValues: {}, dataChange: false };
+    await table.commit([{ commitInfo: { operationMetrics: { num_added_files: 2 } } }, add("a"), { cdc }]);
+    expect((await snapshot.advance())?.version).toBe(1);
+  });
+
   test.each([
     [{ numFiles: "2", numOutputRows: "9" }, false],
     [{ numFiles: "2", numOutputRows: "5" }, true],

@@ -1,14 +1,18 @@
-import { createRequire } from "node:module";
 import { expect, test } from "vitest";
-import { openEngines } from "../../support/engines.ts";
 import { temporaryFolder } from "../../support/folders.ts";
+import { run } from "../../support/tools.ts";
 
-const isLoaded = () => Object.keys(createRequire(import.meta.url).cache).some((path) => /@grpc|protobufjs/.test(path));
+const pathTo = (file: string) => JSON.stringify(new URL(`../../${file}`, import.meta.url).href);
 
 test("setting Spark up loads no gRPC library", async () => {
-  const opened = await openEngines(temporaryFolder(), { sparkUrl: "sc://localhost" });
-  await opened.close();
-  expect(isLoaded()).toBe(false);
-  await import("../../../src/engine/spark/channel.ts");
-  expect(isLoaded()).toBe(true);
+  const script = `
+    const { cache } = (await import("node:module")).createRequire(import.meta.url);
+    const tell = () => console.log(Object.keys(cache).some((path) => /@grpc|protobufjs/.test(path)));
+    const { openEngines } = await import(${pathTo("support/engines.ts")});
+    await (await openEngines(process.argv[1], { sparkUrl: "sc://localhost" })).close();
+    tell();
+    await import(${pathTo("../src/engine/spark/channel.ts")});
+    tell();`;
+  const args = ["--import", "tsx", "--input-type=module", "--eval", script, temporaryFolder()];
+  expect(await run(process.execPath, args)).toBe("false\ntrue\n");
 });

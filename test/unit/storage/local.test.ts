@@ -1,11 +1,12 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, truncateSync, writeFileSync } from "node:fs";
 import * as files from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { afterEach, describe, expect, test, vi } from "vitest";
+import { afterAll, afterEach, describe, expect, test, vi } from "vitest";
 import { createStorage } from "../../../src/storage/create.ts";
 import { temporaryFolder } from "../../support/folders.ts";
 import { namesOf, put, storageContract } from "../../support/storage-contract.ts";
 
+afterAll(() => vi.doUnmock("node:fs/promises"));
 vi.mock("node:fs/promises", async (original) => {
   const real = await original<typeof files>();
   const { open, rename, stat, copyFile } = real;
