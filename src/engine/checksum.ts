@@ -1,11 +1,10 @@
-import { open } from "node:fs/promises";
+import type { FileHandle } from "node:fs/promises";
 import { crc32 } from "node:zlib";
 
 const READ_BYTES = 2 * 1024 * 1024;
 
-/** Parquet as DuckDB writes it has no checksums, so damage could otherwise read as other values. */
-export async function checksumOf(path: string): Promise<{ sizeBytes: number; crc32: number }> {
-  const file = await open(path);
+/** Parquet as DuckDB writes it has no checksums, so damage could otherwise read as other values. It closes the file. */
+export async function checksumOf(file: FileHandle): Promise<{ sizeBytes: number; crc32: number }> {
   try {
     const { size } = await file.stat();
     const buffer = Buffer.allocUnsafe(Math.min(size, READ_BYTES));

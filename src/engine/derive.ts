@@ -102,7 +102,7 @@ async function deriveOneSide(engine: Engine, plan: ChangePlan, target: Target, s
   const parts: Part[] = [];
   for (const [index, files] of slices.entries()) {
     const copy = async (session: Session): Promise<WrittenFile[]> => {
-      const scan = await session.scan({ ...side, files });
+      const scan = await (session.scanOnce?.({ ...side, files }) ?? session.scan({ ...side, files }));
       const query = storedSideQuery(comparedColumns(plan), op, scan.relation) + order;
       return scan.rows === 0 ? [] : session.writeParquet(query, target.store, `${target.prefix}-${index}`);
     };

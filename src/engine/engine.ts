@@ -41,6 +41,8 @@ export interface Session {
   /** Where results are turned into JSON and CSV. A DuckDB session is its own. */
   readonly local: DuckDbSession;
   scan(files: FileSet): Promise<Scan>;
+  /** Where the engine has a quicker way to read files once, in order. */
+  scanOnce?(files: FileSet): Promise<Scan>;
   /** Where the engine has a quicker way than two plain scans. */
   scanChanged?(plan: ChangePlan): Promise<Narrowed>;
   /** Runs a query once, and gives the name of a relation with its result that lasts until `close`. */

@@ -1,5 +1,5 @@
 /** Finds a change set's events in its files, and checks those files before they are believed. */
-import { stat } from "node:fs/promises";
+import { open, stat } from "node:fs/promises";
 import type { EventSource, Op, Part } from "../../diff/change-set.ts";
 import { DeltaCdcError, hasCode } from "../../errors.ts";
 import { joinLocation } from "../../storage/location.ts";
@@ -85,7 +85,7 @@ export class PartFiles {
     const state = `${path} ${ino} ${ctimeMs}`;
     const isIntact =
       size === part.sizeBytes &&
-      (part.crc32 === null || this.#verified.has(state) || (await checksumOf(path)).crc32 === part.crc32);
+      (part.crc32 === null || this.#verified.has(state) || (await checksumOf(await open(path))).crc32 === part.crc32);
     if (!isIntact) throw damaged(source, `its file ${part.path} is not as it was written.`);
     if (this.#verified.size >= MAX_REMEMBERED_FILES) this.#verified.clear();
     this.#verified.add(state);

@@ -15,11 +15,12 @@ import type { FileSet } from "../../diff/file-set.ts";
 import { joinLocation } from "../../storage/location.ts";
 import type { Storage } from "../../storage/storage.ts";
 import { checksumOf } from "../checksum.ts";
-import type { Narrowed, ResultRow, Session, WrittenFile } from "../engine.ts";
+import type { Narrowed, ResultRow, Scan, Session, WrittenFile } from "../engine.ts";
 import { duckDb, escapeGlob } from "./dialect.ts";
 import { engineError, scratchError } from "./errors.ts";
 import { copyToParquet } from "./parquet-output.ts";
 import { type FileSetScan, scanFileSet } from "./scan.ts";
+import { scanInShares } from "./shortcuts/column-shares.ts";
 import type { Tuning } from "./shortcuts/comparison.ts";
 import { scanChanged } from "./shortcuts/scan-changed.ts";
 import { Spool } from "./spool.ts";
@@ -121,6 +122,10 @@ export class DuckDbSession implements Session {
     return scanFileSet(this, files);
   }
 
+  scanOnce(files: FileSet): Promise<Scan> {
+    return scanInShares(this, files);
+  }
+
   scanChanged(plan: ChangePlan): Promise<Narrowed> {
     return scanChanged(this, plan);
   }
@@ -151,8 +156,11 @@ export class DuckDbSession implements Session {
     const draft = this.scratchPath(".parquet");
     const rows = await copyToParquet(this, query, draft, STORED_PARQUET);
     const path = `${prefix}.parquet`;
-    const checksum = await checksumOf(draft);
-    await this.context.store.publish(draft, joinLocation(store, path));
+    // The file is opened first, since publishing moves it.
+    const [checksum] = await Promise.all([
+      checksumOf(await open(draft)),
+      this.context.store.publish(draft, joinLocation(store, path)),
+    ]);
     return [{ path, rows, ...checksum }];
   }
 

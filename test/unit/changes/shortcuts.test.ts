@@ -35,7 +35,7 @@ test("every shortcut gives the oracle's changes", async () => {
     keys: fc.constantFrom([], ["id"]),
     mapping: fc.constantFrom("none", "id"),
   });
-  const times = { position: 0, bytes: 0, join: 0, updates: 0 };
+  const times = { position: 0, bytes: 0, join: 0, updates: 0, shares: 0 };
   const holds = fc.asyncProperty(commit, async ({ rows, kind, edits, cuts, hidden, keys, mapping }) => {
     const old: Row[] = rows.map((row, id) => ({ id: id === 5 ? null : id, part: "p", ...row }));
     let now = [...old];
@@ -115,6 +115,19 @@ describe("on files of several row groups, with the usual tuning", () => {
     expect(await changesOf(usual, table, ["id"])).toEqual(asChanges(await plain.read(expected)));
     expect([...taken]).toEqual(shortcuts);
   });
+});
+
+test("a few rows of a large file, read by several threads, are the plain path's", async () => {
+  const schema = "id long, part string, note string, tags array<long>";
+  const table = await newTable(schema, "SELECT i, 'p', md5(i::TEXT), [i, NULL] FROM range(30000) t(i)", {
+    partitionBy: ["part"],
+  });
+  const deleted = Array.from({ length: 1400 }, (_, at) => at * 21 + 3);
+  for (const file of table.files) await table.setDeletedRows(file, deleted);
+  const expected = await changesOf(plain, table, ["id"]);
+  expect(expected.map(({ before }) => before?.id)).toEqual(deleted);
+  expect(await changesOf(usual, table, ["id"])).toEqual(expected);
+  expect([...taken]).toEqual(["shares"]);
 });
 
 test("equal bytes prove nothing about columns that changed places or partitions", async () => {

@@ -8,10 +8,11 @@ import type { ComparedColumn } from "../../sql/changes.ts";
 import { projectionOf } from "../projection.ts";
 import { isFromLog, type PlacedFile, partitionValue, rowFilter, scanOpenFiles } from "../scan.ts";
 import type { DuckDbSession } from "../session.ts";
+import { shareOut, sideBySide } from "./column-shares.ts";
 import type { Comparison } from "./comparison.ts";
 import { newPairsTable } from "./pairs.ts";
 import { SIDES, type Side } from "./runs.ts";
-import { shareColumns, shareRows, type Task } from "./tasks.ts";
+import { shareRows, type Task } from "./tasks.ts";
 
 /** Values are converted after the join, since DuckDB streams a positional join only of two bare scans. */
 async function readerOf(session: DuckDbSession, { plan }: Comparison, task: Task, side: Side) {
@@ -53,8 +54,8 @@ function addUnequalPairs(comparison: Comparison, task: Task, table: string, want
 }
 
 /** Each thread finds the same pairs, and fetches its share of their equal columns. The first fetches the others too. */
-async function addInShares(comparison: Comparison, task: Task, shares: ComparedColumn[][], pairs: string) {
-  const { session, columns } = comparison;
+async function pairsInShares(comparison: Comparison, task: Task, shares: ComparedColumn[][]): Promise<string> {
+  const { columns } = comparison;
   const ownerOf = (column: ComparedColumn): number =>
     Math.max(
       0,
@@ -71,8 +72,8 @@ async function addInShares(comparison: Comparison, task: Task, shares: ComparedC
     ),
   );
   const values = columns.flatMap((column) => ["b", "a"].map((to) => `${tables[ownerOf(column)]}.${to}${column.index}`));
-  const joined = tables.map((table, index) => (index === 0 ? table : `JOIN ${table} USING (bpos, apos)`));
-  await session.execute(`INSERT INTO ${pairs} SELECT bpos, apos, ${values.join(", ")} FROM ${joined.join(" ")}`);
+  comparison.tuning.onTaken?.("shares");
+  return `(SELECT ${tables[0]}.bpos, ${tables[0]}.apos, ${values.join(", ")} FROM ${sideBySide(tables, "apos")})`;
 }
 
 /** Adds the rows that are in no task: whole files, and the rows ahead of a file's first piece. */
@@ -94,21 +95,26 @@ async function addUnpaired(comparison: Comparison, tasks: Task[], side: Side, pa
   for (const select of selects) await session.execute(`INSERT INTO ${pairs} (${names}) SELECT * FROM ${select}`);
 }
 
-/** Gives a table of pairs. */
-export async function cancelByPosition(comparison: Comparison, tasks: Task[]): Promise<string> {
-  const { session, compared, tuning } = comparison;
+async function pairsOf(comparison: Comparison, tasks: Task[]): Promise<string> {
+  const { session, compared, before, after, tuning } = comparison;
   const { threads } = session.context;
-  const pairs = await newPairsTable(comparison);
   const unsettled = tasks.filter(({ same }) => !compared.every((column) => same.has(column)));
   const [first] = unsettled;
-  const shares = first && unsettled.length === 1 ? shareColumns(first, threads) : [];
-  if (first && shares.length > 1) {
-    await addInShares(comparison, first, shares, pairs);
-  } else {
-    const shared = shareRows(unsettled, threads, tuning.taskRows);
-    await mapLimited(shared, threads, (task) => addUnequalPairs(comparison, task, pairs));
-  }
+  const isWhole = tasks.length === 1 && first?.after.start === 0 && before.files.length + after.files.length === 2;
+  const shares = isWhole ? shareOut(first.same, threads) : [];
+  if (first && shares.length > 1) return pairsInShares(comparison, first, shares);
+
+  const pairs = await newPairsTable(comparison);
+  const shared = shareRows(unsettled, threads, tuning.taskRows);
+  await mapLimited(shared, threads, (task) => addUnequalPairs(comparison, task, pairs));
   for (const side of SIDES) await addUnpaired(comparison, tasks, side, pairs);
+  return pairs;
+}
+
+/** Gives a relation of pairs. */
+export async function cancelByPosition(comparison: Comparison, tasks: Task[]): Promise<string> {
+  const { tuning } = comparison;
+  const pairs = await pairsOf(comparison, tasks);
   tuning.onTaken?.("position");
   if (tasks.some(({ same }) => same.size > 0)) tuning.onTaken?.("bytes");
   return pairs;

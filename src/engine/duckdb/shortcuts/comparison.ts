@@ -3,7 +3,7 @@ import type { ComparedColumn } from "../../sql/changes.ts";
 import type { FileSetScan } from "../scan.ts";
 import type { DuckDbSession } from "../session.ts";
 
-export type Shortcut = "position" | "bytes" | "join" | "updates";
+export type Shortcut = "position" | "bytes" | "join" | "updates" | "shares";
 
 /** These decide only how fast a change set is derived, never what is in it. */
 export interface Tuning {

@@ -12,8 +12,6 @@ export interface Task extends Run {
   same: Map<ComparedColumn, number>;
 }
 
-const MAX_SHARES = 4;
-
 async function taskOf({ session, plan, columns }: Comparison, run: Run): Promise<Task> {
   const old = await projectionOf(session, plan.before, run.before.file);
   const now = await projectionOf(session, plan.after, run.after.file);
@@ -44,16 +42,4 @@ export function shareRows(tasks: Task[], threads: number, taskRows: number): Tas
   const isEnough = tasks.length >= threads || rows < taskRows;
   const halves = isEnough ? [] : cutRun(longest, [Math.floor(rows / 2)]).map((half) => ({ ...longest, ...half }));
   return halves.length === 2 ? shareRows([...halves, ...others], threads, taskRows) : [longest, ...others];
-}
-
-/** The equal columns in groups of about one size. Threads can split a row group's columns, but hardly its rows. */
-export function shareColumns({ same }: Task, threads: number): ComparedColumn[][] {
-  const length = Math.min(threads, MAX_SHARES, same.size);
-  const shares = Array.from({ length }, () => ({ bytes: 0, columns: [] as ComparedColumn[] }));
-  for (const [column, bytes] of [...same].sort((a, b) => b[1] - a[1])) {
-    const lightest = shares.reduce((a, b) => (b.bytes < a.bytes ? b : a));
-    lightest.bytes += bytes;
-    lightest.columns.push(column);
-  }
-  return shares.map(({ columns }) => columns);
 }

@@ -1,0 +1,62 @@
+/** DuckDB gives a row group to one thread. Several queries that each read some of its columns can use several. */
+import { parquetSchema } from "hyparquet";
+import type { FileSet } from "../../../diff/file-set.ts";
+import type { Scan } from "../../engine.ts";
+import { mapLimited } from "../../parallel.ts";
+import { duckDb } from "../dialect.ts";
+import { projectionOf } from "../projection.ts";
+import { scanOpenFiles } from "../scan.ts";
+import type { DuckDbSession } from "../session.ts";
+
+const MAX_SHARES = 4;
+/** Beyond this share of a file's rows, holding them costs more than the threads gain. */
+const MAX_SELECTED_SHARE = 0.05;
+
+/** The items in groups of about one size. */
+export function shareOut<Item>(sizes: Map<Item, number>, threads: number): Item[][] {
+  const length = Math.min(threads, MAX_SHARES, sizes.size);
+  const shares = Array.from({ length }, () => ({ bytes: 0, items: [] as Item[] }));
+  for (const [item, bytes] of [...sizes].sort((a, b) => b[1] - a[1])) {
+    const lightest = shares.reduce((a, b) => (b.bytes < a.bytes ? b : a));
+    lightest.bytes += bytes;
+    lightest.items.push(item);
+  }
+  return shares.map(({ items }) => items);
+}
+
+/** Tables that hold the same rows in the same order, side by side. `column` names the row, and proves that they do. */
+export function sideBySide(tables: string[], column: string): string {
+  const aligned = tables.map((table) => `${table}.${column} = ${tables[0]}.${column}`).join(" AND ");
+  return `${tables.join(" POSITIONAL JOIN ")} WHERE CASE WHEN ${aligned} THEN true ELSE error('Shares are out of step.') END`;
+}
+
+/** A plain scan, unless it is of a few rows of one large row group, as after a DELETE by deletion vector. */
+export async function scanInShares(session: DuckDbSession, set: FileSet): Promise<Scan> {
+  const scan = await session.scan(set);
+  const { threads, tuning } = session.context;
+  const [file, ...others] = scan.files;
+  const [group, ...laterGroups] = file?.footer.row_groups ?? [];
+  if (!file || !group || others.length + laterGroups.length > 0 || Math.min(threads, set.fields.length) < 2)
+    return scan;
+  if (file.physicalRows < tuning.minRows || file.rows > MAX_SELECTED_SHARE * file.physicalRows) return scan;
+
+  const { columnOf } = await projectionOf(session, set, file);
+  const stored = parquetSchema(file.footer).children;
+  const sizes = set.fields.map((field, index): [number, number] => {
+    const name = stored[columnOf(field)]?.element.name;
+    const chunks = group.columns.filter(({ meta_data }) => meta_data?.path_in_schema[0] === name);
+    return [index, chunks.reduce((sum, { meta_data }) => sum + Number(meta_data?.total_compressed_size ?? 0), 1)];
+  });
+  const types = set.fields.map(({ type }, index) => `c${index} ${duckDb.typeName(type)}`);
+  const tables = await mapLimited(shareOut(new Map(sizes), threads), threads, async (share) => {
+    const table = await session.sharedTable(["pos BIGINT", ...share.flatMap((index) => types[index] ?? [])]);
+    await session.beside(async (own) => {
+      const { relation } = await scanOpenFiles(own, set, [file]);
+      await own.execute(`INSERT INTO ${table} SELECT pos, ${share.map((index) => `c${index}`)} FROM ${relation}`);
+    });
+    return table;
+  });
+  tuning.onTaken?.("shares");
+  const columns = set.fields.map((_, index) => `c${index}`);
+  return { relation: `(SELECT ${tables[0]}.pos, ${columns} FROM ${sideBySide(tables, "pos")})`, rows: scan.rows };
+}
