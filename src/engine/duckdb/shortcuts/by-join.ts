@@ -17,10 +17,12 @@ export async function cancelByJoin(comparison: Comparison): Promise<string | und
   const { session, columns, compared, before, after, tuning } = comparison;
   const keys = compared.filter(({ role }) => role === "key");
   const joinedOn = keys.length > 0 ? keys : compared;
-  // Rows whose hashes differ are different.
-  const digests = `SELECT DISTINCT ${hashOf(joinedOn)} FROM ${before.relation}`;
-  const [distinct] = await session.rows(`SELECT count(*) AS found FROM (${digests})`);
-  if (distinct?.found !== before.rows) return undefined;
+  // Rows whose hashes differ are different. Sorting them is quicker than DISTINCT, which misses the cache at every row.
+  const [repeats] = await session.rows(`
+    SELECT count(*) AS found
+    FROM (SELECT digest, lag(digest) OVER (ORDER BY digest) AS previous FROM (SELECT ${hashOf(joinedOn)} AS digest FROM ${before.relation}))
+    WHERE digest = previous`);
+  if (repeats?.found !== 0) return undefined;
 
   const values = columns.map(({ index }) => `b.c${index} AS b${index}, a.c${index} AS a${index}`);
   const pairs = await session.materialize(`

@@ -83,16 +83,17 @@ async function addUnpaired(comparison: Comparison, tasks: Task[], side: Side, pa
   for (const { file, start } of tasks.map((task) => task[side])) {
     starts.set(file, Math.min(start, starts.get(file) ?? start));
   }
-  const selects: string[] = [];
-  const whole = comparison[side].files.filter((file) => !starts.has(file));
-  if (whole.length > 0) selects.push((await scanOpenFiles(session, plan[side], whole)).relation);
-  for (const [file, start] of starts) {
-    if (start === 0) continue;
-    const { relation } = await scanOpenFiles(session, plan[side], [file]);
-    selects.push(`(SELECT * FROM ${relation} WHERE pos < ${file.firstPos + start})`);
-  }
   const names = ["pos", ...columns.map(({ index }) => index)].map((name) => `${side[0]}${name}`);
-  for (const select of selects) await session.execute(`INSERT INTO ${pairs} (${names}) SELECT * FROM ${select}`);
+  const add = async (own: DuckDbSession, files: PlacedFile[], condition: string): Promise<void> => {
+    const { relation } = await scanOpenFiles(own, plan[side], files);
+    await own.execute(`INSERT INTO ${pairs} (${names}) SELECT * FROM ${relation} WHERE ${condition}`);
+  };
+  const whole = comparison[side].files.filter((file) => !starts.has(file));
+  if (whole.length > 0) await add(session, whole, "true");
+  const heads = [...starts].filter(([, start]) => start > 0);
+  await mapLimited(heads, session.context.threads, ([file, start]) =>
+    session.beside((own) => add(own, [file], `pos < ${file.firstPos + start}`)),
+  );
 }
 
 async function pairsOf(comparison: Comparison, tasks: Task[]): Promise<string> {
