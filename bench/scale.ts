@@ -57,8 +57,9 @@ export async function* largeTable(stage: Stage): Report {
   });
 }
 
-export async function* idle({ service, tables }: Stage): Report {
-  const { cpuShare, residentBytes } = await measureIdleTables();
+export async function* idle(stage: Stage): Report {
+  const { service, tables } = stage;
+  const { cpuShare, residentBytes } = await measureIdleTables(stage, 500);
   yield {
     workload: "500 idle tables",
     ours: `${(cpuShare * 100).toFixed(1)}% of a core, ${megabytes(residentBytes)}`,
