@@ -108,7 +108,10 @@ export function faultTests(rig: () => Rig): void {
     const kill = () =>
       server.logs(TASK_STARTS, 3).then(([, id = ""]) => process.kill(Number(executors.get(id)), "SIGKILL"));
     await expectLargeOverwrite(rig(), await derive(rig(), watching(spark, "materialize", kill), plan));
-    expect(server.log.slice(logged).join("\n")).toMatch(/Lost task .*ExecutorLostFailure/);
+    // Spark's words for the lost task depend on who notices first, so this looks for a second attempt.
+    const log = server.log.slice(logged).join("\n");
+    expect(log).toMatch(/Lost executor \d+/);
+    expect(log).toMatch(/Starting task (\d+\.[1-9]|\S+ in stage \d+\.[1-9])/);
   });
 
   longTest(
