@@ -87,6 +87,7 @@ export async function* overwrites(stage: Stage): Report {
   const counts = countsOf({ update: tables.rows / 100 });
   for (const [name, order, limit] of [
     ["overwrite", "same order", 2],
+    ["reorder", "batches reordered", 4],
     ["shuffle", "shuffled", 4],
   ] as const) {
     const [commit, workload] = [await tables.commit(name), `Overwrite, 1% changed, ${order}`];

@@ -54,12 +54,22 @@ def overwrite(table: Path) -> None:
     write(table, ROWS, changed=True)
 
 
+def overwrite_in_order(table: Path, rows: int) -> None:
+    """On several cores, delta-rs writes its input's batches in an order that differs from run to run."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    write(table, rows)
+    write(table, rows, changed=True)
+    os.sched_setaffinity(0, cores)
+
+
 # Each table's name, the table that it starts as, and its commit.
 RECIPES: dict[str, tuple[str | None, Callable[[Path], object]]] = {
     "base": (None, lambda table: write(table, ROWS)),
     "update": ("base", update),
     "delete": ("base", lambda table: DeltaTable(table).delete(f"id = {ROWS // FILES // 2}")),
-    "overwrite": ("base", overwrite),
+    "overwrite": (None, lambda table: overwrite_in_order(table, ROWS)),
+    "reorder": ("base", overwrite),
     "shuffle": ("base", lambda table: write(table, ROWS, changed=True, shuffled=True)),
     "append": ("base", lambda table: write_deltalake(table, stream(ROWS, ROWS // 10), mode="append")),
     "feed": ("base", with_feed),
@@ -67,7 +77,7 @@ RECIPES: dict[str, tuple[str | None, Callable[[Path], object]]] = {
     "feed-overwrite": ("feed", overwrite),
     "large": (None, lambda table: write(table, 10 * ROWS)),
     "large-update": ("large", update),
-    "large-overwrite": ("large", lambda table: write(table, 10 * ROWS, changed=True)),
+    "large-overwrite": (None, lambda table: overwrite_in_order(table, 10 * ROWS)),
     "large-shuffle": ("large", lambda table: write(table, 10 * ROWS, changed=True, shuffled=True)),
     "small-commits": (None, small_commits),
 }

@@ -76,6 +76,7 @@ export async function withService<T>(parent: string, flags: string[], work: (ser
 }
 
 export async function checkCounts(service: BenchService, table: string, expected: Counts): Promise<void> {
+  deepStrictEqual((await service.call<{ error: object | null }>("GET", table)).error, null);
   const { items } = await service.call<{ items: { counts: Counts }[] }>("GET", `${table}/changesets`);
   deepStrictEqual(items.at(-1)?.counts, expected);
 }

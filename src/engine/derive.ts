@@ -2,6 +2,7 @@
 import { bytesTouched, type ChangePlan } from "../diff/change-plan.ts";
 import type { Counts, Part, StoredRows } from "../diff/change-set.ts";
 import type { FileScan } from "../diff/file-set.ts";
+import { hasCode } from "../errors.ts";
 import type { Engine, Narrowed, Session, WrittenFile } from "./engine.ts";
 import { mapLimited } from "./parallel.ts";
 import {
@@ -12,6 +13,7 @@ import {
   sharedKeysQuery,
   storedEventsQuery,
   storedSideQuery,
+  unionOf,
   updatesQuery,
 } from "./sql/changes.ts";
 
@@ -36,9 +38,10 @@ interface Outcome {
 
 const PLANS_AT_ONCE = 2;
 const SMALL_APPEND_BYTES = 256 * 1024;
-/** DuckDB needs every file of a query on a local disk, so a large side is copied in slices that fit the cache. */
-const SLICE_BYTES = 1024 * 1024 * 1024;
-const SLICE_FILES = 2000;
+/** DuckDB needs every file of a query on a local disk, so a large side is copied in lots that fit the cache. */
+const LOT_BYTES = 1024 * 1024 * 1024;
+const LOT_FILES = 2000;
+const THRIFT = { step: 4, most: 16 };
 
 const partsOf = (files: WrittenFile[]): Part[] => files.map((file) => ({ ...file, firstRow: 0 }));
 const rowsOf = (items: { rows: number }[]): number => items.reduce((sum, item) => sum + item.rows, 0);
@@ -52,42 +55,58 @@ function describe(plan: ChangePlan, { counts, repeatedKeys = 0, parts = [], rows
 
 async function scanBoth(session: Session, plan: ChangePlan): Promise<Narrowed> {
   const [before, after] = [await session.scan(plan.before), await session.scan(plan.after)];
-  return { rowsRead: before.rows + after.rows, sides: [before.relation, after.relation] };
+  return { rowsRead: before.rows + after.rows, slices: [[before.relation, after.relation]] };
 }
 
-async function deriveBothSides(session: Session, plan: ChangePlan, { store, prefix }: Target): Promise<Outcome> {
+async function compare(
+  session: Session,
+  plan: ChangePlan,
+  { store, prefix }: Target,
+  thrift: number,
+): Promise<Outcome> {
   const { dialect } = session;
   const columns = comparedColumns(plan);
-  const { rowsRead, sides, updates } = await (session.scanChanged?.(plan) ?? scanBoth(session, plan));
-  const queries = updates ? [updatesQuery(dialect, columns, plan.options, updates)] : [];
-  let sharedKeys: string | undefined;
-  if (sides) {
+  const { rowsRead, slices, updates } = await (session.scanChanged?.(plan, thrift) ?? scanBoth(session, plan));
+  const found = updates ? [`(${updatesQuery(dialect, columns, plan.options, updates)})`] : [];
+  const sharedKeys: string[] = [];
+  for (const sides of slices) {
     const remainder = await session.materialize(remainderQuery(dialect, columns, ...sides));
-    if (plan.options.keys.length > 0) sharedKeys = await session.materialize(sharedKeysQuery(columns, remainder));
-    queries.push(eventsQuery(dialect, columns, plan.options, remainder, sharedKeys));
+    if (plan.options.keys.length > 0) sharedKeys.push(await session.materialize(sharedKeysQuery(columns, remainder)));
+    found.push(await session.materialize(eventsQuery(dialect, columns, plan.options, remainder, sharedKeys.at(-1))));
   }
-  const events = sides ? await session.materialize(queries.join("\nUNION ALL")) : `(${queries[0]}) events`;
-  const [totals] = await session.rows(countsQuery(events, sharedKeys));
+  const events = unionOf(found);
+  const [totals] = await session.rows(countsQuery(events, sharedKeys.length > 0 ? unionOf(sharedKeys) : undefined));
   const counts = { insert: Number(totals?.inserts), update: Number(totals?.updates), delete: Number(totals?.deletes) };
   const isEmpty = Object.values(counts).every((count) => count === 0);
   const files = isEmpty ? [] : await session.writeParquet(storedEventsQuery(columns, events), store, prefix);
   return { counts, repeatedKeys: Number(totals?.repeated), parts: partsOf(files), rowsRead };
 }
 
-function slicesOf(files: FileScan[]): FileScan[][] {
-  const slices: FileScan[][] = [];
+/** The memory that rows take is a guess from their files' footers, so running out of it is met with smaller slices. */
+async function deriveBothSides(engine: Engine, plan: ChangePlan, target: Target, signal?: AbortSignal) {
+  for (let thrift = 1; ; thrift *= THRIFT.step) {
+    try {
+      return await engine.run((session) => compare(session, plan, target, thrift), signal, bytesTouched(plan));
+    } catch (error) {
+      if (engine.name !== "duckdb" || !hasCode(error, "OUT_OF_MEMORY") || thrift >= THRIFT.most) throw error;
+    }
+  }
+}
+
+function lotsOf(files: FileScan[]): FileScan[][] {
+  const lots: FileScan[][] = [];
   let bytes = 0;
   for (const file of files) {
-    const last = slices.at(-1);
+    const last = lots.at(-1);
     bytes += file.sizeBytes;
-    if (last && bytes <= SLICE_BYTES && last.length < SLICE_FILES) {
+    if (last && bytes <= LOT_BYTES && last.length < LOT_FILES) {
       last.push(file);
     } else {
-      slices.push([file]);
+      lots.push([file]);
       bytes = file.sizeBytes;
     }
   }
-  return slices;
+  return lots;
 }
 
 const isSmallAppend = (engine: Engine, plan: ChangePlan): boolean =>
@@ -96,11 +115,11 @@ const isSmallAppend = (engine: Engine, plan: ChangePlan): boolean =>
 async function deriveOneSide(engine: Engine, plan: ChangePlan, target: Target, signal?: AbortSignal): Promise<Outcome> {
   const [op, side] =
     plan.before.files.length > 0 ? (["delete", plan.before] as const) : (["insert", plan.after] as const);
-  const slices = engine.name === "duckdb" ? slicesOf(side.files) : [side.files].filter((files) => files.length > 0);
+  const lots = engine.name === "duckdb" ? lotsOf(side.files) : [side.files].filter((files) => files.length > 0);
   // An event's id must not depend on whether its commit was derived alone or with other small appends.
   const order = isSmallAppend(engine, plan) ? " ORDER BY pos" : "";
   const parts: Part[] = [];
-  for (const [index, files] of slices.entries()) {
+  for (const [index, files] of lots.entries()) {
     const copy = async (session: Session): Promise<WrittenFile[]> => {
       const scan = await (session.scanOnce?.({ ...side, files }) ?? session.scan({ ...side, files }));
       const query = storedSideQuery(comparedColumns(plan), op, scan.relation) + order;
@@ -147,7 +166,7 @@ async function deriveBatch(engine: Engine, plans: ChangePlan[], target: Target, 
   if (first.before.files.length === 0 || first.after.files.length === 0) {
     return [await deriveOneSide(engine, first, target, signal)];
   }
-  return [await engine.run((session) => deriveBothSides(session, first, target), signal, bytes)];
+  return [await deriveBothSides(engine, first, target, signal)];
 }
 
 /** Gives a result for each plan, in order. Their files are durable when it returns. */

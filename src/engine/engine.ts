@@ -25,11 +25,14 @@ export interface Scan {
   rows: number;
 }
 
-/** A plan's rows, less any old and new ones that were shown to be equal, one for one. It has `sides`, `updates` or both. */
+/** Relations as a scan's. */
+export type Sides = [before: string, after: string];
+
+/** A plan's rows, less any old and new ones that were shown to be equal, one for one. It has `slices`, `updates` or both. */
 export interface Narrowed {
   rowsRead: number;
-  /** Relations as a scan's. */
-  sides?: [before: string, after: string];
+  /** Each can be compared on its own, since rows that are equal or share a key are in the same one. */
+  slices: Sides[];
   /** A relation of the pairs of rows that are alone with their key, with `apos`, `b0`, `a0`, `b1`, `a1`, … */
   updates?: string;
 }
@@ -43,8 +46,8 @@ export interface Session {
   scan(files: FileSet): Promise<Scan>;
   /** Where the engine has a quicker way to read files once, in order. */
   scanOnce?(files: FileSet): Promise<Scan>;
-  /** Where the engine has a quicker way than two plain scans. */
-  scanChanged?(plan: ChangePlan): Promise<Narrowed>;
+  /** Where the engine has a quicker way than two plain scans. It cuts `thrift` times the slices that seem needed. */
+  scanChanged?(plan: ChangePlan, thrift: number): Promise<Narrowed>;
   /** Runs a query once, and gives the name of a relation with its result that lasts until `close`. */
   materialize(query: string): Promise<string>;
   /** For counts and other small results of plain types. */

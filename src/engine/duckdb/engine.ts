@@ -41,6 +41,8 @@ const SETTINGS = {
   enable_external_file_cache: "false",
   // Otherwise a fault in one table's file would fail every later query of every table.
   disable_database_invalidation: "true",
+  // A checkpoint of short-lived tables in memory saves nothing, and stalls every insert meanwhile.
+  checkpoint_threshold: "1000TB",
 };
 
 async function makeOwnFolder(parent: string, prefix: string): Promise<string> {
@@ -93,7 +95,7 @@ export class DuckDbEngine implements Engine {
         SET lock_configuration = true;`);
       connection.closeSync();
       const { sources, store, tuning = DEFAULT_TUNING } = options;
-      const context = { instance, scratchDir, threads, sources, store, tuning };
+      const context = { instance, scratchDir, memoryLimitBytes, threads, sources, store, tuning };
       const concurrency = options.concurrency ?? defaultConcurrency(memoryLimitBytes, threads);
       return new DuckDbEngine(context, [scratchDir, spillDir], concurrency);
     } catch (error) {

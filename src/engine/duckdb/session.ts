@@ -30,6 +30,7 @@ export interface SessionContext {
   sources: Storage;
   store: Storage;
   scratchDir: string;
+  memoryLimitBytes: number;
   threads: number;
   tuning: Tuning;
 }
@@ -126,8 +127,8 @@ export class DuckDbSession implements Session {
     return scanInShares(this, files);
   }
 
-  scanChanged(plan: ChangePlan): Promise<Narrowed> {
-    return scanChanged(this, plan);
+  scanChanged(plan: ChangePlan, thrift: number): Promise<Narrowed> {
+    return scanChanged(this, plan, thrift);
   }
 
   async materialize(query: string): Promise<string> {

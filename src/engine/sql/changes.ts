@@ -134,6 +134,13 @@ export function updatesQuery(
     WHERE ${dialect.listSize("changed")} > 0`;
 }
 
+/** Relations with the same columns, as one. */
+export function unionOf(relations: string[]): string {
+  const [only, ...others] = relations;
+  if (only && others.length === 0) return only;
+  return `(${relations.map((relation) => `SELECT * FROM ${relation}`).join("\nUNION ALL ")})`;
+}
+
 export function countsQuery(events: string, sharedKeys: string | undefined): string {
   return `
     SELECT count(CASE WHEN rank = 0 THEN 1 END) AS deletes,

@@ -10,6 +10,7 @@ import { openRig } from "./rig.ts";
 const taken = new Set<Shortcut>();
 const onTaken = (shortcut: Shortcut) => void taken.add(shortcut);
 const eager = await openRig({ threads: 2, tuning: { minRows: 1, anchorEvery: 1, taskRows: 1, onTaken } });
+const slicing = await openRig({ tuning: { minRows: 1, anchorEvery: 1, taskRows: 1, minSlices: 3, onTaken } });
 const usual = await openRig({ threads: 2, tuning: { ...DEFAULT_TUNING, onTaken } });
 const plain = await openRig({ tuning: { ...DEFAULT_TUNING, minRows: Infinity } });
 
@@ -35,7 +36,7 @@ test("every shortcut gives the oracle's changes", async () => {
     keys: fc.constantFrom([], ["id"]),
     mapping: fc.constantFrom("none", "id"),
   });
-  const times = { position: 0, bytes: 0, join: 0, updates: 0, shares: 0 };
+  const times = { position: 0, bytes: 0, join: 0, updates: 0, shares: 0, slices: 0 };
   const holds = fc.asyncProperty(commit, async ({ rows, kind, edits, cuts, hidden, keys, mapping }) => {
     const old: Row[] = rows.map((row, id) => ({ id: id === 5 ? null : id, part: "p", ...row }));
     let now = [...old];
@@ -69,6 +70,8 @@ test("every shortcut gives the oracle's changes", async () => {
     const found = await changesOf(eager, table, [...keys]);
     expect(asBag(found)).toEqual(asBag(await oracleChanges(before, after, [...keys])));
     for (const shortcut of taken) times[shortcut]++;
+    expect(await changesOf(slicing, table, [...keys])).toEqual(found);
+    if (taken.has("slices")) times.slices++;
   });
   await fc.assert(holds, { seed: 61, numRuns: 40 });
   expect(Math.min(...Object.values(times)), JSON.stringify(times)).toBeGreaterThanOrEqual(3);
@@ -106,6 +109,13 @@ describe("on files of several row groups, with the usual tuning", () => {
     ["one row deleted", rows(undefined, "WHERE i <> 200001"), ["position"], { delete: 1 }],
     ["the halves swapped", rows(lateEdits, "ORDER BY i < 170000, i"), ["position", "updates"], { update: 199 }],
     ["rows shuffled", rows(lateEdits, "ORDER BY hash(i)"), ["join", "updates"], { update: 199 }],
+    ["many blocks moved", rows(lateEdits, "ORDER BY hash(i // 25000), i"), ["position", "updates"], { update: 199 }],
+    [
+      "a quarter shuffled",
+      rows(lateEdits, "ORDER BY hash(greatest(i, 300000)), i"),
+      ["join", "updates"],
+      { update: 199 },
+    ],
     ["a row repeated", `${rows()} UNION ALL SELECT 7, 0, 'row 7' ORDER BY 3, 1`, [], { insert: 1 }],
   ])("%s give the plain path's events", async (_, query, shortcuts, counts) => {
     const table = await newTable("id long, amount long, note string", rows());
@@ -114,6 +124,25 @@ describe("on files of several row groups, with the usual tuning", () => {
     expect(expected.counts).toEqual({ insert: 0, update: 0, delete: 0, ...counts });
     expect(await changesOf(usual, table, ["id"])).toEqual(asChanges(await plain.read(expected)));
     expect([...taken]).toEqual(shortcuts);
+  });
+});
+
+test("a commit of 16 times the memory limit is derived, though its footers hide its size", async () => {
+  const rows = (amount: string) => `SELECT i, ${amount}, repeat('x', 800) || i % 3 FROM range(1200000) t(i)`;
+  const table = await newTable("id long, amount long, note string", rows("0"));
+  await rewrite(table, table.files, `${rows("(i % 4000 = 0)::INT")} ORDER BY -i`);
+  const tight = await openRig({ memoryLimitBytes: 60e6, threads: 1, tuning: { ...DEFAULT_TUNING, onTaken } });
+  taken.clear();
+  expect((await tight.deriveLast(table, { keys: ["id"] })).counts).toEqual({ insert: 0, update: 300, delete: 0 });
+  expect([...taken]).toContain("slices");
+});
+
+test("repeated keys are counted over all slices", async () => {
+  const table = await newTable("id long, v long", "SELECT i % 20, i FROM range(40) t(i)");
+  await table.overwrite("SELECT i, -1 FROM range(20) t(i)");
+  expect(await slicing.deriveLast(table, { keys: ["id"] })).toMatchObject({
+    counts: { insert: 20, update: 0, delete: 40 },
+    repeatedKeys: 20,
   });
 });
 

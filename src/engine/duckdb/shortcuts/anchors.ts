@@ -1,6 +1,6 @@
 /** Finds out where rows went, from a sample of them. A wrong guess here costs time, never exactness. */
 import type { ComparedColumn } from "../../sql/changes.ts";
-import type { Comparison } from "./comparison.ts";
+import { type Comparison, hashOf } from "./comparison.ts";
 
 /** The `pos` on each side of what is probably one row. */
 export interface Anchor {
@@ -19,8 +19,6 @@ export function anchorColumns({ compared }: Comparison): ComparedColumn[] {
   const quick = QUICK_AND_VARIED.flatMap((kind) => compared.filter(({ type }) => type.kind === kind));
   return (quick.length > 0 ? quick : compared).slice(0, MAX_ANCHOR_COLUMNS);
 }
-
-export const hashOf = (columns: ComparedColumn[]): string => `hash(${columns.map(({ index }) => `c${index}`)})`;
 
 /** Rows are sampled by their hash, so that both sides pick the same ones. In the order of the side before. */
 export async function findAnchors(comparison: Comparison): Promise<Anchor[]> {

@@ -4,17 +4,17 @@
  * first shown to be distinct in them; then each new row has one partner at most, and if the counts of rows that are
  * left differ as the two sides did, so has each old row.
  */
-import type { ComparedColumn } from "../../sql/changes.ts";
+import { type ComparedColumn, unionOf } from "../../sql/changes.ts";
 import { duckDb } from "../dialect.ts";
-import { hashOf } from "./anchors.ts";
-import type { Comparison } from "./comparison.ts";
+import { sliced } from "../slices.ts";
+import { type Comparison, hashOf } from "./comparison.ts";
 
 const allSame = (columns: ComparedColumn[]): string =>
   columns.map(({ index }) => duckDb.same(`a.c${index}`, `b.c${index}`)).join(" AND ") || "true";
 
 /** Gives a table of pairs, or undefined where rows repeat. */
 export async function cancelByJoin(comparison: Comparison): Promise<string | undefined> {
-  const { session, columns, compared, before, after, tuning } = comparison;
+  const { session, columns, compared, before, after, load, tuning } = comparison;
   const keys = compared.filter(({ role }) => role === "key");
   const joinedOn = keys.length > 0 ? keys : compared;
   // Rows whose hashes differ are different. Sorting them is quicker than DISTINCT, which misses the cache at every row.
@@ -25,10 +25,16 @@ export async function cancelByJoin(comparison: Comparison): Promise<string | und
   if (repeats?.found !== 0) return undefined;
 
   const values = columns.map(({ index }) => `b.c${index} AS b${index}, a.c${index} AS a${index}`);
-  const pairs = await session.materialize(`
-    SELECT b.pos AS bpos, a.pos AS apos, ${values.join(", ")}
-    FROM ${after.relation} a FULL JOIN ${before.relation} b ON ${allSame(joinedOn)}
-    WHERE b.pos IS NULL OR a.pos IS NULL OR NOT (${allSame(compared.filter((column) => !joinedOn.includes(column)))})`);
+  const others = compared.filter((column) => !joinedOn.includes(column));
+  const tables: string[] = [];
+  for (const [old, now] of sliced(comparison, [before.relation, after.relation], load)) {
+    const unequalPairs = `
+      SELECT b.pos AS bpos, a.pos AS apos, ${values.join(", ")}
+      FROM ${now} a FULL JOIN ${old} b ON ${allSame(joinedOn)}
+      WHERE b.pos IS NULL OR a.pos IS NULL OR NOT (${allSame(others)})`;
+    tables.push(await session.materialize(unequalPairs));
+  }
+  const pairs = unionOf(tables);
   const [left] = await session.rows(`SELECT count(bpos) - count(apos) AS surplus FROM ${pairs}`);
   if (left?.surplus !== before.rows - after.rows) return undefined;
   tuning.onTaken?.("join");

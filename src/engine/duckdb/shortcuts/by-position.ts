@@ -53,14 +53,11 @@ function addUnequalPairs(comparison: Comparison, task: Task, table: string, want
   });
 }
 
-/** Each thread finds the same pairs, and fetches its share of their equal columns. The first fetches the others too. */
+/** Each thread finds the same pairs, and fetches its share of their equal columns. The last fetches the others too. */
 async function pairsInShares(comparison: Comparison, task: Task, shares: ComparedColumn[][]): Promise<string> {
   const { columns } = comparison;
   const ownerOf = (column: ComparedColumn): number =>
-    Math.max(
-      0,
-      shares.findIndex((share) => share.includes(column)),
-    );
+    shares.findIndex((share, index) => share.includes(column) || index === shares.length - 1);
   const tables: string[] = [];
   for (const _ of shares) tables.push(await newPairsTable(comparison));
   await mapLimited([...tables.entries()], tables.length, ([owner, table]) =>

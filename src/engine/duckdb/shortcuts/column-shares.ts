@@ -1,5 +1,5 @@
 /** DuckDB gives a row group to one thread. Several queries that each read some of its columns can use several. */
-import { parquetSchema } from "hyparquet";
+import { type ColumnMetaData, parquetSchema } from "hyparquet";
 import type { FileSet } from "../../../diff/file-set.ts";
 import type { Scan } from "../../engine.ts";
 import { mapLimited } from "../../parallel.ts";
@@ -11,6 +11,11 @@ import type { DuckDbSession } from "../session.ts";
 const MAX_SHARES = 4;
 /** Beyond this share of a file's rows, holding them costs more than the threads gain. */
 const MAX_SELECTED_SHARE = 0.05;
+
+/** A byte of text takes about twice as long to decode as a byte of a number. */
+export function decodingCost({ type, total_uncompressed_size }: ColumnMetaData): number {
+  return Number(total_uncompressed_size) * (type === "BYTE_ARRAY" ? 2 : 1);
+}
 
 /** The items in groups of about one size. */
 export function shareOut<Item>(sizes: Map<Item, number>, threads: number): Item[][] {
@@ -45,7 +50,7 @@ export async function scanInShares(session: DuckDbSession, set: FileSet): Promis
   const sizes = set.fields.map((field, index): [number, number] => {
     const name = stored[columnOf(field)]?.element.name;
     const chunks = group.columns.filter(({ meta_data }) => meta_data?.path_in_schema[0] === name);
-    return [index, chunks.reduce((sum, { meta_data }) => sum + Number(meta_data?.total_compressed_size ?? 0), 1)];
+    return [index, chunks.reduce((sum, { meta_data }) => sum + (meta_data ? decodingCost(meta_data) : 0), 1)];
   });
   const types = set.fields.map(({ type }, index) => `c${index} ${duckDb.typeName(type)}`);
   const tables = await mapLimited(shareOut(new Map(sizes), threads), threads, async (share) => {

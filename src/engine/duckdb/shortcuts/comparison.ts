@@ -3,7 +3,7 @@ import type { ComparedColumn } from "../../sql/changes.ts";
 import type { FileSetScan } from "../scan.ts";
 import type { DuckDbSession } from "../session.ts";
 
-export type Shortcut = "position" | "bytes" | "join" | "updates" | "shares";
+export type Shortcut = "position" | "bytes" | "join" | "updates" | "shares" | "slices";
 
 /** These decide only how fast a change set is derived, never what is in it. */
 export interface Tuning {
@@ -13,12 +13,14 @@ export interface Tuning {
   anchorEvery: number;
   /** A run is cut at the next row group once it has this many rows. */
   taskRows: number;
+  /** Tests slice even a few rows. */
+  minSlices?: number;
   onTaken?(shortcut: Shortcut): void;
 }
 
 export const DEFAULT_TUNING: Tuning = { minRows: 20_000, anchorEvery: 512, taskRows: 250_000 };
 
-/** A plan with its files open. Each column has the same type on both sides. */
+/** A plan with its files open. */
 export interface Comparison {
   session: DuckDbSession;
   plan: ChangePlan;
@@ -27,5 +29,9 @@ export interface Comparison {
   compared: ComparedColumn[];
   before: FileSetScan;
   after: FileSetScan;
+  /** See `loadOf`. */
+  load: number;
   tuning: Tuning;
 }
+
+export const hashOf = (columns: ComparedColumn[]): string => `hash(${columns.map(({ index }) => `c${index}`)})`;

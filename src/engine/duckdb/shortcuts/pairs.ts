@@ -2,8 +2,9 @@
  * What a shortcut leaves is a table of pairs, with the columns `bpos`, `apos`, `b0`, `a0`, `b1`, `a1`, … Each row that
  * wasn't cancelled is in exactly one pair. A null position means that the pair has no row on that side.
  */
-import type { Narrowed } from "../../engine.ts";
+import type { Narrowed, Sides } from "../../engine.ts";
 import { duckDb } from "../dialect.ts";
+import { slicedForGrouping } from "../slices.ts";
 import type { Comparison } from "./comparison.ts";
 
 export function newPairsTable({ session, columns }: Comparison): Promise<string> {
@@ -11,19 +12,20 @@ export function newPairsTable({ session, columns }: Comparison): Promise<string>
   return session.sharedTable(["bpos BIGINT", "apos BIGINT", ...values]);
 }
 
-function sidesOf({ columns }: Comparison, pairs: string, condition: string): [string, string] {
+function sidesOf(comparison: Comparison, pairs: string, condition: string): Promise<Sides[]> {
+  const { columns } = comparison;
   const side = (letter: string): string => `(
     SELECT ${letter}pos AS pos, ${columns.map(({ index }) => `${letter}${index} AS c${index}`).join(", ")}
     FROM ${pairs}
     WHERE ${letter}pos IS NOT NULL AND ${condition}
   )`;
-  return [side("b"), side("a")];
+  return slicedForGrouping(comparison, [side("b"), side("a")]);
 }
 
 /** A pair whose rows share a key that no other row has can cancel nothing, and pair with nothing else. */
 export async function sortOutPairs(comparison: Comparison, pairs: string): Promise<Omit<Narrowed, "rowsRead">> {
   const keys = comparison.columns.filter(({ role }) => role === "key");
-  if (keys.length === 0) return { sides: sidesOf(comparison, pairs, "true") };
+  if (keys.length === 0) return { slices: await sidesOf(comparison, pairs, "true") };
   const sameKeys = keys.map(({ index }) => duckDb.same(`b${index}`, `a${index}`));
   const isUpdate = `(bpos IS NOT NULL AND apos IS NOT NULL AND ${sameKeys.join(" AND ")})`;
   const digests = ["b", "a"].map(
@@ -35,10 +37,8 @@ export async function sortOutPairs(comparison: Comparison, pairs: string): Promi
            count(*) AS pairs,
            (SELECT count(*) FROM (SELECT 1 FROM (${digests.join(" UNION ALL ")}) GROUP BY digest HAVING count(*) > 2)) AS repeats
     FROM ${pairs}`);
-  if (found?.repeats !== 0 || found.updates === 0) return { sides: sidesOf(comparison, pairs, "true") };
+  if (found?.repeats !== 0 || found.updates === 0) return { slices: await sidesOf(comparison, pairs, "true") };
   comparison.tuning.onTaken?.("updates");
   const updates = `(SELECT * FROM ${pairs} WHERE ${isUpdate})`;
-  return found.updates === found.pairs
-    ? { updates }
-    : { updates, sides: sidesOf(comparison, pairs, `NOT ${isUpdate}`) };
+  return { updates, slices: found.updates === found.pairs ? [] : await sidesOf(comparison, pairs, `NOT ${isUpdate}`) };
 }

@@ -82,6 +82,16 @@ export function findRuns(anchors: Anchor[], files: Record<Side, PlacedFile[]>): 
   return { runs, alignedRows };
 }
 
+/** The rows ahead of a piece in its row group. */
+export function rowsSkipped({ file, start }: Piece): number {
+  let skipped = start;
+  for (const group of file.footer.row_groups) {
+    if (skipped < Number(group.num_rows)) break;
+    skipped -= Number(group.num_rows);
+  }
+  return skipped;
+}
+
 /** Cuts both pieces after the same number of rows. `offsets` ascend, and those outside either piece are left out. */
 export function cutRun(run: Run, offsets: number[]): Run[] {
   const shorter = Math.min(lengthOf(run.before), lengthOf(run.after));

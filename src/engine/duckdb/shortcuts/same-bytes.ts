@@ -7,6 +7,7 @@ import { type FileHandle, open } from "node:fs/promises";
 import { type ColumnChunk, parquetSchema } from "hyparquet";
 import { mapLimited } from "../../parallel.ts";
 import { scratchError } from "../errors.ts";
+import { decodingCost } from "./column-shares.ts";
 import type { Piece, Run } from "./runs.ts";
 
 const BLOCK_BYTES = 512 * 1024;
@@ -22,6 +23,7 @@ interface Group {
 interface Extent {
   offsets: [number, number];
   length: number;
+  cost: number;
 }
 
 function groupsOf({ file, start, end }: Piece): Group[] {
@@ -42,7 +44,9 @@ function describe({ file_path, meta_data: chunk }: ColumnChunk) {
   const offset = Math.min(Number(chunk.dictionary_page_offset ?? 0) || dataOffset, dataOffset);
   const length = Number(chunk.total_compressed_size);
   const facts = [chunk.path_in_schema, chunk.type, chunk.codec, Number(chunk.num_values), dataOffset - offset, length];
-  return offset > 0 && length > 0 ? { offset, length, facts: JSON.stringify(facts) } : undefined;
+  return offset > 0 && length > 0
+    ? { offset, length, cost: decodingCost(chunk), facts: JSON.stringify(facts) }
+    : undefined;
 }
 
 /** Undefined where the footers alone show that the bytes can prove nothing. */
@@ -55,7 +59,11 @@ function extentsOf(name: string | undefined, before: Group[], after: Group[]): E
   for (const [index, chunk] of old.entries()) {
     const other = now[index];
     if (!chunk || chunk.facts !== other?.facts) return undefined;
-    extents.push({ offsets: [chunk.offset, other.offset], length: chunk.length });
+    extents.push({
+      offsets: [chunk.offset, other.offset],
+      length: chunk.length,
+      cost: chunk.cost,
+    });
   }
   return extents;
 }
@@ -89,7 +97,7 @@ function areStoredAlike({ before, after }: Run): boolean {
   );
 }
 
-/** The stored size of each of the files' own top-level columns, given by place, that is the same bytes in both. */
+/** The cost of decoding each of the files' own top-level columns, given by place, that is the same bytes in both. */
 export async function columnsWithSameBytes(run: Run, places: number[]): Promise<Map<number, number>> {
   const same = new Map<number, number>();
   if (!areStoredAlike(run)) return same;
@@ -103,7 +111,7 @@ export async function columnsWithSameBytes(run: Run, places: number[]): Promise<
       if (!extents || !(await areEqual(files, extents))) return;
       same.set(
         place,
-        extents.reduce((sum, { length }) => sum + length, 0),
+        extents.reduce((sum, { cost }) => sum + cost, 0),
       );
     });
     return same;

@@ -6,16 +6,17 @@ import type { ChangePlan } from "../../../diff/change-plan.ts";
 import type { Narrowed } from "../../engine.ts";
 import { comparedColumns } from "../../sql/changes.ts";
 import type { DuckDbSession } from "../session.ts";
+import { loadOf, slicedForGrouping } from "../slices.ts";
 import { anchorColumns, findAnchors } from "./anchors.ts";
 import { cancelByJoin } from "./by-join.ts";
 import { cancelByPosition } from "./by-position.ts";
 import type { Comparison } from "./comparison.ts";
 import { sortOutPairs } from "./pairs.ts";
-import { findRuns } from "./runs.ts";
+import { findRuns, rowsSkipped } from "./runs.ts";
 import { type Task, tasksOf } from "./tasks.ts";
 
-/** Below this share of rows in runs, grouping the others costs more than joining all. */
-const MIN_ALIGNED_SHARE = 0.7;
+/** What a row costs, measured against decoding it: in a run, skipped to reach one, joined, and in the plain path. */
+const COST = { inRun: 1.3, skipped: 0.7, joined: 3.5, plain: 12 };
 
 /** Where one file replaces one whose keys are the same bytes, no row has moved. */
 async function tasksInPlace(comparison: Comparison): Promise<Task[] | undefined> {
@@ -35,23 +36,29 @@ async function takeShortcut(comparison: Comparison): Promise<string | undefined>
   const inPlace = await tasksInPlace(comparison);
   if (inPlace) return cancelByPosition(comparison, inPlace);
   const { runs, alignedRows } = findRuns(await findAnchors(comparison), { before: before.files, after: after.files });
-  if (alignedRows < MIN_ALIGNED_SHARE * Math.min(before.rows, after.rows)) return cancelByJoin(comparison);
+  const rows = before.rows + after.rows;
+  const strays = 2 * Math.max(0, Math.min(before.rows, after.rows) - alignedRows);
+  const skipped = runs.reduce((sum, run) => sum + rowsSkipped(run.before) + rowsSkipped(run.after), 0);
+  const cost = (COST.inRun * rows + COST.skipped * skipped + COST.plain * strays) / rows;
+  const joined = cost > COST.joined ? await cancelByJoin(comparison) : undefined;
+  if (joined || runs.length === 0 || cost > COST.plain) return joined;
   return cancelByPosition(comparison, await tasksOf(comparison, runs));
 }
 
-export async function scanChanged(session: DuckDbSession, plan: ChangePlan): Promise<Narrowed> {
+export async function scanChanged(session: DuckDbSession, plan: ChangePlan, thrift: number): Promise<Narrowed> {
   const [before, after] = [await session.scan(plan.before), await session.scan(plan.after)];
-  const { tuning } = session.context;
+  const { tuning, memoryLimitBytes } = session.context;
   const columns = comparedColumns(plan);
   const compared = columns.filter(({ role }) => role !== "ignored");
   const applies =
     Math.min(before.rows, after.rows) >= tuning.minRows &&
     compared.length > 0 &&
     columns.every(({ beforeType }) => !beforeType);
-  const comparison = { session, plan, columns, compared, before, after, tuning };
+  const load = loadOf([before, after], memoryLimitBytes, thrift);
+  const comparison = { session, plan, columns, compared, before, after, load, tuning };
   const pairs = applies && (await takeShortcut(comparison));
   const rowsRead = before.rows + after.rows;
   return pairs
     ? { rowsRead, ...(await sortOutPairs(comparison, pairs)) }
-    : { rowsRead, sides: [before.relation, after.relation] };
+    : { rowsRead, slices: await slicedForGrouping(comparison, [before.relation, after.relation]) };
 }

@@ -8,7 +8,7 @@ import { cutAtRowGroups, cutRun, lengthOf, type Run } from "./runs.ts";
 import { columnsWithSameBytes } from "./same-bytes.ts";
 
 export interface Task extends Run {
-  /** The columns known to be equal throughout, with their stored size. They are read from the new file alone. */
+  /** The columns known to be equal throughout, with the cost of decoding them. They are read from the new file alone. */
   same: Map<ComparedColumn, number>;
 }
 

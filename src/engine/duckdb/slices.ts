@@ -1,0 +1,56 @@
+/**
+ * DuckDB spills a join in 16 partitions, and runs out of memory when one of them doesn't fit. So the rows of a very
+ * large commit are compared a slice at a time. Equal rows, and rows that share a key, are always in one slice.
+ */
+import type { Sides } from "../engine.ts";
+import type { FileSetScan } from "./scan.ts";
+import { type Comparison, hashOf } from "./shortcuts/comparison.ts";
+
+/** The rows that a query holds may take this many times the memory limit. At about 13, DuckDB fails. */
+const MAX_HELD_TO_MEMORY = 10;
+const ROW_OVERHEAD_BYTES = 40;
+const FIXED_VALUE_BYTES = 8;
+const STRING_HEADER_BYTES = 16;
+
+/** Too low for dictionary-encoded strings whose writer left out their full size. */
+function bytesInMemory({ files }: FileSetScan): number {
+  let bytes = 0;
+  for (const { footer, rows, physicalRows } of files.filter((file) => file.rows > 0)) {
+    let whole = physicalRows * ROW_OVERHEAD_BYTES;
+    for (const { meta_data: chunk } of footer.row_groups.flatMap(({ columns }) => columns)) {
+      const isString = chunk?.type === "BYTE_ARRAY";
+      whole += Number(chunk?.num_values ?? 0) * (isString ? STRING_HEADER_BYTES : FIXED_VALUE_BYTES);
+      if (!isString) continue;
+      whole += Number(chunk.size_statistics?.unencoded_byte_array_data_bytes ?? chunk.total_uncompressed_size);
+    }
+    bytes += (whole * rows) / physicalRows;
+  }
+  return bytes;
+}
+
+/** The slices that it takes to hold the larger side, as a fraction. Each degree of thrift is at least one slice. */
+export function loadOf(scans: FileSetScan[], memoryLimitBytes: number, thrift: number): number {
+  const load = Math.max(...scans.map(bytesInMemory)) / (MAX_HELD_TO_MEMORY * memoryLimitBytes);
+  return thrift > 1 ? thrift * Math.max(1, load) : load;
+}
+
+export function sliced({ compared, tuning }: Comparison, sides: Sides, load: number): Sides[] {
+  const count = Math.max(tuning.minSlices ?? 1, Math.ceil(load));
+  const keys = compared.filter(({ role }) => role === "key");
+  const columns = (keys.length > 0 ? keys : compared).filter(({ beforeType }) => !beforeType);
+  if (count <= 1 || columns.length === 0) return [sides];
+  tuning.onTaken?.("slices");
+  // Hashed twice, so that a slice's rows still spread over the whole of a join's hash table.
+  const slice = (side: string, index: number): string =>
+    `(SELECT * FROM ${side} WHERE hash(${hashOf(columns)}) % ${count} = ${index})`;
+  return Array.from({ length: count }, (_, index) => [slice(sides[0], index), slice(sides[1], index)]);
+}
+
+/** For the plain comparison, which holds both sides, or what a shortcut has left of them. */
+export async function slicedForGrouping(comparison: Comparison, sides: Sides): Promise<Sides[]> {
+  const { session, load, before, after } = comparison;
+  if (2 * load <= 1) return sliced(comparison, sides, 1);
+  const counts = sides.map((side) => `(SELECT count(*) FROM ${side})`);
+  const [held] = await session.rows(`SELECT ${counts.join(" + ")} AS found`);
+  return sliced(comparison, sides, (load * Number(held?.found)) / Math.max(1, before.rows, after.rows));
+}
