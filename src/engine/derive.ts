@@ -3,18 +3,18 @@ import { bytesTouched, type ChangePlan } from "../diff/change-plan.ts";
 import type { Counts, Part, StoredRows } from "../diff/change-set.ts";
 import type { FileScan } from "../diff/file-set.ts";
 import { hasCode } from "../errors.ts";
-import type { Engine, Narrowed, Session, WrittenFile } from "./engine.ts";
+import type { Engine, Session, WrittenFile } from "./engine.ts";
 import { mapLimited } from "./parallel.ts";
 import {
   comparedColumns,
   countsQuery,
   eventsQuery,
+  pairsQuery,
   remainderQuery,
   sharedKeysQuery,
   storedEventsQuery,
   storedSideQuery,
   unionOf,
-  updatesQuery,
 } from "./sql/changes.ts";
 
 export interface Target {
@@ -53,11 +53,6 @@ function describe(plan: ChangePlan, { counts, repeatedKeys = 0, parts = [], rows
   return { rows: { ...rows, repeatedKeys, parts }, rowsRead, bytesRead: bytesTouched(plan) };
 }
 
-async function scanBoth(session: Session, plan: ChangePlan): Promise<Narrowed> {
-  const [before, after] = [await session.scan(plan.before), await session.scan(plan.after)];
-  return { rowsRead: before.rows + after.rows, slices: [[before.relation, after.relation]] };
-}
-
 async function compare(
   session: Session,
   plan: ChangePlan,
@@ -66,8 +61,8 @@ async function compare(
 ): Promise<Outcome> {
   const { dialect } = session;
   const columns = comparedColumns(plan);
-  const { rowsRead, slices, updates } = await (session.scanChanged?.(plan, thrift) ?? scanBoth(session, plan));
-  const found = updates ? [`(${updatesQuery(dialect, columns, plan.options, updates)})`] : [];
+  const { rowsRead, slices, pairs } = await session.scanChanged(plan, thrift);
+  const found = pairs ? [`(${pairsQuery(dialect, columns, plan.options, pairs)})`] : [];
   const sharedKeys: string[] = [];
   for (const sides of slices) {
     const remainder = await session.materialize(remainderQuery(dialect, columns, ...sides));
@@ -82,13 +77,13 @@ async function compare(
   return { counts, repeatedKeys: Number(totals?.repeated), parts: partsOf(files), rowsRead };
 }
 
-/** The memory that rows take is a guess from their files' footers, so running out of it is met with smaller slices. */
+/** The memory that rows take is a guess from their files' footers, so running out of it is met with a thriftier plan. */
 async function deriveBothSides(engine: Engine, plan: ChangePlan, target: Target, signal?: AbortSignal) {
   for (let thrift = 1; ; thrift *= THRIFT.step) {
     try {
       return await engine.run((session) => compare(session, plan, target, thrift), signal, bytesTouched(plan));
     } catch (error) {
-      if (engine.name !== "duckdb" || !hasCode(error, "OUT_OF_MEMORY") || thrift >= THRIFT.most) throw error;
+      if (!hasCode(error, "OUT_OF_MEMORY") || thrift >= THRIFT.most) throw error;
     }
   }
 }

@@ -25,6 +25,10 @@ export interface Dialect {
   copies(count: string): string;
   /** Where the engine needs its own form of the grouping in `sql/cancel.ts`, which gives `net`, `pos` and `compared`. */
   surplus?(both: string, compared: string[], floating: string[]): string;
+  /** A query with at most a row for each distinct value of the columns, and nearly always just that. */
+  distinct(relation: string, columns: string[]): string;
+  /** Follows SELECT, to ask that a join holds the relation of this alias in a hash table. */
+  hashJoinHint?(alias: string): string;
   /** The number of items of a list that is not null. */
   listSize(list: string): string;
   /** The items in an order that depends only on their values, whatever their type. Null for null. */

@@ -28,13 +28,16 @@ export interface Scan {
 /** Relations as a scan's. */
 export type Sides = [before: string, after: string];
 
-/** A plan's rows, less any old and new ones that were shown to be equal, one for one. It has `slices`, `updates` or both. */
+/** A plan's rows, less any old and new ones that were shown to be equal, one for one. It has `slices`, `pairs` or both. */
 export interface Narrowed {
   rowsRead: number;
   /** Each can be compared on its own, since rows that are equal or share a key are in the same one. */
   slices: Sides[];
-  /** A relation of the pairs of rows that are alone with their key, with `apos`, `b0`, `a0`, `b1`, `a1`, … */
-  updates?: string;
+  /**
+   * A relation with `bpos`, `apos`, `b0`, `a0`, `b1`, `a1`, … of rows that are known to cancel or pair with no other: an old
+   * and a new row with one key, or one row beside nulls.
+   */
+  pairs?: string;
 }
 
 /** One piece of work on an engine. The comparison SQL in `sql/` is written against this, once for all engines. */
@@ -46,8 +49,8 @@ export interface Session {
   scan(files: FileSet): Promise<Scan>;
   /** Where the engine has a quicker way to read files once, in order. */
   scanOnce?(files: FileSet): Promise<Scan>;
-  /** Where the engine has a quicker way than two plain scans. It cuts `thrift` times the slices that seem needed. */
-  scanChanged?(plan: ChangePlan, thrift: number): Promise<Narrowed>;
+  /** Both sides of a plan, thinned out where the engine can. A `thrift` above 1 asks for that much less memory. */
+  scanChanged(plan: ChangePlan, thrift: number): Promise<Narrowed>;
   /** Runs a query once, and gives the name of a relation with its result that lasts until `close`. */
   materialize(query: string): Promise<string>;
   /** For counts and other small results of plain types. */

@@ -22,6 +22,29 @@ export function captureTests(rig: () => Rig): void {
     });
   });
 
+  test("where no key repeats, a join gives the same events", async () => {
+    const plan = await commitPlan(rig(), (await everyType({ repeats: false })).location, 1, { keys: ["id"] });
+    const joined = await rig().spark.run((session) => session.scanChanged(plan, 1));
+    expect(joined.slices).toEqual([]);
+    expect(await rig().spark.run((session) => session.scanChanged(plan, 4))).not.toHaveProperty("pairs");
+    const updates = [...UPDATED_IDS, null].map((id) => `update ${id}`);
+    expect(outline((await eventsOnBoth(rig(), plan)).events)).toEqual([...updates, "delete 20", "insert 21"].sort());
+  });
+
+  longTest("a text key that only the new rows repeat gives no guessed update", async () => {
+    const table = await newTable({ schema: "id string, v int", rows: "VALUES ('a', 1), ('b', 1), (NULL, 1)" });
+    await table.overwrite("VALUES ('a', 2), ('a', 3), ('b', 1), ('b', 1), (NULL, 1)");
+    const { events } = await commit(table.location, 1, { keys: ["id"] });
+    expect(outline(events)).toEqual(["delete a", "insert a", "insert a", "insert b"]);
+  });
+
+  longTest("many files of one size keep their own partition values", async () => {
+    const rows = "SELECT 1, i FROM range(10, 22) t(i)";
+    const table = await newTable({ schema: "id int, part int", partitionBy: ["part"], rows });
+    const { events } = await eventsOnBoth(rig(), await snapshotPlan(rig(), table.location));
+    expect(outline(events, "part")).toEqual(Array.from({ length: 12 }, (_, at) => `insert ${at + 10}`));
+  });
+
   test("deletion vectors grow and shrink in a partitioned, mapped table under a name like a pattern", async () => {
     const schema = "id long, part string, at timestamp, s struct<a:int, b:array<struct<c:string>>>";
     const configuration = { "delta.columnMapping.mode": "id" };

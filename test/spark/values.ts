@@ -54,11 +54,12 @@ export const UPDATED_IDS = [4, 5, 6, 7, 8, 9, 10, 11, 12];
 
 /**
  * Besides the pairs: 20 goes and 21 comes; the null key changes; 30 loses one of two equal rows; and 31 has two
- * rows before and one other after, so it is no update.
+ * rows before and one other after, so it is no update. Without `repeats`, there is no 30 or 31.
  */
-export async function everyType(): Promise<TestTable> {
+export async function everyType({ repeats = true } = {}): Promise<TestTable> {
   const side = (at: 0 | 1) => Object.entries(PAIRS).map(([id, pair]) => ({ ...pair[at], id }));
-  const words = (...rows: [number | null, string][]) => rows.map(([id, word]) => ({ id, word }));
+  const words = (...rows: [number | null, string][]) =>
+    rows.filter(([id]) => repeats || (id ?? 0) < 30).map(([id, word]) => ({ id, word }));
   const before = [...side(0), ...words([20, "x"], [null, "x"], [30, "x"], [30, "x"], [31, "x"], [31, "y"])];
   const table = await newTable({ schema: SCHEMA, rows: before });
   await table.overwrite([...words([21, "x"], [null, "y"], [30, "x"], [31, "z"]), ...side(1).reverse()]);

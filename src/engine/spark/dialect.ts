@@ -80,6 +80,8 @@ export const spark: Dialect = {
   filterList: (list, keep) => withParameter((item) => `filter(${list}, ${item} -> ${keep(item)})`),
   // A sequence counts down when its end is below its start.
   copies: (count) => `explode(CASE WHEN ${count} > 0 THEN sequence(1L, CAST(${count} AS BIGINT)) END)`,
+  distinct: (relation, columns) => `SELECT DISTINCT ${columns} FROM ${relation}`,
+  hashJoinHint: (alias) => `/*+ SHUFFLE_HASH(${alias}) */`,
   listSize: (list) => `size(${list})`,
   sortList: (list) => `array_sort(${list})`,
   allPairs: (left, right, test) =>

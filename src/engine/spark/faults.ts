@@ -79,6 +79,14 @@ function factsOf(error: CallError, target: string, detail: string): Omit<ErrorFa
       remedy: 'Use the engine "duckdb" for this table or job.',
     };
   }
+  if (/OutOfMemoryError|memory to build hash|build HashedRelation/i.test(detail)) {
+    return {
+      code: "OUT_OF_MEMORY",
+      kind: "transient",
+      message: `Spark at ${target} ran out of memory: ${detail}`,
+      remedy: "Give each executor more memory, or fewer cores.",
+    };
+  }
   // These SQLSTATE classes are faults of a query or its values, which would come back on every try.
   if (/SQLSTATE: (0A|22|42)/.test(detail) && !/PATH_NOT_FOUND|FILE_NOT_EXIST/.test(detail)) {
     return {

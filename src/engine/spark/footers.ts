@@ -14,7 +14,7 @@ export async function mapFooters<File extends { location: string; sizeBytes: num
     // The size in a Delta log can be absent or wrong.
     const { location, sizeBytes } = (await storage.stat(file.location)) ?? file;
     const read = (offset: number, length: number) => storage.read(location, { offset, length });
-    return take(await readFooter({ location, sizeBytes, read }), file);
+    return take(await readFooter({ location, sizeBytes, read }), { ...file, sizeBytes });
   };
   const facts: Facts[] = [];
   for (let start = 0; start < files.length; start += READS_AT_ONCE) {

@@ -29,6 +29,7 @@ export interface ScanContext {
 const ROW_BITS = 40;
 /** The files' paths go to Spark in one message, which has a limit of 128 MB. */
 const MAX_FILES = 500_000;
+const MAX_FILES_OF_ONE_SIZE = 8;
 const WORD_BITS = 6;
 /** Up to here the words take some 100 MB on each executor. Beyond, Spark chooses how to join them. */
 const MAX_BROADCAST_WORDS = 2_000_000;
@@ -50,7 +51,7 @@ function* wordLines(files: FileScan[]): Iterable<string> {
 
 const mostWords = ({ bitmap, count }: RowSet): number => Math.min(count, Math.ceil(bitmap.length / 8));
 
-/** The files' own columns, named as in the result, with each row's `path` and `row_place`. */
+/** The files' own columns, named as in the result, with each row's `path`, `file_size` and `row_place`. */
 function storedRows(set: FileSet, stored: Field[], paths: string[]): Relation {
   const fields: Field[] = stored.length > 0 ? stored : [{ name: "none", type: { kind: "void" }, nullable: true }];
   const schema = JSON.stringify(storedType({ kind: "struct", fields }, set.matchBy));
@@ -61,7 +62,12 @@ function storedRows(set: FileSet, stored: Field[], paths: string[]): Relation {
     (field, index) =>
       `${commonValue(spark.identifier(storedName(field, index)), field.type)} AS c${set.fields.indexOf(field)}`,
   );
-  const expressions = [...values, `${metadata}.file_path AS path`, `${metadata}.row_index AS row_place`];
+  const expressions = [
+    ...values,
+    `${metadata}.file_path AS path`,
+    `${metadata}.file_size AS file_size`,
+    `${metadata}.row_index AS row_place`,
+  ];
   return {
     project: { input: readFiles("parquet", [...new Set(paths)], schema), expressions: expressions.map(expression) },
   };
@@ -83,6 +89,13 @@ function factsOf(file: FileScan, place: number, fields: Field[], partitions: Fie
   ] satisfies Fact[];
 }
 
+/** Hashing a path for each row takes half as long as reading the row, so a file is looked up by its size if that is rare. */
+function sameFile(files: FileScan[]): string {
+  const sizes = files.map(({ sizeBytes }) => sizeBytes).sort((a, b) => a - b);
+  const areRare = sizes.every((size, at) => size !== sizes[at + MAX_FILES_OF_ONE_SIZE]);
+  return areRare ? "file_size = listed_size AND path BETWEEN listed_path AND listed_path" : "path = listed_path";
+}
+
 /** A query for the stored rows with their files' facts. One file's facts are constants, which saves a join. */
 async function rowsWithFacts(context: ScanContext, set: FileSet, stored: Field[], paths: string[]): Promise<string> {
   const partitions = set.fields.filter((field) => set.files.some((file) => isPartitionedBy(file, field)));
@@ -99,13 +112,19 @@ async function rowsWithFacts(context: ScanContext, set: FileSet, stored: Field[]
   const lines = paths.map((path, place) => {
     if (!spellings.has(path)) throw notShared(`Spark did not list ${path}.`);
     const values = (facts[place] ?? []).map(([name, , value]) => [name, value]);
-    return JSON.stringify({ path: spellings.get(path), ...Object.fromEntries(values) });
+    return JSON.stringify({
+      listed_path: spellings.get(path),
+      listed_size: set.files[place]?.sizeBytes,
+      ...Object.fromEntries(values),
+    });
   });
-  const schema = ["path STRING", ...first.map(([name, type]) => `${name} ${type}`)].join(", ");
+  const schema = ["listed_path STRING", "listed_size BIGINT", ...first.map(([name, type]) => `${name} ${type}`)].join(
+    ", ",
+  );
   const [rows, files] = await Promise.all([context.remote.defineView(relation), context.sideTable(lines, schema)]);
   // An inner join would drop rows in silence, should Spark ever spell a path in two ways.
   return `
-    SELECT /*+ BROADCAST(files) */ * FROM ${rows} LEFT JOIN ${files} AS files USING (path)
+    SELECT /*+ BROADCAST(files) */ * FROM ${rows} LEFT JOIN ${files} AS files ON ${sameFile(set.files)}
     WHERE CASE WHEN file_place IS NULL THEN raise_error('Rows came from an unknown file: ' || path) IS NULL ELSE TRUE END`;
 }
 
@@ -158,15 +177,16 @@ export async function scanFiles(context: ScanContext, set: FileSet): Promise<Sca
       checkFile(file.location, footer, stored, set.matchBy);
       const hasIds = footer.schema.some((element) => element.field_id !== undefined);
       const rows = selectedRows(file, Number(footer.num_rows));
-      return { location: file.location, hasIds, rows, rowBytes: rows * bytesPerRow(footer) };
+      return { scan: file, hasIds, rows, rowBytes: rows * bytesPerRow(footer) };
     },
     context.signal,
   );
   // A file with no ids at all can only be matched by name, and one read has one way to match.
   const matchBy = files.some((file) => file.hasIds) ? set.matchBy : "name";
   const odd = matchBy === "id" && files.find((file) => !file.hasIds);
-  if (odd) throw unsupported(`read ${odd.location}, which has no field ids, together with files that have them`);
-  const query = paths.length === 0 ? emptyQuery(set) : await scanQuery(context, { ...set, matchBy }, stored, paths);
+  if (odd) throw unsupported(`read ${odd.scan.location}, which has no field ids, together with files that have them`);
+  const measured = { ...set, matchBy, files: files.map(({ scan }) => scan) };
+  const query = paths.length === 0 ? emptyQuery(set) : await scanQuery(context, measured, stored, paths);
   return {
     relation: await context.remote.defineView({ sql: { query } }),
     rows: files.reduce((sum, file) => sum + file.rows, 0),

@@ -5,13 +5,16 @@
 import { randomUUID } from "node:crypto";
 import { createWriteStream } from "node:fs";
 import { pipeline } from "node:stream/promises";
+import type { ChangePlan } from "../../diff/change-plan.ts";
 import type { FileSet } from "../../diff/file-set.ts";
 import { writeFault } from "../../storage/faults.ts";
 import { isLocal, joinLocation } from "../../storage/location.ts";
 import type { Storage } from "../../storage/storage.ts";
 import { pathLiteral } from "../duckdb/dialect.ts";
 import type { DuckDbSession } from "../duckdb/session.ts";
-import type { ResultRow, Scan, Session, WrittenFile } from "../engine.ts";
+import type { Narrowed, ResultRow, Scan, Session, WrittenFile } from "../engine.ts";
+import { pairByJoin } from "../key-join.ts";
+import { comparedColumns } from "../sql/changes.ts";
 import { spark } from "./dialect.ts";
 import { readFiles } from "./messages.ts";
 import { OutputWriter } from "./output.ts";
@@ -66,6 +69,15 @@ export class SparkSession implements Session {
     this.#scannedBytes += rowBytes;
     await this.#parts.remote.configure(shuffleSettings(this.#scannedBytes));
     return scan;
+  }
+
+  /** The join holds a partition of the old rows in memory, where the plain comparison can spill. */
+  async scanChanged(plan: ChangePlan, thrift: number): Promise<Narrowed> {
+    const [before, after] = [await this.scan(plan.before), await this.scan(plan.after)];
+    const [columns, rowsRead] = [comparedColumns(plan), before.rows + after.rows];
+    const joins = thrift === 1 && plan.options.keys.length > 0 && columns.every(({ beforeType }) => !beforeType);
+    const pairs = joins && (await pairByJoin(this, columns, { before, after }));
+    return pairs ? { rowsRead, pairs, slices: [] } : { rowsRead, slices: [[before.relation, after.relation]] };
   }
 
   async materialize(query: string): Promise<string> {

@@ -118,20 +118,23 @@ export function eventsQuery(
 }
 
 /** The same, for rows that an engine has paired already. */
-export function updatesQuery(
+export function pairsQuery(
   dialect: Dialect,
   columns: ComparedColumn[],
   options: CaptureOptions,
-  updates: string,
+  pairs: string,
 ): string {
   const valuesOf = ({ index }: ComparedColumn): [string, string] => [`b${index}`, `a${index}`];
+  const changed = changedNames(dialect, columns, options.comparators, valuesOf);
   return `
     SELECT * FROM (
-      SELECT 1 AS rank, apos * 2 + 1 AS pos, ${changedNames(dialect, columns, options.comparators, valuesOf)} AS changed,
+      SELECT CASE WHEN apos IS NULL THEN 0 WHEN bpos IS NULL THEN 2 ELSE 1 END AS rank,
+             coalesce(apos * 2 + 1, bpos * 2) AS pos,
+             CASE WHEN apos IS NOT NULL AND bpos IS NOT NULL THEN ${changed} END AS changed,
              ${columns.flatMap(valuesOf).join(", ")}
-      FROM ${updates} pairs
+      FROM ${pairs} pairs
     ) described
-    WHERE ${dialect.listSize("changed")} > 0`;
+    WHERE rank <> 1 OR ${dialect.listSize("changed")} > 0`;
 }
 
 /** Relations with the same columns, as one. */

@@ -108,14 +108,9 @@ describe("on files of several row groups, with the usual tuning", () => {
     ["rows updated in place", rows(lateEdits), ["position", "bytes", "updates"], { update: 199 }],
     ["one row deleted", rows(undefined, "WHERE i <> 200001"), ["position"], { delete: 1 }],
     ["the halves swapped", rows(lateEdits, "ORDER BY i < 170000, i"), ["position", "updates"], { update: 199 }],
-    ["rows shuffled", rows(lateEdits, "ORDER BY hash(i)"), ["join", "updates"], { update: 199 }],
+    ["rows shuffled", rows(lateEdits, "ORDER BY hash(i)"), ["join"], { update: 199 }],
     ["many blocks moved", rows(lateEdits, "ORDER BY hash(i // 25000), i"), ["position", "updates"], { update: 199 }],
-    [
-      "a quarter shuffled",
-      rows(lateEdits, "ORDER BY hash(greatest(i, 300000)), i"),
-      ["join", "updates"],
-      { update: 199 },
-    ],
+    ["a quarter shuffled", rows(lateEdits, "ORDER BY hash(greatest(i, 300000)), i"), ["join"], { update: 199 }],
     ["a row repeated", `${rows()} UNION ALL SELECT 7, 0, 'row 7' ORDER BY 3, 1`, [], { insert: 1 }],
   ])("%s give the plain path's events", async (_, query, shortcuts, counts) => {
     const table = await newTable("id long, amount long, note string", rows());
@@ -135,6 +130,22 @@ test("a commit of 16 times the memory limit is derived, though its footers hide 
   taken.clear();
   expect((await tight.deriveLast(table, { keys: ["id"] })).counts).toEqual({ insert: 0, update: 300, delete: 0 });
   expect([...taken]).toContain("slices");
+});
+
+test.each([
+  ["long", ["-9223372036854775808", "-33", "-32", "-1", "0", "31", "32", "9223372036854775807", "NULL"]],
+  ["string", ["''", "'a'", "'A'", "'b'", "'c'", "'d'", "'e'", "NULL"]],
+])("rows are joined on %s keys only while none repeats", async (type, keys) => {
+  const rows = (all: string[], v: number) => `VALUES ${all.map((key) => `(${key}, ${v})`)}`;
+  for (const repeated of [[], ...keys.map((key) => [key])]) {
+    const table = await newTable(`id ${type}, v long`, rows([...keys, ...repeated], 1));
+    await table.overwrite(rows(keys.toReversed(), 2));
+    taken.clear();
+    const { counts } = await eager.deriveLast(table, { keys: ["id"] });
+    const extra = repeated.length;
+    expect(counts).toEqual({ insert: extra, update: keys.length - extra, delete: 2 * extra });
+    expect(taken.has("join")).toBe(extra === 0);
+  }
 });
 
 test("repeated keys are counted over all slices", async () => {

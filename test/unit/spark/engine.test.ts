@@ -122,6 +122,18 @@ test("rows that Spark wrote where we can't see them are an error, never an empty
   });
 });
 
+test.each([
+  ["Can't acquire 268435456 bytes memory to build hash relation, got 1024 bytes.", "OUT_OF_MEMORY"],
+  ["There is not enough memory to build hash map.", "OUT_OF_MEMORY"],
+  ["java.lang.OutOfMemoryError: Java heap space", "OUT_OF_MEMORY"],
+  ["java.io.IOException: Broken pipe", "SPARK_JOB_FAILED"],
+])("a task that fails with %s gives %s", async (cause, code) => {
+  const ExecutePlan = (call: ServerWritableStream<object, object>) =>
+    call.emit("error", { code: status.INTERNAL, details: `Job aborted due to stage failure: ${cause}` });
+  const { spark } = await open({ sparkUrl: await standIn({ ExecutePlan }) });
+  await expect(spark.run((session) => session.rows("SELECT 1 AS n"))).rejects.toMatchObject({ code });
+});
+
 test("a Spark that keeps losing the session is given up on", async () => {
   let tries = 0;
   const ExecutePlan = (call: ServerWritableStream<object, object>) => {

@@ -1,5 +1,5 @@
 /**
- * What a shortcut leaves is a table of pairs, with the columns `bpos`, `apos`, `b0`, `a0`, `b1`, `a1`, … Each row that
+ * What comparing by position leaves is a table of pairs, with the columns `bpos`, `apos`, `b0`, `a0`, `b1`, `a1`, … Each row that
  * wasn't cancelled is in exactly one pair. A null position means that the pair has no row on that side.
  */
 import type { Narrowed, Sides } from "../../engine.ts";
@@ -40,5 +40,8 @@ export async function sortOutPairs(comparison: Comparison, pairs: string): Promi
   if (found?.repeats !== 0 || found.updates === 0) return { slices: await sidesOf(comparison, pairs, "true") };
   comparison.tuning.onTaken?.("updates");
   const updates = `(SELECT * FROM ${pairs} WHERE ${isUpdate})`;
-  return { updates, slices: found.updates === found.pairs ? [] : await sidesOf(comparison, pairs, `NOT ${isUpdate}`) };
+  return {
+    pairs: updates,
+    slices: found.updates === found.pairs ? [] : await sidesOf(comparison, pairs, `NOT ${isUpdate}`),
+  };
 }

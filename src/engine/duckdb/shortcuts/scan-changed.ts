@@ -4,11 +4,11 @@
  */
 import type { ChangePlan } from "../../../diff/change-plan.ts";
 import type { Narrowed } from "../../engine.ts";
+import { pairByJoin } from "../../key-join.ts";
 import { comparedColumns } from "../../sql/changes.ts";
 import type { DuckDbSession } from "../session.ts";
-import { loadOf, slicedForGrouping } from "../slices.ts";
+import { loadOf, sliced, slicedForGrouping } from "../slices.ts";
 import { anchorColumns, findAnchors } from "./anchors.ts";
-import { cancelByJoin } from "./by-join.ts";
 import { cancelByPosition } from "./by-position.ts";
 import type { Comparison } from "./comparison.ts";
 import { sortOutPairs } from "./pairs.ts";
@@ -31,18 +31,37 @@ async function tasksInPlace(comparison: Comparison): Promise<Task[] | undefined>
   return tasks.every(({ same }) => anchors.every((column) => same.has(column))) ? tasks : undefined;
 }
 
-async function takeShortcut(comparison: Comparison): Promise<string | undefined> {
+type Rest = Omit<Narrowed, "rowsRead">;
+
+async function byPosition(comparison: Comparison, tasks: Task[]): Promise<Rest> {
+  return sortOutPairs(comparison, await cancelByPosition(comparison, tasks));
+}
+
+async function byJoin(comparison: Comparison): Promise<Rest | undefined> {
+  const { session, columns, before, after, load, tuning } = comparison;
+  const pairs = await pairByJoin(
+    session,
+    columns,
+    comparison,
+    sliced(comparison, [before.relation, after.relation], load),
+  );
+  if (!pairs) return undefined;
+  tuning.onTaken?.("join");
+  return { pairs, slices: [] };
+}
+
+async function takeShortcut(comparison: Comparison): Promise<Rest | undefined> {
   const { before, after } = comparison;
   const inPlace = await tasksInPlace(comparison);
-  if (inPlace) return cancelByPosition(comparison, inPlace);
+  if (inPlace) return byPosition(comparison, inPlace);
   const { runs, alignedRows } = findRuns(await findAnchors(comparison), { before: before.files, after: after.files });
   const rows = before.rows + after.rows;
   const strays = 2 * Math.max(0, Math.min(before.rows, after.rows) - alignedRows);
   const skipped = runs.reduce((sum, run) => sum + rowsSkipped(run.before) + rowsSkipped(run.after), 0);
   const cost = (COST.inRun * rows + COST.skipped * skipped + COST.plain * strays) / rows;
-  const joined = cost > COST.joined ? await cancelByJoin(comparison) : undefined;
+  const joined = cost > COST.joined ? await byJoin(comparison) : undefined;
   if (joined || runs.length === 0 || cost > COST.plain) return joined;
-  return cancelByPosition(comparison, await tasksOf(comparison, runs));
+  return byPosition(comparison, await tasksOf(comparison, runs));
 }
 
 export async function scanChanged(session: DuckDbSession, plan: ChangePlan, thrift: number): Promise<Narrowed> {
@@ -56,9 +75,9 @@ export async function scanChanged(session: DuckDbSession, plan: ChangePlan, thri
     columns.every(({ beforeType }) => !beforeType);
   const load = loadOf([before, after], memoryLimitBytes, thrift);
   const comparison = { session, plan, columns, compared, before, after, load, tuning };
-  const pairs = applies && (await takeShortcut(comparison));
+  const rest = applies && (await takeShortcut(comparison));
   const rowsRead = before.rows + after.rows;
-  return pairs
-    ? { rowsRead, ...(await sortOutPairs(comparison, pairs)) }
+  return rest
+    ? { rowsRead, ...rest }
     : { rowsRead, slices: await slicedForGrouping(comparison, [before.relation, after.relation]) };
 }

@@ -1,0 +1,58 @@
+/**
+ * Pairs rows with a join, which holds one side in memory where grouping holds both, and drops the equal pairs.
+ * It joins on the keys, or else on all values. A join is one for one only when those don't repeat. So the old rows are
+ * first shown to be distinct in them; then each new row has one partner at most, and if the counts of rows that are
+ * left differ as the two sides did, so has each old row.
+ */
+import type { Scan, Session, Sides } from "./engine.ts";
+import { type ComparedColumn, unionOf } from "./sql/changes.ts";
+
+const INTEGERS = ["byte", "short", "integer", "long"];
+
+/** `found` is at most the number of distinct values. `nulls` is 0 only where there is none. */
+function distinctQuery({ dialect }: Session, columns: ComparedColumn[], relation: string): string {
+  const names = columns.map(({ index }) => `c${index}`);
+  if (columns.length > 1 || !INTEGERS.includes(columns[0]?.type.kind ?? "")) {
+    return `SELECT count(*) AS found, 1 AS nulls FROM (${dialect.distinct(relation, names)}) different`;
+  }
+  // Integer keys mostly lie close together, so a bit for each makes few groups.
+  return `
+    SELECT sum(coalesce(bit_count(bits), 1)) AS found, count(*) - count(bits) AS nulls
+    FROM (
+      SELECT bit_or(CAST(1 AS BIGINT) << CAST(n & 31 AS INTEGER)) AS bits
+      FROM (SELECT CAST(${names[0]} AS BIGINT) AS n FROM ${relation} scanned) numbers
+      GROUP BY n >> 5
+    ) words`;
+}
+
+/** Gives a relation for `Narrowed.pairs`, or undefined where rows repeat. `slices` hold all rows of the two scans. */
+export async function pairByJoin(
+  session: Session,
+  columns: ComparedColumn[],
+  { before, after }: Record<"before" | "after", Scan>,
+  slices: Sides[] = [[before.relation, after.relation]],
+): Promise<string | undefined> {
+  const { dialect } = session;
+  const compared = columns.filter(({ role }) => role !== "ignored");
+  const keys = compared.filter(({ role }) => role === "key");
+  const joinedOn = keys.length > 0 ? keys : compared;
+  const [distinct] = await session.rows(distinctQuery(session, joinedOn, before.relation));
+  if (distinct?.found !== before.rows) return undefined;
+
+  const allSame = (some: ComparedColumn[], same = dialect.same): string =>
+    some.map(({ index }) => same(`a.c${index}`, `b.c${index}`)).join(" AND ") || "true";
+  const partners = allSame(joinedOn, distinct.nulls === 0 ? (left, right) => `${left} = ${right}` : dialect.same);
+  const values = columns.map(({ index }) => `b.c${index} AS b${index}, a.c${index} AS a${index}`);
+  const others = compared.filter((column) => !joinedOn.includes(column));
+  const tables: string[] = [];
+  for (const [old, now] of slices) {
+    const unequalPairs = `
+      SELECT ${dialect.hashJoinHint?.("b") ?? ""} b.pos AS bpos, a.pos AS apos, ${values.join(", ")}
+      FROM ${now} a FULL JOIN ${old} b ON ${partners}
+      WHERE b.pos IS NULL OR a.pos IS NULL OR NOT (${allSame(others)})`;
+    tables.push(await session.materialize(unequalPairs));
+  }
+  const pairs = unionOf(tables);
+  const [left] = await session.rows(`SELECT count(bpos) - count(apos) AS surplus FROM ${pairs}`);
+  return left?.surplus === before.rows - after.rows ? pairs : undefined;
+}
