@@ -5,7 +5,7 @@
  * left differ as the two sides did, so has each old row.
  */
 import type { Scan, Session, Sides } from "./engine.ts";
-import { type ComparedColumn, unionOf } from "./sql/changes.ts";
+import { type ComparedColumn, pairingColumns, unionOf } from "./sql/changes.ts";
 
 const INTEGERS = ["byte", "short", "integer", "long"];
 
@@ -34,8 +34,7 @@ export async function pairByJoin(
 ): Promise<string | undefined> {
   const { dialect } = session;
   const compared = columns.filter(({ role }) => role !== "ignored");
-  const keys = compared.filter(({ role }) => role === "key");
-  const joinedOn = keys.length > 0 ? keys : compared;
+  const joinedOn = pairingColumns(compared);
   const [distinct] = await session.rows(distinctQuery(session, joinedOn, before.relation));
   if (distinct?.found !== before.rows) return undefined;
 

@@ -3,6 +3,7 @@
  * large commit are compared a slice at a time. Equal rows, and rows that share a key, are always in one slice.
  */
 import type { Sides } from "../engine.ts";
+import { pairingColumns } from "../sql/changes.ts";
 import type { FileSetScan } from "./scan.ts";
 import { type Comparison, hashOf } from "./shortcuts/comparison.ts";
 
@@ -36,8 +37,7 @@ export function loadOf(scans: FileSetScan[], memoryLimitBytes: number, thrift: n
 
 export function sliced({ compared, tuning }: Comparison, sides: Sides, load: number): Sides[] {
   const count = Math.max(tuning.minSlices ?? 1, Math.ceil(load));
-  const keys = compared.filter(({ role }) => role === "key");
-  const columns = (keys.length > 0 ? keys : compared).filter(({ beforeType }) => !beforeType);
+  const columns = pairingColumns(compared).filter(({ beforeType }) => !beforeType);
   if (count <= 1 || columns.length === 0) return [sides];
   tuning.onTaken?.("slices");
   // Hashed twice, so that a slice's rows still spread over the whole of a join's hash table.

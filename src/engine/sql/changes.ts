@@ -22,6 +22,12 @@ export function comparedColumns({ before, after, options }: ChangePlan): Compare
   });
 }
 
+/** What a row shares with any row that it can cancel or pair with: the keys, or else all that is compared. */
+export function pairingColumns(compared: ComparedColumn[]): ComparedColumn[] {
+  const keys = compared.filter(({ role }) => role === "key");
+  return keys.length > 0 ? keys : compared;
+}
+
 /** Old values that don't fit the new type get a column of their own, so they equal new ones only when both are null. */
 const beforeSlot = ({ index, beforeType }: ComparedColumn): string => (beforeType ? `o${index}` : `c${index}`);
 const slotsOf = (columns: ComparedColumn[]): string[] => [
