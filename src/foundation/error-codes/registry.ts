@@ -1,4 +1,4 @@
-/** Every error code, with its one kind. docs/errors.md is generated from this. A released code is never removed. */
+/** Every error code, with its one kind. docs/errors.md is generated from this. */
 
 import { CATALOG_CODES } from "./catalog.ts";
 import { COMPARISON_CODES } from "./comparisons.ts";

@@ -34,18 +34,14 @@ function repeatedName(entries: Record<string, unknown>[]): unknown {
   return entries.map(({ name }) => name).find((name, index, names) => names.indexOf(name) < index);
 }
 
-async function readSteps(file: string, targets: ConfigTargets, logger: Logger): Promise<Step[]> {
+async function readSteps(file: string, targets: ConfigTargets): Promise<Step[]> {
   const config = validate(ConfigSchema, (await readConfigFile(file)) ?? {}, file);
   const { tables = [], subscriptions = [], reconciliations = [] } = config;
-  const repeated = repeatedName(tables);
-  if (repeated !== undefined) {
-    const message = `In ${file}, the table "${repeated}" is declared twice.`;
+  for (const [noun, declared] of Object.entries({ table: tables, subscription: subscriptions })) {
+    const repeated = repeatedName(declared);
+    if (repeated === undefined) continue;
+    const message = `In ${file}, the ${noun} "${repeated}" is declared twice.`;
     throw new DeltaCdcError({ code: "INVALID_OPTIONS", message, remedy: "Remove or rename one." });
-  }
-  const subscription = repeatedName(subscriptions);
-  // Released versions start with such a file, so it is not refused.
-  if (subscription !== undefined) {
-    logger.warn({ file, subscription }, "A subscription is declared twice, and only its last entry counts. Rename one");
   }
   const subscribersOf = (table: string) =>
     subscriptions.filter((entry) => entry.table === table).map(({ name }) => String(name));
@@ -69,7 +65,7 @@ async function readSteps(file: string, targets: ConfigTargets, logger: Logger): 
 
 export async function applyConfig(file: string, targets: ConfigTargets, logger: Logger): Promise<{ close(): unknown }> {
   const logged = new Set<string>();
-  return runSteps(await readSteps(file, targets, logger), {
+  return runSteps(await readSteps(file, targets), {
     mistake: ({ place }, { code, kind, message, remedy, details }) =>
       new DeltaCdcError({ code, kind, remedy, details, message: `In ${file}, ${place}: ${message}` }),
     willRetry({ place }, err) {

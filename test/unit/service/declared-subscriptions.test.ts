@@ -1,6 +1,5 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { pino } from "pino";
 import { expect, test } from "vitest";
 import { newSecret } from "../../../src/destinations/webhook/signing.ts";
 import { readDeclaration } from "../../../src/service/config-file/declared-subscriptions.ts";
@@ -62,16 +61,10 @@ test.each([
   expect(() => readDeclaration({ ...entry, ...rest }, {})).toThrow(message);
 });
 
-test("two entries with one name are warned of, since the first one's receiver gets nothing", async () => {
+test("two entries with one name are refused, since one receiver would get nothing", async () => {
   const config = join(temporaryFolder(), "config.json");
   const tables = [{ name: "t", location: (await wordTable({})).location }];
   const entries = ["a", "b"].map((path) => ({ name: "s", table: "t", url: `http://127.0.0.1:1/${path}`, secret }));
   writeFileSync(config, JSON.stringify({ tables, subscriptions: entries }));
-  const lines: string[] = [];
-  const logger = pino({ level: "warn" }, { write: (line: string) => void lines.push(line) });
-  const started = await startTestService({ config, logger });
-  expect((await started.subscriptions.get("s")).url).toBe("http://127.0.0.1:1/b");
-  expect(lines.map((line) => JSON.parse(line))).toMatchObject([
-    { subscription: "s", msg: expect.stringContaining("declared twice") },
-  ]);
+  await expect(startTestService({ config })).rejects.toThrow('the subscription "s" is declared twice');
 });
