@@ -57,7 +57,7 @@ async function write(log: string, form: keyof typeof FORMS, files: number): Prom
 async function load(table: string): Promise<void> {
   const { storage, engine, close } = await openWorkspace();
   const started = performance.now();
-  const { files } = await openDeltaLog(table, { storage, readCheckpoint: engine.readCheckpoint }).snapshot(0);
+  const { files } = await openDeltaLog(table, { storage, engine: () => engine }).snapshot(0);
   const seconds = (performance.now() - started) / 1000;
   console.log(JSON.stringify({ files: files.size, seconds, peakBytes: process.resourceUsage().maxRSS * 1024 }));
   await close();

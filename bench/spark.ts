@@ -6,10 +6,10 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { deriveChanges } from "../src/changes/derive.ts";
-import { planCommit } from "../src/changes/plan/plan.ts";
 import type { Counts } from "../src/model/change-set.ts";
 import { openDeltaLog } from "../src/sources/delta/log.ts";
 import type { Snapshot } from "../src/sources/delta/model.ts";
+import { planCommit } from "../src/sources/delta/plan.ts";
 import { openEngines, type TestEngines } from "../test/support/engines.ts";
 import { SparkServer } from "../test/support/spark-server.ts";
 import { python, run } from "../test/support/tools.ts";
@@ -57,7 +57,7 @@ function checkedMedian(name: string, runs: Run[], { counts }: SparkCommit): numb
 }
 
 async function openCommit({ storage, duckDb, spark, store }: TestEngines, { location, version }: SparkCommit) {
-  const log = openDeltaLog(location, { storage, readCheckpoint: duckDb.readCheckpoint });
+  const log = openDeltaLog(location, { storage, engine: () => duckDb });
   /** Like a running service, it holds the version before. Its time runs from reading the commit to stored changes. */
   const deriveOnce = async (): Promise<Run> => {
     const snapshot = await log.snapshot(version - 1);

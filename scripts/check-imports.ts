@@ -1,6 +1,7 @@
 /**
- * Fails when an import in src/ points up the layers, when files import each other in a circle, or when a library is
- * used outside the folder that owns it. Type imports count like any other. It checks the src/ of the current folder.
+ * Fails when an import in src/ points up the layers, when it reaches into one kind of source from outside, when files
+ * import each other in a circle, or when a library is used outside the folder that owns it.
+ * Type imports count like any other. It checks the src/ of the current folder.
  */
 import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join, sep } from "node:path";
@@ -19,8 +20,8 @@ const LAYERS = [
   ["compare"],
   ["datasets"],
   ["state"],
-  ["engine"],
   ["sources"],
+  ["engine"],
   ["model"],
   ["storage", "settings"],
   ["foundation"],
@@ -28,13 +29,16 @@ const LAYERS = [
 
 const LIBRARY_OWNERS: [RegExp, string[]][] = [
   [/^(fastify$|@fastify\/)/, ["api", "console"]],
-  [/^(@duckdb\/|@grpc\/)/, ["engine", "datasets"]],
+  [/^(@duckdb\/|@grpc\/)/, ["engine", "sources", "datasets"]],
   [/^(kysely|libsql)$/, ["state"]],
   [/^(@aws-sdk|@azure|@google-cloud)\//, ["storage"]],
 ];
 
 const partOf = (path: string): string => path.split(sep)[1] ?? "";
 const layerOf = (path: string): number => LAYERS.findIndex((layer) => layer.includes(partOf(path)));
+
+/** Only the files at the top of src/sources/ are for the other parts. Its folders are private. */
+const isSourceInternal = (path: string): boolean => partOf(path) === "sources" && path.split(sep).length > 3;
 
 interface Imports {
   /** Paths of the imported files of src/. */
@@ -55,12 +59,14 @@ function importsOf(file: string): Imports {
 function layerFaults(file: string, { files, libraries }: Imports): string[] {
   if (layerOf(file) < 0) return [`${file} belongs to no layer`];
   const upwards = files.filter((target) => layerOf(target) < layerOf(file));
+  const internals = partOf(file) === "sources" ? [] : files.filter(isSourceInternal);
   const misplaced = libraries.flatMap((name) => {
     const owners = LIBRARY_OWNERS.find(([pattern]) => pattern.test(name))?.[1];
     return owners && !owners.includes(partOf(file)) ? [`${name}, which is for ${owners.join(", ")}`] : [];
   });
   return [
     ...upwards.map((target) => `${file} imports upwards: ${target}`),
+    ...internals.map((target) => `${file} imports the inside of a source: ${target}`),
     ...misplaced.map((library) => `${file} imports ${library}`),
   ];
 }

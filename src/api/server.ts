@@ -7,7 +7,7 @@ import type { Logger } from "../foundation/logger.ts";
 import type { Metrics } from "../foundation/metrics.ts";
 import type { Jobs } from "../jobs/jobs.ts";
 import type { ApiSettings } from "../settings/api.ts";
-import type { Catalogs } from "../sources/unity/catalogs.ts";
+import type { Sources } from "../sources/sources.ts";
 import { checkSafeToListen } from "./access.ts";
 import { buildApp } from "./app.ts";
 import { catalogRoutes } from "./catalogs/routes.ts";
@@ -29,7 +29,7 @@ interface ApiContext extends TableContext {
   metrics: Metrics;
   subscriptions: Subscriptions;
   jobs: Jobs;
-  catalogs: Catalogs;
+  sources: Sources;
 }
 
 export interface ApiServer {

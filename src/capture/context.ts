@@ -3,8 +3,7 @@ import type { Logger } from "../foundation/logger.ts";
 import type { Metrics } from "../foundation/metrics.ts";
 import type { CoreSettings } from "../settings/core.ts";
 import type { SparkSettings } from "../settings/spark.ts";
-import type { DeltaLogOptions } from "../sources/delta/log.ts";
-import type { DeltaLog } from "../sources/delta/model.ts";
+import type { Sources } from "../sources/sources.ts";
 import type { State } from "../state/state.ts";
 import type { ChangeSetStore } from "./change-sets/store.ts";
 
@@ -12,16 +11,11 @@ import type { ChangeSetStore } from "./change-sets/store.ts";
 export interface CaptureContext {
   state: State;
   store: ChangeSetStore;
+  sources: Sources;
   engines: Engines;
   metrics: Metrics;
   logger: Logger;
   settings: CoreSettings & Pick<SparkSettings, "engine">;
-  /** Once `signal` is aborted, the log's methods stop waiting for its store, and reject. */
-  openLog(
-    location: string,
-    options: Pick<DeltaLogOptions, "allowCatalogManaged" | "listsOnMiss">,
-    signal?: AbortSignal,
-  ): DeltaLog;
   /** Starts to free what can be freed on a full disk: cached downloads, orphan files and expired change sets. */
   reclaimDisk(): void;
 }

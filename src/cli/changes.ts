@@ -6,7 +6,7 @@ import { parseExactJson } from "../foundation/exact-json.ts";
 import { type ChangeEvent, changeLines } from "../library/changes.ts";
 import type { WorkspaceOptions } from "../library/workspace.ts";
 import type { SchemaChange } from "../model/change-set.ts";
-import { catalogLagWarning } from "../sources/unity/lag-warning.ts";
+import { catalogLagWarning } from "../sources/sources.ts";
 import { repeatable, writeOutput } from "./compare-flags.ts";
 import { eventLines } from "./event-lines.ts";
 import { afterProgress, type Progress, startProgress } from "./progress.ts";

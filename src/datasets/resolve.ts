@@ -6,13 +6,11 @@ import { sameName } from "../foundation/names.ts";
 import { parseTime } from "../foundation/parse-time.ts";
 import { VOID } from "../model/common-type.ts";
 import type { Field } from "../model/data-types.ts";
+import { isReadable } from "../model/data-types.ts";
 import type { FileSet } from "../model/file-set.ts";
-import { snapshotFiles } from "../sources/delta/file-sets.ts";
-import type { CheckpointReader, DeltaLog } from "../sources/delta/model.ts";
-import { isReadable } from "../sources/delta/schema.ts";
-import { openTable } from "../sources/sources.ts";
-import type { Catalogs } from "../sources/unity/catalogs.ts";
-import { isCatalogLocation } from "../storage/catalog-name.ts";
+import { ABSENT } from "../model/file-set.ts";
+import type { Sources } from "../sources/sources.ts";
+import type { TableSource } from "../sources/table-source.ts";
 import { joinLocation, parseLocation } from "../storage/location.ts";
 import type { Storage } from "../storage/storage.ts";
 import {
@@ -31,8 +29,7 @@ import { withConnection } from "./postgres/connection.ts";
 export interface DatasetContext {
   storage: Storage;
   connections: Connections;
-  catalogs: Catalogs;
-  readCheckpoint: CheckpointReader;
+  sources: Sources;
   /** Text in these columns is never guessed to be a fraction. */
   keys?: string[];
   /** These are left as text where they are ambiguous. */
@@ -90,23 +87,22 @@ async function isDeltaTable(storage: Storage, location: string): Promise<boolean
   return !(await storage.stat(location)) && hasAnyFile(storage.list(joinLocation(location, "_delta_log")));
 }
 
-async function versionOf(log: DeltaLog, pin: string | undefined): Promise<number> {
-  if (pin === undefined) return log.latestVersion();
+async function versionOf(source: TableSource, pin: string | undefined): Promise<number> {
+  if (pin === undefined) return source.latestVersion();
   if (/^v/i.test(pin)) return Number(pin.slice(1));
-  const version = await log.versionAt(parseTime(pin), "at-or-before");
+  const version = await source.versionAt(parseTime(pin), "at-or-before");
   if (version !== undefined) return version;
   throw new DeltaCdcError({
     code: "VERSION_NOT_FOUND",
-    message: `The log of ${log.location} has no version at or before ${pin}.`,
+    message: `The log of ${source.location} has no version at or before ${pin}.`,
     remedy: "Give a later time, or a version as path@v3.",
   });
 }
 
 async function resolveDelta(location: string, pin: string | undefined, options: ReadOptions, context: DatasetContext) {
-  const log = openTable(location, context);
-  const version = await versionOf(log, pin);
-  const snapshot = await log.snapshot(version);
-  const { schema } = snapshot.metadata;
+  const source = context.sources.open(location, {}, context.signal);
+  const version = await versionOf(source, pin);
+  const { mark, fields: schema } = await source.resolve(version);
   const isIgnored = (column: string) => context.ignore?.some((name) => sameName(name, column));
   const unreadable = schema.filter(({ name, type }) => isIgnored(name) && !isReadable(type)).map(({ name }) => name);
   for (const name of unreadable) {
@@ -114,8 +110,13 @@ async function resolveDelta(location: string, pin: string | undefined, options: 
       `The ignored column "${name}" of ${location} has a type that can't be read, so it shows as null.`,
     );
   }
-  const fields = schema.map((field) => (unreadable.includes(field.name) ? { ...field, type: VOID } : field));
-  const fileSet = await snapshotFiles(log, snapshot, { partitionTimeZone: options.timeZone }, fields);
+  const readable = schema.flatMap(({ name }) => (unreadable.includes(name) ? [] : name));
+  const columns = unreadable.length > 0 ? readable : undefined;
+  const { after } = await source.between(null, mark, { keys: [], columns, partitionTimeZone: options.timeZone });
+  const fields = schema.map((field) =>
+    unreadable.includes(field.name) ? { name: field.name, type: VOID, nullable: true, physicalName: ABSENT } : field,
+  );
+  const fileSet = { ...after, fields };
   return { format: "delta" as const, version, fileSet, unreadable, sizeBytes: sizeOf(fileSet.files) };
 }
 
@@ -132,7 +133,7 @@ export async function resolveDataset(dataset: Dataset, context: DatasetContext):
   }
   const { table, pin } = splitPin(written);
   context.onProgress?.(`Opening ${common.name}`);
-  if (isCatalogLocation(table))
+  if (context.sources.isName(table))
     return { ...common, ...(await resolveDelta(parseLocation(table), pin, options, context)) };
   const location = parseLocation(written);
   // A folder may have a name that only looks like `table@v3`.

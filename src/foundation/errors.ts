@@ -60,3 +60,10 @@ export function asCodedError(error: unknown): DeltaCdcError {
     cause: error,
   });
 }
+
+const EXCERPT_LENGTH = 200;
+
+/** Quotes text that came from a user's data, and cuts it to a length that suits a message. */
+export function excerpt(text: string): string {
+  return JSON.stringify(text.length > EXCERPT_LENGTH ? `${text.slice(0, EXCERPT_LENGTH)}…` : text);
+}

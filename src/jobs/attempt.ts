@@ -53,10 +53,9 @@ async function outcomeOf(context: JobContext, job: JobRecord, held: HeldJob): Pr
   try {
     const request = requestOf(job, held);
     const workContext: WorkContext = {
-      storage: context.sources,
+      storage: context.sources.files,
       connections: context.connections,
-      catalogs: context.catalogs,
-      readCheckpoint: context.readCheckpoint,
+      sources: context.sources,
       engines: context.engines,
       engine: ("engine" in request ? request.engine : undefined) ?? context.settings.engine,
       admit: context.databases.admit,

@@ -23,7 +23,7 @@ async function checkLocation({ sources, settings }: JobContext, written: string)
   const table = parseLocation(splitPin(written).table);
   if (settings.allowedRoots.length === 0) return;
   // Any other error may be transient. If it is still there when the job runs, the job reports it.
-  await sources.stat(table).catch((error: unknown) => {
+  await sources.files.stat(table).catch((error: unknown) => {
     if (hasCode(error, "LOCATION_NOT_ALLOWED")) throw error;
   });
 }

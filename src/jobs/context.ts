@@ -3,10 +3,8 @@ import type { Connections } from "../foundation/connections.ts";
 import type { Logger } from "../foundation/logger.ts";
 import type { Metrics } from "../foundation/metrics.ts";
 import type { Settings } from "../settings/all.ts";
-import type { CheckpointReader, DeltaLog } from "../sources/delta/model.ts";
-import type { Catalogs } from "../sources/unity/catalogs.ts";
+import type { Sources } from "../sources/sources.ts";
 import type { State } from "../state/state.ts";
-import type { Storage } from "../storage/storage.ts";
 import type { AllowedDatabases } from "./databases.ts";
 import type { JobFiles } from "./files.ts";
 
@@ -17,12 +15,8 @@ export interface JobContext {
   logger: Logger;
   metrics: Metrics;
   engines: Engines;
-  /** Reads users' data, within the allowed roots. */
-  sources: Storage;
+  sources: Sources;
   connections: Connections;
-  catalogs: Catalogs;
-  readCheckpoint: CheckpointReader;
-  openLog(location: string, options: { allowCatalogManaged?: boolean }, signal?: AbortSignal): DeltaLog;
   files: JobFiles;
   databases: AllowedDatabases;
 }

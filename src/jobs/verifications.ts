@@ -31,8 +31,8 @@ export async function verify(
 ): Promise<Reconciliation> {
   const { state, engines, connections, settings } = context;
   const { subscription, table } = await findMirrorSubscription(state.db, request.subscription);
-  const log = context.openLog(table.location, table.choices, signal);
-  const given = { subscription, table, log, connections, exposed: isExposed(settings), signal, onProgress };
+  const source = context.sources.open(table.location, table.choices, signal);
+  const given = { subscription, table, source, connections, exposed: isExposed(settings), signal, onProgress };
   const checked = await engines
     .pick("duckdb", 0)
     .run((session) => verifyMirror({ ...given, session: duckDbOf(session) }), signal);

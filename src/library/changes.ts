@@ -2,7 +2,7 @@
 
 import { createHash, randomUUID } from "node:crypto";
 import { basename } from "node:path";
-import { type BatchWork, deriveBatch, type PlannedChanges } from "../changes/commit-batch.ts";
+import { type BatchWork, deriveBatch } from "../changes/commit-batch.ts";
 import { type Derived, deriveChanges } from "../changes/derive.ts";
 import { Where } from "../changes/history/where.ts";
 import type { FollowControl } from "../changes/plan/follow.ts";
@@ -10,11 +10,10 @@ import { type ChangeRange, planRange } from "../changes/plan/plan-range.ts";
 import { EventReader } from "../changes/read/event-reader.ts";
 import { asCodedError } from "../foundation/errors.ts";
 import { type JsonValue, parseExactJson } from "../foundation/exact-json.ts";
-import { bytesTouched, type CaptureOptions } from "../model/change-plan.ts";
+import { bytesTouched, type CaptureOptions, type PlannedChanges } from "../model/change-plan.ts";
 import type { Op, SchemaChange } from "../model/change-set.ts";
 import type { EventQuery } from "../model/event-query.ts";
-import type { Snapshot } from "../sources/delta/model.ts";
-import { openTable } from "../sources/sources.ts";
+import type { TableVersion } from "../model/table-version.ts";
 import { joinLocation, parseLocation } from "../storage/location.ts";
 import { openWorkspace, type Workspace, type WorkspaceOptions } from "./workspace.ts";
 
@@ -66,7 +65,7 @@ function batchWork(
   { engines, settings, folder }: Workspace,
   table: string,
   signal?: AbortSignal,
-): BatchWork<DerivedBatch> {
+): BatchWork<PlannedChanges, DerivedBatch> {
   return {
     signal,
     engineFor: (plan) => engines.pick(settings.engine, bytesTouched(plan), table),
@@ -127,15 +126,14 @@ export async function* changeLines(location: string, options: LineOptions = {}):
   const table = parseLocation(location);
   const workspace = await openWorkspace(settings, signal);
   try {
-    const { storage, catalogs, engine } = workspace;
-    const log = openTable(table, { storage, catalogs, readCheckpoint: engine.readCheckpoint, allowCatalogManaged });
+    const source = workspace.sources.open(table, { allowCatalogManaged }, signal);
     let [where, lastVersion]: [Where | undefined, number] = [undefined, 0];
-    const onOpen = async (first: Snapshot, last: number) => {
+    const onOpen = async (first: TableVersion, last: number) => {
       lastVersion = last;
-      if (Object.keys(wanted).length > 0) where = await Where.open(log, Object.entries(wanted), first, last);
+      if (Object.keys(wanted).length > 0) where = await Where.open(source, Object.entries(wanted), first, last);
     };
     const planned = planRange(
-      log,
+      source,
       { from, to, snapshot, net, follow },
       { keys, columns, ignore, comparators, partitionTimeZone },
       { onOpen, onCaughtUp, onRetry, signal },

@@ -23,23 +23,9 @@ export async function withDatasets<T>(
   work: (session: Session, left: OpenDataset, right: OpenDataset) => Promise<T>,
 ): Promise<T> {
   const parsed = parseCompareOptions(options);
-  const { storage, connections, catalogs, engine, engines, settings, close } = await openWorkspace(
-    workspaceOptions,
-    signal,
-  );
+  const { close, settings, ...workspace } = await openWorkspace(workspaceOptions, signal);
   try {
-    const { readCheckpoint } = engine;
-    const run = {
-      storage,
-      connections,
-      catalogs,
-      readCheckpoint,
-      engines,
-      engine: settings.engine,
-      signal,
-      onProgress,
-      onNotice,
-    };
+    const run = { ...workspace, engine: settings.engine, signal, onProgress, onNotice };
     return await runOnDatasets(run, datasets, parsed, work);
   } catch (error) {
     throw asCodedError(error);

@@ -69,21 +69,11 @@ export async function reconcile(
     Date.now(),
     typeof pairs === "string" ? pairs : undefined,
   );
-  const { storage, connections, catalogs, engine, engines, settings, close } = await openWorkspace(
-    workspaceOptions,
-    signal,
-  );
+  const { close, settings, ...workspace } = await openWorkspace(workspaceOptions, signal);
   try {
     const repairs = wantedRepairs && (await openRepairs(wantedRepairs, settled));
-    const context = {
-      storage,
-      connections,
-      catalogs,
-      readCheckpoint: engine.readCheckpoint,
-      engines,
-      engine: settings.engine,
-    };
-    return await reconcilePairs({ ...context, signal, onProgress, onNotice, repairs }, settled);
+    const run = { ...workspace, engine: settings.engine, signal, onProgress, onNotice, repairs };
+    return await reconcilePairs(run, settled);
   } catch (error) {
     throw asCodedError(error);
   } finally {

@@ -10,8 +10,7 @@ import { configForConnections, coreSettings } from "../settings/core.ts";
 import type { SettingsOf } from "../settings/define.ts";
 import { resolveSettings } from "../settings/resolve.ts";
 import { sparkSettings } from "../settings/spark.ts";
-import { openSources } from "../sources/sources.ts";
-import type { Catalogs } from "../sources/unity/catalogs.ts";
+import { Sources } from "../sources/sources.ts";
 import { createStorage } from "../storage/create.ts";
 import { writeFault } from "../storage/faults.ts";
 import { cancellable } from "../storage/intercept.ts";
@@ -40,7 +39,7 @@ export interface Workspace {
   /** For the call's own files. It still works after an abort, so that they can be removed. */
   store: Storage;
   connections: Connections;
-  catalogs: Catalogs;
+  sources: Sources;
   engine: DuckDbEngine;
   engines: Engines;
   settings: SettingsOf<typeof workspaceSettings>;
@@ -66,12 +65,12 @@ export async function openWorkspace(options: WorkspaceOptions = {}, signal?: Abo
   setMaxListeners(0, closing.signal);
   const [cacheDir, cacheBytes] = [join(folder, "cache"), settings.cacheSizeBytes];
   const storage = createStorage({ cacheDir, cacheBytes, connections, stopping: closing.signal });
-  const opened = openSources({ storage, connections, stopping: signal });
-  const { catalogs } = opened;
-  const sources = signal ? cancellable(opened.sources, signal) : opened.sources;
+  let engine: DuckDbEngine;
+  const sources = new Sources({ storage, connections, stopping: signal }, () => engine);
+  const files = signal ? cancellable(sources.files, signal) : sources.files;
   const closers = [
     async () => closing.abort(),
-    () => catalogs.close(),
+    () => sources.close(),
     () => storage.close(),
     () => rm(folder, { recursive: true, force: true }),
   ];
@@ -79,15 +78,15 @@ export async function openWorkspace(options: WorkspaceOptions = {}, signal?: Abo
     for (const closer of closers.splice(0)) await closer();
   };
   try {
-    const storages = { sources, store: storage };
-    const engine = await DuckDbEngine.open({ ...settings, ...storages, scratchDir: folder, spillDir: folder });
+    const storages = { sources: files, store: storage };
+    engine = await DuckDbEngine.open({ ...settings, ...storages, scratchDir: folder, spillDir: folder });
     closers.unshift(() => engine.close());
     const engines = Engines.open(
       { ...resolveSettings(sparkSettings), ...settings },
       { ...storages, duckDb: engine, storeLocation: folder },
     );
     closers.unshift(() => engines.close());
-    return { storage: sources, store: storage, connections, catalogs, engine, engines, settings, folder, close };
+    return { storage: files, store: storage, connections, sources, engine, engines, settings, folder, close };
   } catch (error) {
     await close();
     throw error;

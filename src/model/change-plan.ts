@@ -1,6 +1,7 @@
 import type { SchemaChange } from "./change-set.ts";
 import type { ComparatorOptions } from "./comparators/definitions.ts";
 import type { FileSet } from "./file-set.ts";
+import type { TableVersion } from "./table-version.ts";
 
 /** What to capture from a table. Names are those of top-level columns. */
 export interface CaptureOptions {
@@ -23,6 +24,11 @@ export interface ChangePlan {
   /** The options as they stand after the commit: spelled as in the new schema, and following renames. */
   options: CaptureOptions;
   schemaChange: SchemaChange | null;
+}
+
+/** The plan of a change set, with the version that it leads to. */
+export interface PlannedChanges extends TableVersion {
+  plan: ChangePlan;
 }
 
 /** The size of the files that a plan reads. */

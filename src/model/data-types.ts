@@ -1,3 +1,5 @@
+import { DeltaCdcError, excerpt } from "../foundation/errors.ts";
+
 /** Delta's type system, which also describes every other dataset that is compared. */
 export const PRIMITIVE_KINDS = [
   "boolean",
@@ -80,4 +82,23 @@ export function listDepth(type: DataType): number {
   if (type.kind === "struct") return type.fields.reduce((most, field) => Math.max(most, listDepth(field.type)), 0);
   if (type.kind === "array") return 1 + listDepth(type.element);
   return type.kind === "map" ? 1 + Math.max(listDepth(type.key), listDepth(type.value)) : 0;
+}
+
+export const isReadable = (type: DataType): boolean => !containsType(type, (inner) => "unsupported" in inner);
+
+/** Throws UNSUPPORTED_FEATURE if any of these columns, which are about to be read, holds a type that we don't know. */
+export function checkReadable(columns: Field[]): void {
+  for (const column of columns) {
+    containsType(column.type, (type) => {
+      if (!("unsupported" in type) || type.unsupported === undefined) return false;
+      throw new DeltaCdcError({
+        code: "UNSUPPORTED_FEATURE",
+        message: `The column ${excerpt(column.name)} has the type ${excerpt(type.unsupported)}, which is not supported.`,
+        remedy:
+          "Leave the column out with `columns` (--column), or in a comparison with `ignore` (--ignore). " +
+          "Or cast it to a type that docs/delta-support.md lists.",
+        details: { feature: excerpt(type.unsupported).slice(1, -1) },
+      });
+    });
+  }
 }

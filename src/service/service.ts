@@ -24,7 +24,7 @@ import { Jobs } from "../jobs/jobs.ts";
 import { allSettings, type Settings } from "../settings/all.ts";
 import { isExposed } from "../settings/api.ts";
 import { resolveSettings } from "../settings/resolve.ts";
-import { openSources, openTable } from "../sources/sources.ts";
+import { Sources } from "../sources/sources.ts";
 import { ChangePoller } from "../state/change-poller.ts";
 import { checkStillStored } from "../state/change-sets.ts";
 import { dataFolderLayout } from "../state/data-folder.ts";
@@ -37,7 +37,6 @@ import { subscriptionNeeds } from "../state/subscriptions/needs.ts";
 import { TableSignal } from "../state/table-signal.ts";
 import { createStorage } from "../storage/create.ts";
 import { writeFault } from "../storage/faults.ts";
-import { cancellable } from "../storage/intercept.ts";
 import { isLocal, parseLocation } from "../storage/location.ts";
 import { applyConfig, type ConfigTargets } from "./config-file/apply.ts";
 import { readConnections } from "./config-file/connections.ts";
@@ -115,11 +114,10 @@ async function openEngines(
     createStorage({ cacheDir, cacheBytes: settings.cacheSizeBytes, connections, retry, stopping }),
   );
   const roots = settings.allowedRoots.map((root) => parseLocation(root));
-  const { sources, catalogs } = openSources({ storage, connections, roots, stopping });
-  closers.add(catalogs);
+  const sources: Sources = closers.add(new Sources({ storage, connections, roots, stopping }, () => duckDb));
   const duckDb = closers.add(
     await DuckDbEngine.open({
-      sources,
+      sources: sources.files,
       store: layout.reserve.guard(storage),
       scratchDir,
       spillDir,
@@ -130,8 +128,10 @@ async function openEngines(
       readableFolders: roots.length > 0 ? [...roots, layout.store, cacheDir].filter(isLocal) : undefined,
     }),
   );
-  const engines = closers.add(Engines.open(settings, { duckDb, sources, store: storage, storeLocation: layout.store }));
-  return { storage, sources, catalogs, duckDb, engines };
+  const engines = closers.add(
+    Engines.open(settings, { duckDb, sources: sources.files, store: storage, storeLocation: layout.store }),
+  );
+  return { storage, sources, duckDb, engines };
 }
 
 /** The parts that do the work stop together, and are cut off from object stores that keep them waiting. */
@@ -152,7 +152,7 @@ async function openService(settings: Settings, logger: Logger, closers: Closers)
   connections.checkSecrets();
   const metrics = createMetrics();
   const state = await openState(settings, layout, logger, closers);
-  const { storage, sources, catalogs, duckDb, engines } = await openEngines(
+  const { storage, sources, duckDb, engines } = await openEngines(
     settings,
     layout,
     connections,
@@ -164,17 +164,8 @@ async function openService(settings: Settings, logger: Logger, closers: Closers)
   await store.verify(state.db, layout.scratchDir);
   const events = new EventReader(duckDb, layout.store, (changeSet) => checkStillStored(state.db, changeSet));
 
-  const openLog: CaptureContext["openLog"] = (location, { allowCatalogManaged, listsOnMiss }, signal) =>
-    openTable(location, {
-      catalogs,
-      signal,
-      storage: signal ? cancellable(sources, signal) : sources,
-      readCheckpoint: duckDb.readCheckpoint,
-      allowCatalogManaged,
-      listsOnMiss,
-    });
   const reclaimDisk = () => void storage.emptyCache().then(() => retention.runEarly());
-  const capture: CaptureContext = { state, store, engines, metrics, logger, settings, openLog, reclaimDisk };
+  const capture: CaptureContext = { state, store, sources, engines, metrics, logger, settings, reclaimDisk };
   const followers = workers.add(new FollowerPool(capture));
   const tables = new Tables(capture, followers);
   const subscriptions = workers.add(
@@ -193,22 +184,7 @@ async function openService(settings: Settings, logger: Logger, closers: Closers)
   const retention: Retention = workers.add(new Retention(capture, followers, subscriptionNeeds));
   workers.add(new KeyIndexer(capture, followers, events.rows));
   const files = new JobFiles(layout.reserve.guard(storage), layout);
-  const { readCheckpoint } = duckDb;
-  const jobs: Jobs = workers.add(
-    new Jobs({
-      state,
-      settings,
-      logger,
-      metrics,
-      engines,
-      sources,
-      connections,
-      catalogs,
-      readCheckpoint,
-      openLog,
-      files,
-    }),
-  );
+  const jobs: Jobs = workers.add(new Jobs({ state, settings, logger, metrics, engines, sources, connections, files }));
 
   await followers.start();
   if (settings.config !== undefined) {
@@ -220,7 +196,7 @@ async function openService(settings: Settings, logger: Logger, closers: Closers)
     workers.add(await applyConfig(settings.config, targets, logger));
   }
   const { url } = workers.add(
-    await startApi({ settings, logger, metrics, tables, state, events, subscriptions, jobs, catalogs }),
+    await startApi({ settings, logger, metrics, tables, state, events, subscriptions, jobs, sources }),
   );
   await subscriptions.start(url);
   await jobs.start();

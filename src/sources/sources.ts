@@ -1,23 +1,59 @@
-/** Reads users' data by path or by its name in a catalog, within the allowed roots. */
-import { isCatalogLocation } from "../storage/catalog-name.ts";
+/** The one way into the sources. It reads users' data by path or by name, within the allowed roots. */
+import type { ConnectionKind } from "../foundation/connections.ts";
+import { cancellable } from "../storage/intercept.ts";
 import { restrictToRoots } from "../storage/roots.ts";
 import { routedBy } from "../storage/routed.ts";
 import type { Storage } from "../storage/storage.ts";
 import { openDeltaLog } from "./delta/log.ts";
-import type { DeltaLog } from "./delta/model.ts";
-import { Catalogs, type CatalogsOptions } from "./unity/catalogs.ts";
-import type { CatalogLogOptions } from "./unity/log.ts";
+import { deltaSource } from "./delta/source.ts";
+import type { Listed, NamedTables, OpenOptions, SourceContext, SourceKind, TableSource } from "./table-source.ts";
+import { UNITY_CATALOG } from "./unity/catalogs.ts";
 
-/** Whoever calls it closes `catalogs`. */
-export function openSources(options: CatalogsOptions): { sources: Storage; catalogs: Catalogs } {
-  const { storage, roots = [] } = options;
-  const catalogs = new Catalogs(options);
-  const byPath = roots.length > 0 ? restrictToRoots(storage, roots) : storage;
-  const sources = routedBy((location) => (isCatalogLocation(location) ? catalogs.filesAt(location) : byPath));
-  return { sources, catalogs };
-}
+export { catalogLagWarning } from "./unity/catalogs.ts";
 
-/** `location` is as `parseLocation` gives it, and `storage` is the `sources` that came with `catalogs`. */
-export function openTable(location: string, options: CatalogLogOptions & { catalogs: Catalogs }): DeltaLog {
-  return isCatalogLocation(location) ? options.catalogs.openLog(location, options) : openDeltaLog(location, options);
+/** A location that belongs to none of these is the folder of a Delta table. */
+const KINDS: SourceKind[] = [UNITY_CATALOG];
+
+export const SOURCE_CONNECTIONS: ConnectionKind[] = KINDS.map(({ connection }) => connection);
+
+export class Sources {
+  /** Reads the files that plans name, and those of any other dataset. */
+  readonly files: Storage;
+  readonly #engine: OpenOptions["engine"];
+  readonly #kinds: { schemes: readonly string[]; tables: NamedTables }[];
+
+  /** The engine reads through `files`, so it is opened later and given as a function. */
+  constructor(context: SourceContext, engine: OpenOptions["engine"]) {
+    const { storage, roots = [] } = context;
+    const byPath = roots.length > 0 ? restrictToRoots(storage, roots) : storage;
+    this.#engine = engine;
+    this.#kinds = KINDS.map(({ connection, start }) => ({ schemes: connection.schemes, tables: start(context) }));
+    this.files = routedBy((location) => this.#tablesAt(location)?.filesAt(location) ?? byPath);
+  }
+
+  /** `location` is as `parseLocation` gives it. Nothing is read until a method of the source is called. */
+  open(location: string, choices: Pick<OpenOptions, "allowCatalogManaged"> = {}, signal?: AbortSignal): TableSource {
+    const storage = signal ? cancellable(this.files, signal) : this.files;
+    const options = { storage, engine: this.#engine, allowCatalogManaged: choices.allowCatalogManaged, signal };
+    return this.#tablesAt(location)?.open(location, options) ?? deltaSource(openDeltaLog(location, options), signal);
+  }
+
+  /** Whether a location is the name of a table, as opposed to a path. */
+  isName(location: string): boolean {
+    return this.#tablesAt(location) !== undefined;
+  }
+
+  /** What lies one level below a partial name, such as the tables of `["main", "sales"]` under the scheme `uc`. */
+  async browse(scheme: string, parts: string[]): Promise<Listed[]> {
+    return this.#tablesAt(`${scheme}://`)?.browse(parts) ?? [];
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.#kinds.map(({ tables }) => tables.close()));
+  }
+
+  #tablesAt(location: string): NamedTables | undefined {
+    const scheme = /^([^/:]+):\/\//.exec(location)?.[1]?.toLowerCase() ?? "";
+    return this.#kinds.find(({ schemes }) => schemes.includes(scheme))?.tables;
+  }
 }

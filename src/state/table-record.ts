@@ -1,6 +1,5 @@
 import type { CaptureOptions } from "../model/change-plan.ts";
-import type { Field } from "../model/data-types.ts";
-import type { LogMark } from "../sources/delta/model.ts";
+import type { StoredVersion } from "../model/table-version.ts";
 
 export type TableStatus = "active" | "paused" | "blocked";
 
@@ -27,14 +26,6 @@ export interface TableChoices {
   allowCatalogManaged?: boolean;
   /** False keeps the file watcher from starting a pass between the times of the schedule. */
   watch?: boolean;
-}
-
-/** The Delta table as it was at the watermark, or at the version of a starting snapshot that is still to come. */
-export interface TableSource {
-  mark: LogMark;
-  fields: Field[];
-  /** How long it keeps the files and log that a commit needs. */
-  retentionMs: number;
 }
 
 export interface RepeatedKeysSeen {
@@ -80,7 +71,8 @@ export interface TableRecord {
   awaitedSubscriptions: string[] | null;
   /** A resync that was requested and has not finished. */
   resync: ResyncRequest | null;
-  source: TableSource;
+  /** The table at the watermark, or at the version of a starting snapshot that is still to come. */
+  source: StoredVersion;
   /** The last version captured. Null until a starting snapshot is stored. */
   watermark: number | null;
   latestVersion: number;

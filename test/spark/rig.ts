@@ -3,12 +3,13 @@ import { randomUUID } from "node:crypto";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { deriveChanges } from "../../src/changes/derive.ts";
-import { planCommit, planSnapshot, resolveOptions } from "../../src/changes/plan/plan.ts";
 import { EventReader } from "../../src/changes/read/event-reader.ts";
 import type { Engine } from "../../src/engine/engine.ts";
+import { resolveOptions } from "../../src/model/capture-options.ts";
 import type { CaptureOptions, ChangePlan } from "../../src/model/change-plan.ts";
 import type { StoredRows } from "../../src/model/change-set.ts";
 import { openDeltaLog } from "../../src/sources/delta/log.ts";
+import { planCommit, planSnapshot } from "../../src/sources/delta/plan.ts";
 import type { TestEngines } from "../support/engines.ts";
 import { temporaryFolder } from "../support/folders.ts";
 import type { SparkServer } from "../support/spark-server.ts";
@@ -41,14 +42,14 @@ export function newTable(options: Parameters<typeof TestTable.create>[1], name =
 }
 
 export function logOf({ storage, duckDb }: TestEngines, location: string) {
-  return openDeltaLog(location, { storage, readCheckpoint: duckDb.readCheckpoint });
+  return openDeltaLog(location, { storage, engine: () => duckDb });
 }
 
 export async function commitPlan(rig: Rig, location: string, version: number, options: CaptureOptions = { keys: [] }) {
   const log = logOf(rig, location);
   const step = await (await log.snapshot(version - 1)).advance();
   if (!step) throw new Error(`${location} has no version ${version}`);
-  return planCommit(log, step, resolveOptions(step.before, options));
+  return planCommit(log, step, resolveOptions(step.before.schema, options));
 }
 
 export async function snapshotPlan(rig: Rig, location: string, version?: number): Promise<ChangePlan> {

@@ -6,7 +6,7 @@ import { pino } from "pino";
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test, vi } from "vitest";
 import { diff } from "../../src/index.ts";
 import { readConnections } from "../../src/service/config-file/connections.ts";
-import { openSources } from "../../src/sources/sources.ts";
+import { Sources } from "../../src/sources/sources.ts";
 import { createStorage } from "../../src/storage/create.ts";
 import { CATALOG_TOKEN, catalogError, ratifyLast, TestCatalog } from "../support/catalog.ts";
 import { configWith } from "../support/config.ts";
@@ -136,9 +136,9 @@ test("keys are renewed in the middle of a download, before the store has to refu
   catalog.put("main.s.t", await server.upload(folder, "managed/long"));
   const connections = await readConnections(config);
   const storage = createStorage({ cacheDir: temporaryFolder(), connections, retry: { firstWaitMs: 1 } });
-  const { sources, catalogs } = openSources({ storage, connections });
+  const sources = new Sources({ storage, connections }, () => expect.unreachable());
   vi.useFakeTimers({ toFake: ["Date"] });
-  onTestFinished(async () => void [vi.useRealTimers(), await storage.close(), await catalogs.close()]);
+  onTestFinished(async () => void [vi.useRealTimers(), await storage.close(), await sources.close()]);
 
   const downloadKeys: (string | undefined)[] = [];
   server.gate.spoil = (request) => {
@@ -147,6 +147,6 @@ test("keys are renewed in the middle of a download, before the store has to refu
     vi.setSystemTime(Date.now() + 0.95 * HOUR_MS);
     return "cut";
   };
-  expect((await copiedBytes(sources, "uc://main.s.t/data")).equals(bytes)).toBe(true);
+  expect((await copiedBytes(sources.files, "uc://main.s.t/data")).equals(bytes)).toBe(true);
   expect(new Set(downloadKeys).size).toBe(3);
 });

@@ -1,6 +1,6 @@
 /** Browses the catalogs that the service has connections to, so that a user can pick a table by name. */
 import Type from "typebox";
-import type { Catalogs } from "../../sources/unity/catalogs.ts";
+import type { Sources } from "../../sources/sources.ts";
 import { catalogLocation } from "../../storage/catalog-name.ts";
 import type { Api } from "../route.ts";
 import { Nullable, Page } from "../schemas.ts";
@@ -19,9 +19,9 @@ const config = { access: "admin" } as const;
 
 const about = (operationId: string, summary: string) => ({ operationId, summary, tags: ["catalogs"] });
 
-export function catalogRoutes(api: Api, { catalogs }: { catalogs: Catalogs }): void {
+export function catalogRoutes(api: Api, { sources }: { sources: Sources }): void {
   const names = async (...parts: string[]) => ({
-    items: (await catalogs.browse(parts)).map(({ name }) => ({ name })),
+    items: (await sources.browse("uc", parts)).map(({ name }) => ({ name })),
     next: null,
   });
 
@@ -45,7 +45,7 @@ export function catalogRoutes(api: Api, { catalogs }: { catalogs: Catalogs }): v
   };
   api.get("/v1/catalogs/:catalog/schemas/:schema/tables", { schema: listTables, config }, async ({ params }) => {
     const parts = [params.catalog, params.schema];
-    const items = (await catalogs.browse(parts)).map(({ name, type = null, format }) => ({
+    const items = (await sources.browse("uc", parts)).map(({ name, type = null, format }) => ({
       name,
       location: catalogLocation([...parts, name]),
       type,

@@ -2,20 +2,17 @@
 
 import { deriveChanges } from "../../changes/derive.ts";
 import type { Engine } from "../../engine/engine.ts";
-import { bytesTouched, type ChangePlan } from "../../model/change-plan.ts";
+import { bytesTouched, type ChangePlan, type PlannedChanges } from "../../model/change-plan.ts";
 import type { OptionsChange } from "../../model/change-set.ts";
-import type { CommitInfo } from "../../sources/delta/model.ts";
 import type { ChangeSet } from "../../state/change-sets.ts";
 import { newId } from "../../state/ids.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import type { CaptureContext } from "../context.ts";
 
 /** A change set that is still to be derived. */
-export interface Planned {
+export interface Planned extends PlannedChanges {
   kind: ChangeSet["kind"];
-  commit: CommitInfo;
   fromVersion?: number;
-  plan: ChangePlan;
   optionsChange?: OptionsChange;
 }
 
@@ -23,18 +20,17 @@ export function engineFor(context: CaptureContext, table: TableRecord, plan: Cha
   return context.engines.pick(table.choices.engine ?? context.settings.engine, bytesTouched(plan), table.location);
 }
 
-/** The plans must share an engine. The change sets returned have no sequence number yet, and are not recorded. */
+/** The change sets returned have no sequence number yet, and are not recorded. */
 export async function deriveChangeSets(
   context: CaptureContext,
   table: TableRecord,
   planned: Planned[],
+  engine: Engine,
   batch: string,
   signal?: AbortSignal,
 ): Promise<ChangeSet[]> {
   const plans = planned.map(({ plan }) => plan);
-  if (!plans[0]) return [];
   const { metrics, store } = context;
-  const engine = engineFor(context, table, plans[0]);
   const stopTimer = metrics.deriveSeconds.startTimer({ table: table.name, engine: engine.name });
   const results = await deriveChanges(engine, plans, store.target(table.id, batch), signal);
   stopTimer();

@@ -1,11 +1,10 @@
 /** Change sets derived on demand, outside a table's sequence: net ranges and backfills. Any replica can derive them. */
 
 import { isDeepStrictEqual } from "node:util";
-import { carryOptions } from "../../changes/plan/capture-options.ts";
-import { planNet, planSnapshot } from "../../changes/plan/plan.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
+import { carryOptions } from "../../model/capture-options.ts";
 import { mergeOptionsChanges, optionsChangeOf } from "../../model/options-change.ts";
-import type { DeltaLog } from "../../sources/delta/model.ts";
+import type { TableSource } from "../../sources/table-source.ts";
 import {
   type ChangeSet,
   changeSetsAfter,
@@ -19,20 +18,20 @@ import type { TableRecord } from "../../state/table-record.ts";
 import { findTable, tableNotFound, updateTable } from "../../state/tables.ts";
 import type { CaptureContext } from "../context.ts";
 import { asVacuumed } from "../follow/diagnose.ts";
-import { capturedSnapshot } from "../follow/position.ts";
+import { capturedVersion } from "../follow/position.ts";
 import { repeatedKeysIn } from "./announce.ts";
-import { deriveChangeSets, type Planned } from "./derive-change-sets.ts";
+import { deriveChangeSets, engineFor, type Planned } from "./derive-change-sets.ts";
 
 /** A net change set when it has a `fromVersion`. */
 type Wanted = Pick<Planned, "kind" | "fromVersion" | "optionsChange"> & { version: number };
 
-async function planFor(log: DeltaLog, table: TableRecord, wanted: Wanted): Promise<Planned> {
+async function planFor(source: TableSource, table: TableRecord, wanted: Wanted): Promise<Planned> {
   const { fromVersion, version } = wanted;
-  const after = await capturedSnapshot(log, table, version);
-  const before = fromVersion === undefined ? undefined : await capturedSnapshot(log, table, fromVersion - 1);
+  const after = await capturedVersion(source, table, version);
+  const before = fromVersion === undefined ? undefined : await capturedVersion(source, table, fromVersion - 1);
   const options = carryOptions(table.options, table.source, before ?? after);
-  const plan = await (before ? planNet(log, before, after, options) : planSnapshot(log, after, options));
-  return { ...wanted, commit: after.commit, plan };
+  const plan = await source.between(before?.mark ?? null, after.mark, options);
+  return { ...wanted, ...after, plan };
 }
 
 /** Reuses the change set if the same one was derived a short while ago. */
@@ -46,9 +45,10 @@ async function deriveOnce(context: CaptureContext, table: TableRecord, wanted: W
     const lease = await leases.acquire("batch", batch);
     if (!lease) throw leaseLost("batch", batch);
     try {
-      const planned = await planFor(context.openLog(table.location, table.choices), table, wanted);
+      const planned = await planFor(context.sources.open(table.location, table.choices), table, wanted);
+      const engine = engineFor(context, table, planned.plan);
       const stop = AbortSignal.any(signal ? [lease.signal, signal] : [lease.signal]);
-      const changeSets = await deriveChangeSets(context, table, [planned], batch, stop);
+      const changeSets = await deriveChangeSets(context, table, [planned], engine, batch, stop);
       await lease.transaction(async (trx) => {
         const now = await findTable(trx, "id", table.id);
         if (!now) throw tableNotFound(table.name);

@@ -4,23 +4,18 @@
  * orphan files. `table` is a cache of the durable record, and changes only once that has.
  */
 
+import { deriveBatch } from "../../changes/commit-batch.ts";
+import type { Engine } from "../../engine/engine.ts";
 import { DeltaCdcError, hasCode } from "../../foundation/errors.ts";
-import type { LogMark, TableMetadata } from "../../sources/delta/model.ts";
+import { storedVersionOf } from "../../model/table-version.ts";
 import { type ChangeSet, insertChangeSets } from "../../state/change-sets.ts";
 import type { Lease } from "../../state/leases.ts";
 import type { Db } from "../../state/schema.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import { updateTable } from "../../state/tables.ts";
 import { nextOptionsChange, repeatedKeysAfter } from "../change-sets/announce.ts";
-import { deriveChangeSets, type Planned } from "../change-sets/derive-change-sets.ts";
+import { deriveChangeSets, engineFor, type Planned } from "../change-sets/derive-change-sets.ts";
 import type { CaptureContext } from "../context.ts";
-import { sourceOf } from "./position.ts";
-
-/** A planned change set, with the position that storing it reaches. */
-export interface Entry extends Planned {
-  metadata: TableMetadata;
-  mark: LogMark;
-}
 
 /** The newest version known to be in the log, and the time of the oldest commit not yet captured. */
 export type LogHead = Pick<TableRecord, "latestVersion" | "behindSinceMs">;
@@ -43,14 +38,30 @@ export class ChangeSetWriter {
     this.table = table;
   }
 
-  /** Stores all of the entries, which share an engine, or none. Throws TABLE_CHANGED if a user changed the table. */
-  async append(entries: Entry[], changes: LogHead & Partial<TableRecord>, signal: AbortSignal): Promise<void> {
+  /**
+   * Derives and stores the entries in order. When one can't be derived, those before it are still stored. Throws
+   * TABLE_CHANGED if a user changed the table.
+   */
+  async append(entries: Planned[], changes: LogHead & Partial<TableRecord>, signal: AbortSignal): Promise<void> {
+    const runs = deriveBatch(entries, {
+      signal,
+      engineFor: (plan) => engineFor(this.context, this.table, plan),
+      derive: (run, engine, next) => {
+        const behindSinceMs = next ? Math.floor(next.commit.timestampMs) : changes.behindSinceMs;
+        return this.#store(run, engine, { ...changes, behindSinceMs }, signal);
+      },
+    });
+    for await (const _stored of runs);
+  }
+
+  /** Stores all of the entries or none. */
+  async #store(entries: Planned[], engine: Engine, changes: Partial<TableRecord>, signal: AbortSignal): Promise<void> {
     const [first, last] = [entries[0], entries.at(-1)];
     if (!first || !last) return;
     const { context, table } = this;
     const planned = entries.with(0, { ...first, optionsChange: nextOptionsChange(table, first, first.plan.options) });
     await context.store.withBatch(async (batch) => {
-      const derived = await deriveChangeSets(context, table, planned, batch, signal);
+      const derived = await deriveChangeSets(context, table, planned, engine, batch, signal);
       const changeSets = derived.map((one, index) => ({ ...one, sequence: table.lastSequence + index + 1 }));
       const position: Partial<TableRecord> = {
         ...changes,
@@ -59,7 +70,7 @@ export class ChangeSetWriter {
         options: last.plan.options,
         earlierOptions: null,
         ...repeatedKeysAfter(table, changeSets),
-        source: sourceOf(last),
+        source: storedVersionOf(last),
         resync: null,
         status: "active",
         error: null,

@@ -1,7 +1,7 @@
 /** Decides whether an error blocks a table or is retried, and adds the remedy that applies to a watched table. */
 
 import { asCodedError, DeltaCdcError, hasCode } from "../../foundation/errors.ts";
-import type { DeltaLog } from "../../sources/delta/model.ts";
+import type { TableSource } from "../../sources/table-source.ts";
 import type { TableError, TableRecord } from "../../state/table-record.ts";
 import { nextVersion, replacementOf } from "./position.ts";
 
@@ -44,11 +44,11 @@ function remedyFor(error: DeltaCdcError, table: TableRecord): string {
   }
 }
 
-export async function diagnose(thrown: unknown, log: DeltaLog, table: TableRecord) {
+export async function diagnose(thrown: unknown, source: TableSource, table: TableRecord) {
   const version = nextVersion(table);
   // A recreated table may first show as a missing file, which would send its owner the wrong way.
   const suspect = hasCode(thrown, "FILE_NOT_FOUND") && !table.resync;
-  const replacement = suspect ? await replacementOf(log, table).catch((error: unknown) => error) : undefined;
+  const replacement = suspect ? await replacementOf(source, table).catch((error: unknown) => error) : undefined;
   const error = asCodedError(replacement ?? asVacuumed(thrown, table, version));
   const recorded: TableError = {
     code: error.code,

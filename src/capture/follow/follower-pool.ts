@@ -10,7 +10,6 @@ import type { CaptureContext } from "../context.ts";
 import { lagOf } from "../tables/requests.ts";
 import { warningsOf } from "../tables/warnings.ts";
 import { Follower, type FollowerContext } from "./follower.ts";
-import { ReplayGate } from "./replay-gate.ts";
 
 type Digest = Awaited<ReturnType<typeof tableDigests>>[number];
 
@@ -31,7 +30,7 @@ export class FollowerPool {
   #failing = false;
 
   constructor(context: CaptureContext) {
-    this.#context = { ...context, schedules: new Schedules(), replays: new ReplayGate() };
+    this.#context = { ...context, schedules: new Schedules() };
     context.metrics.onScrape(() => this.#setGauges());
     context.metrics.onScrape(() => this.#setWarningGauges());
   }

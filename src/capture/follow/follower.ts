@@ -11,12 +11,11 @@
 
 import { type Backoff, backoffMs } from "../../foundation/backoff.ts";
 import type { Schedules } from "../../foundation/cron.ts";
-import { watchForCommits } from "../../sources/delta/watcher.ts";
+import type { TableSource } from "../../sources/table-source.ts";
 import type { Lease } from "../../state/leases.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import type { CaptureContext } from "../context.ts";
 import { isWriterAtWork } from "./diagnose.ts";
-import type { ReplayGate } from "./replay-gate.ts";
 import { type PassOutcome, TableCapture } from "./table-capture.ts";
 
 const BACKOFF: Backoff = { firstDelayMs: 250, maxDelayMs: 60_000 };
@@ -25,7 +24,6 @@ const CHEAP_BATCH_MS = 1000;
 
 export interface FollowerContext extends CaptureContext {
   schedules: Schedules;
-  replays: ReplayGate;
 }
 
 /** What asks for a pass. A `request` is a user's sync or change to the table, or the end of a back-off. */
@@ -58,7 +56,7 @@ export class Follower {
     this.#context = context;
     this.#capture = new TableCapture(context, lease, table, {
       onRevised: () => this.#schedule(),
-      onOpeningLog: () => this.#watch(),
+      onOpening: (source) => this.#watch(source),
     });
     this.#schedule();
     lease.signal.addEventListener("abort", () => void this.stop());
@@ -184,9 +182,9 @@ export class Follower {
     });
   }
 
-  #watch(): void {
+  #watch(source: TableSource): void {
     this.#cancel.watcher();
     if (this.#state.name === "stopped" || this.table.choices.watch === false) return;
-    this.#cancel.watcher = watchForCommits(this.table.location, () => this.#trigger("file-watcher"));
+    this.#cancel.watcher = source.watch?.(() => this.#trigger("file-watcher")) ?? (() => {});
   }
 }

@@ -1,29 +1,31 @@
 /** Measures how far a table's watermark is behind its log. */
 
 import { untilAborted } from "../../foundation/waiting.ts";
-import type { DeltaLog } from "../../sources/delta/model.ts";
+import type { TableSource } from "../../sources/table-source.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import type { ChangeSetWriter, LogHead } from "./change-set-writer.ts";
 import { nextVersion } from "./position.ts";
 
 /** The log's head, as it stands once `version` is captured. */
-export async function logHeadAfter(log: DeltaLog, version: number, latestVersion: number): Promise<LogHead> {
+export async function logHeadAfter(source: TableSource, version: number, latestVersion: number): Promise<LogHead> {
   if (latestVersion <= version) return { latestVersion, behindSinceMs: null };
-  const next = await log.commitInfo(version + 1).catch(() => undefined);
+  const next = await source.commitInfo(version + 1).catch(() => undefined);
   return { latestVersion, behindSinceMs: Math.floor(next?.timestampMs ?? Date.now()) };
 }
 
-async function readLogHead(log: DeltaLog, table: TableRecord): Promise<LogHead> {
+async function readLogHead(source: TableSource, table: TableRecord): Promise<LogHead> {
   const { mark } = table.source;
   // Listing from the watermark would go over the whole backlog each time.
-  const latest = await (table.latestVersion > mark.version ? log.latestVersion(table.latestVersion) : log.poll(mark));
-  return logHeadAfter(log, nextVersion(table) - 1, latest);
+  const latest = await (table.latestVersion > mark.version
+    ? source.latestVersion(table.latestVersion)
+    : source.poll(mark));
+  return logHeadAfter(source, nextVersion(table) - 1, latest);
 }
 
 /** Records how far the table is behind, and captures nothing. `signal` ends the wait for the store. */
-export async function recordLag(writer: ChangeSetWriter, log: DeltaLog, signal?: AbortSignal): Promise<void> {
+export async function recordLag(writer: ChangeSetWriter, source: TableSource, signal?: AbortSignal): Promise<void> {
   const { table } = writer;
-  const { latestVersion, behindSinceMs } = await untilAborted(readLogHead(log, table), signal);
+  const { latestVersion, behindSinceMs } = await untilAborted(readLogHead(source, table), signal);
   if (writer.table.lastSequence !== table.lastSequence) return;
   await writer.update({ latestVersion, behindSinceMs: behindSinceMs && (table.behindSinceMs ?? behindSinceMs) });
 }

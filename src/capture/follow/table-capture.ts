@@ -1,23 +1,19 @@
 /**
  * One pass over a table: it brings the watermark up to the end of the log, or records why it can't. Between passes it
- * keeps the open log and the snapshot at the watermark, so that the log is replayed only once.
+ * keeps the table's source open, so that a pass costs only its own commits.
  */
 
 import { setMaxListeners } from "node:events";
 import { hasCode } from "../../foundation/errors.ts";
 import { waitAtMost } from "../../foundation/waiting.ts";
-import { type LogStamp, stampLog } from "../../sources/delta/log-stamp.ts";
-import type { DeltaLog, Snapshot } from "../../sources/delta/model.ts";
+import type { TableSource } from "../../sources/table-source.ts";
 import type { Lease } from "../../state/leases.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import { findTable } from "../../state/tables.ts";
-import { isLocal } from "../../storage/location.ts";
 import type { CaptureContext } from "../context.ts";
-import { captureCommits, captureStart } from "./capture-commits.ts";
 import { ChangeSetWriter, type Health } from "./change-set-writer.ts";
 import { diagnose } from "./diagnose.ts";
-import { recordLag } from "./lag.ts";
-import type { ReplayGate } from "./replay-gate.ts";
+import { logHeadAfter, recordLag } from "./lag.ts";
 import { resync } from "./resync.ts";
 
 /**
@@ -31,30 +27,21 @@ export type PassOutcome = "done" | "behind" | "failed" | "interrupted" | "table-
 /** How long a failed pass waits to learn the lag. The store that failed it may well be silent. */
 const LAG_WAIT_MS = 5000;
 
-/**
- * A listing costs a dozen times what a read does. Only it finds an expired log, or a shorter one in this one's place.
- */
-const LISTING_INTERVAL_MS = 60_000;
-
 interface Listener {
   /** The table's record was read again, and has a user's changes. */
   onRevised(): void;
   /** Called again after an error, since a table that was recreated or put back has a new folder. */
-  onOpeningLog(): void;
+  onOpening(source: TableSource): void;
 }
 
-/** What is known of the log under one revision of the table's record. */
-interface OpenLog {
-  log: DeltaLog;
+/** The table's source under one revision of its record. */
+interface OpenSource {
+  source: TableSource;
   cancel: AbortController;
-  /** At the watermark, except that a pass which fails may leave it ahead. */
-  snapshot?: Snapshot;
-  /** By `performance.now()`. Until then, a scheduled poll of an object store only asks for the next commit. */
-  nextListingAt: number;
-  /** Whether the running pass lists the log when the next commit is not there. */
-  lists: boolean;
-  /** The log as it was when the last pass caught up with it. */
-  caughtUpAt?: LogStamp;
+  /** False until a pass has read commits from it. */
+  wasRead?: boolean;
+  /** True while no commit has landed since the last pass caught up. */
+  isUnchanged?: () => boolean;
 }
 
 export class TableCapture {
@@ -62,20 +49,20 @@ export class TableCapture {
   failures = 0;
   /** By `performance.now()`. */
   batchStartedAt = 0;
-  readonly #context: CaptureContext & { replays: ReplayGate };
+  readonly #context: CaptureContext;
   readonly #listener: Listener;
   readonly #writer: ChangeSetWriter;
-  #open: OpenLog;
+  #open: OpenSource;
   /** A new release or new settings may be a blocked table's remedy, so the first pass tries even such a table. */
   #isFirstPass = true;
   #isRecordStale = false;
   #measuringLag: { done: Promise<void>; cancel: AbortController } | undefined;
 
-  constructor(context: CaptureContext & { replays: ReplayGate }, lease: Lease, table: TableRecord, listener: Listener) {
+  constructor(context: CaptureContext, lease: Lease, table: TableRecord, listener: Listener) {
     this.#context = context;
     this.#listener = listener;
     this.#writer = new ChangeSetWriter(context, lease, table);
-    this.#open = this.#openLog();
+    this.#open = this.#openSource();
   }
 
   get table(): TableRecord {
@@ -86,10 +73,10 @@ export class TableCapture {
     return this.#writer.unsaved;
   }
 
-  /** Ends every wait for the log's store. The next pass opens the log again. */
+  /** Ends every wait for the table's store. The next pass opens the source again. */
   cancelReads(): void {
     this.#open.cancel.abort();
-    this.#open = this.#openLog();
+    this.#open = this.#openSource();
   }
 
   /** Makes the next pass read the table's record from the state again. */
@@ -99,20 +86,20 @@ export class TableCapture {
 
   /** True when a cheap check shows that the log has not changed since the last pass caught up. */
   isKnownCaughtUp(): boolean {
-    return this.#open.caughtUpAt?.holds() ?? false;
+    return this.#open.isUnchanged?.() ?? false;
   }
 
   /** `isSync` also tries a blocked table. Throws only when an error can't be written to the state. */
   async runPass(isSync: boolean, signal: AbortSignal): Promise<PassOutcome> {
     const triesBlocked = isSync || this.#isFirstPass;
     this.#isFirstPass = false;
-    this.#open.caughtUpAt = undefined;
+    this.#open.isUnchanged = undefined;
     this.batchStartedAt = performance.now();
     try {
       if (this.#isRecordStale && !(await this.#reloadRecord())) return "table-removed";
       const { status } = this.table;
       const captures = status === "active" || (status === "blocked" && triesBlocked);
-      if (!captures && isSync) await recordLag(this.#writer, this.#open.log).catch(() => {});
+      if (!captures && isSync) await recordLag(this.#writer, this.#open.source).catch(() => {});
       const outcome = captures ? await this.#catchUp(isSync, signal) : "done";
       this.failures = 0;
       return outcome;
@@ -130,7 +117,7 @@ export class TableCapture {
   measureLag(): Promise<void> {
     if (this.#measuringLag) return this.#measuringLag.done;
     const cancel = new AbortController();
-    const done = recordLag(this.#writer, this.#open.log, cancel.signal)
+    const done = recordLag(this.#writer, this.#open.source, cancel.signal)
       .catch((err) => this.#context.logger.debug({ table: this.table.name, err }, "The lag could not be measured"))
       .finally(() => {
         this.#measuringLag = undefined;
@@ -145,13 +132,11 @@ export class TableCapture {
     await this.#measuringLag?.done;
   }
 
-  #openLog(): OpenLog {
+  #openSource(): OpenSource {
+    const { location, choices } = this.table;
     const cancel = new AbortController();
     setMaxListeners(0, cancel.signal);
-    const options = { ...this.table.choices, listsOnMiss: () => open.lists };
-    const log = this.#context.openLog(this.table.location, options, cancel.signal);
-    const open: OpenLog = { log, cancel, nextListingAt: 0, lists: true };
-    return open;
+    return { source: this.#context.sources.open(location, choices, cancel.signal), cancel };
   }
 
   /** False when the table has been removed. */
@@ -164,7 +149,7 @@ export class TableCapture {
     this.#writer.table = table;
     if (table.revision !== revision) {
       this.#writer.unsaved = {};
-      this.#open = this.#openLog();
+      this.#open = this.#openSource();
       this.#listener.onRevised();
     }
     return true;
@@ -173,46 +158,60 @@ export class TableCapture {
   async #catchUp(isSync: boolean, signal: AbortSignal): Promise<"done" | "behind"> {
     signal.throwIfAborted();
     const [writer, open] = [this.#writer, this.#open];
-    const isInDoubt = !open.snapshot || this.failures > 0 || this.table.error !== null;
-    if (isInDoubt) this.#listener.onOpeningLog();
-    open.lists = isSync || isInDoubt || isLocal(open.log.location) || performance.now() >= open.nextListingAt;
-    if (open.snapshot?.mark.version !== this.table.source.mark.version) {
-      open.snapshot = undefined;
-      open.snapshot = await this.#snapshotToFollow(signal);
-    }
-    const stamp = await stampLog(open.log.location);
+    const { source } = open;
+    const isInDoubt = !open.wasRead || this.failures > 0 || this.table.error !== null;
+    if (isInDoubt) this.#listener.onOpening(source);
+    if (this.table.resync) await resync(writer, source, this.table.resync, signal);
+    else if (this.table.watermark === null) await this.#captureStart(source, signal);
+    const isUnchanged = await source.stamp?.();
+    open.wasRead = true;
     let goal: number | undefined;
-    while (!(await captureCommits(writer, open.log, open.snapshot, signal))) {
+    while (!(await this.#captureCommits(source, !isSync && !isInDoubt, signal))) {
       signal.throwIfAborted();
+      const { version } = this.table.source.mark;
       // With a writer as quick as capture the log has no end, and whoever waits for this pass would wait for ever.
-      goal ??= await open.log.latestVersion(open.snapshot.commit.version);
-      if (open.snapshot.commit.version >= goal) return "behind";
+      goal ??= await source.latestVersion(version);
+      if (version >= goal) return "behind";
       this.batchStartedAt = performance.now();
     }
-    const latestVersion = open.snapshot.commit.version;
+    const latestVersion = this.table.source.mark.version;
     if (this.table.error || this.table.behindSinceMs !== null || this.table.latestVersion !== latestVersion) {
       await writer.update({ status: "active", error: null, latestVersion, behindSinceMs: null });
     }
     writer.unsaved = {};
-    if (open.lists) open.nextListingAt = performance.now() + LISTING_INTERVAL_MS;
-    open.caughtUpAt = stamp;
+    open.isUnchanged = isUnchanged;
     return "done";
   }
 
-  /** Stores a pending resync or the starting snapshot, if there is one. Returns the snapshot at the watermark. */
-  #snapshotToFollow(signal: AbortSignal): Promise<Snapshot> {
-    const { resync: request, watermark, source } = this.table;
-    const { log } = this.#open;
-    if (request) return resync(this.#writer, log, request, signal);
-    if (watermark === null) return captureStart(this.#writer, log, signal);
-    return this.#context.replays.run(() => log.resume(source.mark), signal);
+  /** Stores the table's starting snapshot. */
+  async #captureStart(source: TableSource, signal: AbortSignal): Promise<void> {
+    const { table } = this;
+    const start = await source.resolve(table.source.mark);
+    const plan = await source.between(null, start.mark, table.options);
+    const head = await logHeadAfter(source, start.mark.version, table.latestVersion);
+    await this.#writer.append([{ ...start, kind: "snapshot", plan }], head, signal);
+  }
+
+  /** Stores the next batch of commits. Returns true when the table has no more. */
+  async #captureCommits(source: TableSource, isRoutine: boolean, signal: AbortSignal): Promise<boolean> {
+    const { table } = this;
+    const { planned, caughtUp, failure } = await source.commits(table.source.mark, table.options, { isRoutine });
+    const version = planned.at(-1)?.mark.version;
+    if (version !== undefined) {
+      let latest = caughtUp ? version : Math.max(this.table.latestVersion, version);
+      if (!caughtUp && !failure && latest === version) latest = await source.latestVersion(version);
+      const entries = planned.map((one) => ({ ...one, kind: "commit" as const }));
+      await this.#writer.append(entries, await logHeadAfter(source, version, latest), signal);
+    }
+    if (failure) throw failure.error;
+    return caughtUp;
   }
 
   /** False when the table was changed or handed over meanwhile, so that the error may no longer hold. */
   async #recordError(thrown: unknown, signal: AbortSignal): Promise<boolean> {
     const { metrics, logger } = this.#context;
     const { table } = this;
-    const { error, blocks } = await diagnose(thrown, this.#open.log, { ...table, ...this.unsaved });
+    const { error, blocks } = await diagnose(thrown, this.#open.source, { ...table, ...this.unsaved });
     if (signal.aborted) return false;
     if (error.code === "DISK_FULL") this.#context.reclaimDisk();
     metrics.errors.inc({ table: table.name, code: error.code });

@@ -1,13 +1,13 @@
 /** Describes a Delta table that need not be registered, and checks keys that a user proposes for it. */
 
 import { chunksOf } from "../../changes/chunks.ts";
-import { resolveOptions } from "../../changes/plan/capture-options.ts";
-import { planSnapshot } from "../../changes/plan/plan.ts";
 import { KeysOfChunks } from "../../changes/repeated-keys.ts";
+import { resolveOptions } from "../../model/capture-options.ts";
 import { bytesTouched } from "../../model/change-plan.ts";
 import { describeType } from "../../model/data-types.ts";
+import type { TableVersion } from "../../model/table-version.ts";
 import type { Warning } from "../../model/warning.ts";
-import type { DeltaLog, Snapshot } from "../../sources/delta/model.ts";
+import type { TableSource } from "../../sources/table-source.ts";
 import { parseLocation } from "../../storage/location.ts";
 import type { CaptureContext } from "../context.ts";
 import { keysRepeat } from "./warnings.ts";
@@ -28,20 +28,20 @@ export interface Inspection extends Partial<KeyCheck> {
 
 async function checkKeys(
   { engines, settings }: CaptureContext,
-  log: DeltaLog,
-  snapshot: Snapshot,
+  source: TableSource,
+  latest: TableVersion,
   proposed: string[],
   signal?: AbortSignal,
 ): Promise<KeyCheck> {
-  const { keys } = resolveOptions(snapshot.metadata, { keys: proposed });
-  const plan = await planSnapshot(log, snapshot, { keys, columns: [] });
-  const engine = engines.pick(settings.engine, bytesTouched(plan), log.location);
+  const { keys } = resolveOptions(latest.fields, { keys: proposed });
+  const plan = await source.between(null, latest.mark, { keys, columns: [] });
+  const engine = engines.pick(settings.engine, bytesTouched(plan), source.location);
   const chunks = chunksOf(engine, plan.after.files);
   const found = new KeysOfChunks(keys, chunks.length);
   try {
     for (const files of chunks) await engine.run((session) => found.add(session, { ...plan.after, files }), signal);
     const { repeatedKeys: count, repeatedKeyExample: example = "" } = await found.repeated(engine, signal);
-    const warnings = count > 0 ? [keysRepeat({ version: snapshot.commit.version, keys, count, example })] : [];
+    const warnings = count > 0 ? [keysRepeat({ version: latest.commit.version, keys, count, example })] : [];
     return { keys, repeatedKeys: count, warnings };
   } finally {
     await found.close();
@@ -54,15 +54,15 @@ export async function inspect(
   keys: string[] = [],
   signal?: AbortSignal,
 ): Promise<Inspection> {
-  const log = context.openLog(parseLocation(location), { allowCatalogManaged: true });
-  const snapshot = await log.snapshot(await log.latestVersion());
-  const { commit, metadata } = snapshot;
-  const columns = metadata.schema.map(({ name, type, nullable }) => ({
+  const source = context.sources.open(parseLocation(location), { allowCatalogManaged: true });
+  const latest = await source.resolve(await source.latestVersion());
+  const { commit, fields, partitionColumns } = latest;
+  const columns = fields.map(({ name, type, nullable }) => ({
     name,
     type: describeType(type),
     nullable,
-    partition: metadata.partitionColumns.includes(name),
+    partition: partitionColumns.includes(name),
   }));
-  const keyCheck = keys.length > 0 && (await checkKeys(context, log, snapshot, keys, signal));
-  return { location: log.location, latestVersion: commit.version, columns, ...keyCheck };
+  const keyCheck = keys.length > 0 && (await checkKeys(context, source, latest, keys, signal));
+  return { location: source.location, latestVersion: commit.version, columns, ...keyCheck };
 }

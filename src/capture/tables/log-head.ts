@@ -16,8 +16,8 @@ export async function newestUncaptured(context: CaptureContext, table: TableReco
   const timedOut = new Promise<number>((resolve) => {
     timer = setTimeout(resolve, MAX_WAIT_MS, table.latestVersion);
   });
-  const polled = context
-    .openLog(table.location, table.choices)
+  const polled = context.sources
+    .open(table.location, table.choices)
     .poll(table.source.mark)
     // The versions of a table that was replaced mean nothing any more. Its next change set is a reset.
     .catch((error: unknown) => (hasCode(error, "TABLE_REPLACED") ? -1 : table.latestVersion));

@@ -7,13 +7,13 @@ import { DeltaCdcError } from "../../foundation/errors.ts";
 import { parseTime } from "../../foundation/parse-time.ts";
 import { validate } from "../../foundation/validate.ts";
 import type { CaptureOptions } from "../../model/change-plan.ts";
-import type { DeltaLog } from "../../sources/delta/model.ts";
-import { normalizeTime } from "../../sources/delta/partition-times.ts";
+import { normalizeTime } from "../../model/partition-times.ts";
+import { storedVersionOf } from "../../model/table-version.ts";
+import type { TableSource } from "../../sources/table-source.ts";
 import { newId } from "../../state/ids.ts";
 import type { TableChoices, TableRecord, TableStart } from "../../state/table-record.ts";
 import { isLocal, parseLocation } from "../../storage/location.ts";
 import type { CaptureContext } from "../context.ts";
-import { sourceOf } from "../follow/position.ts";
 import { TableRegistrationSchema } from "./request-schemas.ts";
 import type { TableRegistration } from "./requests.ts";
 
@@ -62,8 +62,8 @@ function invalidStart(message: string, remedy: string): DeltaCdcError {
 }
 
 /** Throws INVALID_START for a start that lies outside the log. */
-async function checkedStart(log: DeltaLog, start: TableStart, latest: number): Promise<StartPoint> {
-  const point = await findStart(log, start, latest);
+async function checkedStart(source: TableSource, start: TableStart, latest: number): Promise<StartPoint> {
+  const point = await findStart(source, start, latest);
   if (typeof start === "string") return point;
   const first = firstVersionOf(point);
   if ("timestamp" in start && first > latest && parseTime(start.timestamp) > Date.now()) {
@@ -75,7 +75,7 @@ async function checkedStart(log: DeltaLog, start: TableStart, latest: number): P
   if (first > latest + 1) {
     throw invalidStart(`The table has no version ${first}: its latest is ${latest}.`, "Start at an earlier version.");
   }
-  const oldest = await log.oldestVersion();
+  const oldest = await source.oldestVersion();
   if (point.version < oldest) {
     throw invalidStart(
       `The changes of version ${first} can't be derived: the table's log has expired before version ${oldest}.`,
@@ -87,11 +87,11 @@ async function checkedStart(log: DeltaLog, start: TableStart, latest: number): P
 
 export async function newTable(context: CaptureContext, registration: TableRegistration): Promise<TableRecord> {
   const { name, location, choices, options } = readRegistration(context, registration);
-  const log = context.openLog(location, choices);
-  const latestVersion = await log.latestVersion();
-  await checkStoreIsOutside(context, log.storedAt());
-  const { version, withRows } = await checkedStart(log, choices.start, latestVersion);
-  const base = await log.snapshot(version);
+  const source = context.sources.open(location, choices);
+  const latestVersion = await source.latestVersion();
+  await checkStoreIsOutside(context, source.storedAt());
+  const { version, withRows } = await checkedStart(source, choices.start, latestVersion);
+  const base = await source.resolve(version);
   return {
     id: newId("tbl"),
     name,
@@ -101,13 +101,13 @@ export async function newTable(context: CaptureContext, registration: TableRegis
     status: "active",
     error: null,
     choices,
-    options: await optionsAt(log, base, latestVersion, options),
+    options: await optionsAt(source, base, latestVersion, options),
     earlierOptions: null,
     repeatedKeys: null,
     declaration: null,
     awaitedSubscriptions: null,
     resync: null,
-    source: sourceOf(base),
+    source: storedVersionOf(base),
     watermark: withRows ? null : version,
     latestVersion,
     behindSinceMs: null,
@@ -115,7 +115,7 @@ export async function newTable(context: CaptureContext, registration: TableRegis
     resetSequence: 0,
     expiredSequence: 0,
     expiredVersion: null,
-    expiredTimestampMs: (await log.latestTimeUpTo(withRows ? version - 1 : version)) ?? null,
+    expiredTimestampMs: (await source.latestTimeUpTo(withRows ? version - 1 : version)) ?? null,
     syncsAsked: 0,
     syncsDone: 0,
   };

@@ -15,11 +15,11 @@ export async function checkRelocation(context: CaptureContext, table: TableRecor
   if (!isCatalogLocation(location)) throw refuse("A location can change only to the same table's uc:// name.");
   // Without the catalog's id, the log itself has to prove that it is the same table.
   const { catalogTableId, ...mark } = table.source.mark;
-  const log = context.openLog(location, table.choices);
+  const source = context.sources.open(location, table.choices);
   try {
-    await log.latestVersion();
-    await log.poll(mark);
-    if (catalogTableId !== undefined) await log.poll(table.source.mark);
+    await source.latestVersion();
+    await source.poll(mark);
+    if (catalogTableId !== undefined) await source.poll(table.source.mark);
   } catch (error) {
     throw hasCode(error, "TABLE_REPLACED") ? refuse(messageOf(error)) : error;
   }

@@ -1,7 +1,7 @@
 /** What users can do with tables. Any replica can do all of it: the lease holder learns of it through the database. */
 
-import { checkNewOptions } from "../../changes/plan/capture-options.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
+import { checkNewOptions } from "../../model/capture-options.ts";
 import type { ChangeSet } from "../../state/change-sets.ts";
 import type { Bounds } from "../../state/ranges.ts";
 import type { ResyncRequest, TableRecord } from "../../state/table-record.ts";
@@ -110,7 +110,7 @@ export class Tables {
   /** Jumps to the latest version, by a net change set or else a reset. It resumes a paused table. */
   async resync(name: string, request: ResyncRequest = {}, signal?: AbortSignal): Promise<TableRecord> {
     const table = await this.get(name);
-    await resyncTarget(this.#context.openLog(table.location, table.choices, signal), table, request);
+    await resyncTarget(this.#context.sources.open(table.location, table.choices, signal), table, request);
     await this.#revise(name, () => ({ resync: request, status: "active", error: null }));
     return this.sync(name, signal);
   }

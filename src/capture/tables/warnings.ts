@@ -2,10 +2,10 @@
 
 import { isDeepStrictEqual } from "node:util";
 import { hasPairwiseComparator } from "../../changes/inexact-columns.ts";
-import { capturedFields } from "../../changes/plan/capture-options.ts";
+import { capturedFields } from "../../model/capture-options.ts";
 import { optionsChangeOf } from "../../model/options-change.ts";
 import { quotedNames, type Warning } from "../../model/warning.ts";
-import { catalogLagWarning } from "../../sources/unity/lag-warning.ts";
+import { catalogLagWarning } from "../../sources/sources.ts";
 import type { RepeatedKeysSeen, TableRecord } from "../../state/table-record.ts";
 
 export function keysRepeat({ version, count, example }: RepeatedKeysSeen): Warning {

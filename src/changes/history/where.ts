@@ -1,10 +1,11 @@
 /** Follows the columns of `--where` through a range of versions, so that a row is found under every name they had. */
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import { unknownColumn } from "../../foundation/names.ts";
+import type { PlannedChanges } from "../../model/change-plan.ts";
 import { fieldNamed } from "../../model/common-type.ts";
 import { type DataType, describeType, type Field } from "../../model/data-types.ts";
-import type { DeltaLog, Snapshot } from "../../sources/delta/model.ts";
-import type { PlannedChanges } from "../commit-batch.ts";
+import type { TableVersion } from "../../model/table-version.ts";
+import type { TableSource } from "../../sources/table-source.ts";
 import type { RowCondition } from "./row-finder.ts";
 import { ColumnTrace, traceColumn } from "./trace-column.ts";
 import { asGivenFor, equalsSql, parseWanted, type Wanted } from "./wanted-value.ts";
@@ -24,12 +25,16 @@ function valueIn(text: string, type: DataType): Wanted | undefined {
   }
 }
 
-/** Every schema from one version to another. The log is read only up to a commit that can't be. */
-async function schemasBetween(log: DeltaLog, from: number, to: number): Promise<Field[][]> {
-  const snapshot: Snapshot = await log.snapshot(from);
-  const schemas = [snapshot.metadata.schema];
-  while (snapshot.commit.version < to && (await snapshot.advance().catch(() => undefined))) {
-    if (snapshot.metadata.schema !== schemas.at(-1)) schemas.push(snapshot.metadata.schema);
+/** Every schema from one version to another. Those after a commit that can't be read are left out. */
+async function schemasBetween(source: TableSource, first: TableVersion, lastVersion: number): Promise<Field[][]> {
+  const schemas = [first.fields];
+  for (let { mark } = first; mark.version < lastVersion; ) {
+    const { planned, caughtUp, failure } = await source.commits(mark, { keys: [], columns: [] }, { lastVersion });
+    for (const version of planned) {
+      if (version.fields !== schemas.at(-1)) schemas.push(version.fields);
+      mark = version.mark;
+    }
+    if (caughtUp || failure) break;
   }
   return schemas;
 }
@@ -54,20 +59,21 @@ export class Where {
   }
 
   /** A name means the newest column that has it. Throws UNKNOWN_COLUMN and INVALID_FILTER. */
-  static async open(log: DeltaLog, where: WhereText[], first: Snapshot, lastVersion: number): Promise<Where> {
+  static async open(source: TableSource, where: WhereText[], first: TableVersion, lastVersion: number): Promise<Where> {
     const { version } = first.commit;
-    const last = lastVersion > version ? await log.snapshot(lastVersion).catch(() => first) : first;
-    const ends = [first.metadata.schema, last.metadata.schema];
+    const last = lastVersion > version ? await source.resolve(lastVersion).catch(() => first) : first;
+    const ends = [first.fields, last.fields];
     // The two ends nearly always settle it. Otherwise the whole range is read for its schemas.
     const isSettled = where.map((one) => traced(ends, one)).every((one) => one?.isInFirst && one.value !== undefined);
-    const schemas = isSettled ? ends : await schemasBetween(log, version, lastVersion);
+    const schemas = isSettled ? ends : await schemasBetween(source, first, lastVersion);
+    if (!isSettled && last !== first) schemas.push(last.fields);
     const members = where.map(([name, text]) => {
       const found = traced(schemas, [name, text]);
       if (!found)
         throw unknownColumn(
           "--where",
           name,
-          last.metadata.schema.map((field) => field.name),
+          last.fields.map((field) => field.name),
         );
       if (found.value !== undefined) return { value: found.value, trace: found.trace };
       throw new DeltaCdcError({
@@ -81,9 +87,9 @@ export class Where {
   }
 
   /** The conditions for the next change set, in order of versions. Empty where the table lacks one of the columns. */
-  next({ metadata, plan }: PlannedChanges): RowCondition[] {
+  next({ fields, plan }: PlannedChanges): RowCondition[] {
     const conditions = this.#members.flatMap(({ value, trace }) => {
-      const column = trace.next(metadata.schema)?.name;
+      const column = trace.next(fields)?.name;
       return column === undefined ? [] : [{ column, value }];
     });
     const omitted = conditions.find(({ column }) => !fieldNamed(plan.after.fields, column));

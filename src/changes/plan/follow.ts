@@ -2,10 +2,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Backoff, backoffMs } from "../../foundation/backoff.ts";
 import { asCodedError, type DeltaCdcError } from "../../foundation/errors.ts";
-import type { CaptureOptions } from "../../model/change-plan.ts";
-import type { DeltaLog, Snapshot } from "../../sources/delta/model.ts";
-import { watchForCommits } from "../../sources/delta/watcher.ts";
-import { type CommitBatch, type PlannedChanges, planBatch } from "../commit-batch.ts";
+import type { CaptureOptions, PlannedChanges } from "../../model/change-plan.ts";
+import type { Position } from "../../model/table-version.ts";
+import type { TableSource } from "../../sources/table-source.ts";
 
 const POLL_MS = 1000;
 const BACKOFF: Backoff = { firstDelayMs: 250, maxDelayMs: 30_000 };
@@ -18,30 +17,23 @@ export interface FollowControl {
   signal?: AbortSignal;
 }
 
-/** `start` is at the last version that has been given. Ends only by an abort, or an error that is not transient. */
+/** `start` is the last version that has been given. Ends only by an abort, or an error that is not transient. */
 export async function* followCommits(
-  log: DeltaLog,
-  start: Snapshot,
+  source: TableSource,
+  start: Position,
   startOptions: CaptureOptions,
   { onCaughtUp, onRetry, signal }: FollowControl,
 ): AsyncGenerator<PlannedChanges[]> {
-  let [snapshot, mark, options] = [start, start.mark, startOptions];
-  const nextBatch = async (): Promise<CommitBatch> => {
-    // A commit that could not be planned leaves the snapshot one version ahead.
-    if (snapshot.mark.version !== mark.version) snapshot = await log.resume(mark);
-    return planBatch(log, snapshot, options);
-  };
+  let [mark, options] = [start, startOptions];
   let wake = new AbortController();
   const endWait = () => wake.abort();
-  const stopWatching = watchForCommits(log.location, endWait);
+  const stopWatching = source.watch?.(endWait);
   signal?.addEventListener("abort", endWait);
   try {
     for (let failures = 0; ; ) {
       signal?.throwIfAborted();
       wake = new AbortController();
-      const batch = await nextBatch().catch(
-        (error): CommitBatch => ({ planned: [], caughtUp: false, failure: { error } }),
-      );
+      const batch = await source.commits(mark, options);
       const last = batch.planned.at(-1);
       if (last) {
         [mark, options] = [last.mark, last.plan.options];
@@ -56,7 +48,7 @@ export async function* followCommits(
       await sleep(error ? backoffMs(failures, BACKOFF) : POLL_MS, undefined, { signal: wake.signal }).catch(() => {});
     }
   } finally {
-    stopWatching();
+    stopWatching?.();
     signal?.removeEventListener("abort", endWait);
   }
 }

@@ -2,13 +2,12 @@
 
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import { parseTime } from "../../foundation/parse-time.ts";
-import type { CaptureOptions } from "../../model/change-plan.ts";
-import type { DeltaLog, Snapshot } from "../../sources/delta/model.ts";
+import { optionsAtStart } from "../../model/capture-options.ts";
+import type { CaptureOptions, PlannedChanges } from "../../model/change-plan.ts";
+import type { TableVersion } from "../../model/table-version.ts";
+import type { TableSource } from "../../sources/table-source.ts";
 import type { TableStart } from "../../state/table-record.ts";
-import { type PlannedChanges, planBatch, plannedAt } from "../commit-batch.ts";
-import { optionsAtStart } from "./capture-options.ts";
 import { type FollowControl, followCommits } from "./follow.ts";
-import { planNet, planSnapshot } from "./plan.ts";
 import { findStart, firstVersionOf, optionsAt } from "./start.ts";
 
 /** A version, `"latest"`, or a time: a Date, ISO 8601 text, or text such as `now-1h`. */
@@ -32,7 +31,7 @@ export interface ChangeRange {
 
 export interface RangeControl extends FollowControl {
   /** Called before anything is planned, with the table at the version it is opened at. */
-  onOpen?: (first: Snapshot, lastVersion: number) => Promise<void>;
+  onOpen?: (first: TableVersion, lastVersion: number) => Promise<void>;
 }
 
 function invalidRange(message: string, remedy: string): DeltaCdcError {
@@ -76,23 +75,25 @@ function requestedStart({ from, snapshot, follow }: ChangeRange, latest: number)
 }
 
 /** Gives the start and the last version, or undefined when no commit lies between the times. */
-async function resolveRange(log: DeltaLog, range: ChangeRange) {
+async function resolveRange(source: TableSource, range: ChangeRange) {
   if (range.follow) checkFollow(range);
-  const latest = await log.latestVersion();
-  const found = await findStart(log, requestedStart(range, latest), latest);
+  const latest = await source.latestVersion();
+  const found = await findStart(source, requestedStart(range, latest), latest);
   const from = firstVersionOf(found);
   const start = range.snapshot ? { version: from, withRows: true } : found;
   if (range.follow && from > latest) return { start: { version: latest, withRows: start.withRows }, to: latest };
   const end = range.to === undefined || range.to === "latest" ? latest : range.to;
   const to =
-    typeof end === "number" ? checkVersion(end, latest) : await log.versionAt(parseTime(timeText(end)), "at-or-before");
+    typeof end === "number"
+      ? checkVersion(end, latest)
+      : await source.versionAt(parseTime(timeText(end)), "at-or-before");
   if (to === undefined) return undefined;
   if (from > to && range.from !== undefined) {
     if (typeof range.from !== "number" || typeof range.to !== "number") return undefined;
     throw invalidRange(`The range starts at version ${from}, after its end at ${to}.`, "Swap the two bounds.");
   }
   const needed = Math.min(start.version, to);
-  const oldest = range.from === undefined ? found.version : await log.oldestVersion();
+  const oldest = range.from === undefined ? found.version : await source.oldestVersion();
   if (needed < oldest) {
     throw new DeltaCdcError({
       code: "LOG_EXPIRED",
@@ -106,36 +107,37 @@ async function resolveRange(log: DeltaLog, range: ChangeRange) {
 
 /** Yields the plans in batches. The commits before an unreadable one are yielded, and then its error is thrown. */
 export async function* planRange(
-  log: DeltaLog,
+  source: TableSource,
   range: ChangeRange,
   given: CaptureOptions,
   control: RangeControl = {},
 ): AsyncGenerator<PlannedChanges[]> {
-  const resolved = await resolveRange(log, range);
+  const resolved = await resolveRange(source, range);
   if (!resolved) return;
   const { start, to } = resolved;
-  const snapshot = await log.snapshot(range.net && start.withRows ? to : start.version);
-  await control.onOpen?.(snapshot, to);
+  const first = await source.resolve(range.net && start.withRows ? to : start.version);
+  await control.onOpen?.(first, to);
   if (range.net && !start.withRows) {
-    const last = await log.snapshot(to);
-    const plan = await planNet(log, snapshot, last, optionsAtStart(snapshot.metadata, last.metadata, given));
-    yield [plannedAt(last, plan)];
+    const last = await source.resolve(to);
+    const plan = await source.between(first.mark, last.mark, optionsAtStart(first.fields, last.fields, given));
+    yield [{ ...last, plan }];
     return;
   }
-  let options = await optionsAt(log, snapshot, to, given);
-  if (start.withRows) yield [plannedAt(snapshot, await planSnapshot(log, snapshot, options))];
-  while (snapshot.commit.version < to) {
-    const { planned, caughtUp, failure } = await planBatch(log, snapshot, options, to);
+  let [mark, options] = [first.mark, await optionsAt(source, first, to, given)];
+  if (start.withRows) yield [{ ...first, plan: await source.between(null, mark, options) }];
+  while (mark.version < to) {
+    const { planned, caughtUp, failure } = await source.commits(mark, options, { lastVersion: to });
     yield planned;
     if (failure) throw failure.error;
+    const last = planned.at(-1);
+    if (last) [mark, options] = [last.mark, last.plan.options];
     if (caughtUp) {
       throw new DeltaCdcError({
         code: "COMMIT_INCOMPLETE",
-        message: `Version ${snapshot.commit.version + 1} was listed, but is no longer in the log.`,
+        message: `Version ${mark.version + 1} was listed, but is no longer in the log.`,
         remedy: "Try again.",
       });
     }
-    options = planned.at(-1)?.plan.options ?? options;
   }
-  if (range.follow) yield* followCommits(log, snapshot, options, control);
+  if (range.follow) yield* followCommits(source, mark, options, control);
 }

@@ -1,11 +1,12 @@
 /** Where the reading of a table's changes begins. The command line and the service both follow these rules. */
 
 import { parseTime } from "../../foundation/parse-time.ts";
+import { capturedFields, optionsAtStart, resolveOptions } from "../../model/capture-options.ts";
 import type { CaptureOptions } from "../../model/change-plan.ts";
-import type { DeltaLog, Snapshot } from "../../sources/delta/model.ts";
-import { checkReadable } from "../../sources/delta/schema.ts";
+import { checkReadable } from "../../model/data-types.ts";
+import type { TableVersion } from "../../model/table-version.ts";
+import type { TableSource } from "../../sources/table-source.ts";
 import type { TableStart } from "../../state/table-record.ts";
-import { capturedFields, optionsAtStart, resolveOptions } from "./capture-options.ts";
 
 export interface StartPoint {
   /** The version to open the table at. The changes of every later commit follow. */
@@ -23,42 +24,42 @@ export function firstVersionOf({ version, withRows }: StartPoint): number {
  * A time after every commit starts at the next commit. The result may lie outside the log: callers check that, because
  * they report it under different error codes.
  */
-export async function findStart(log: DeltaLog, start: TableStart, latestVersion: number): Promise<StartPoint> {
+export async function findStart(source: TableSource, start: TableStart, latestVersion: number): Promise<StartPoint> {
   if (start === "latest" || start === "snapshot") return { version: latestVersion, withRows: start === "snapshot" };
-  if (start === "earliest") return { version: await log.oldestVersion(), withRows: true };
+  if (start === "earliest") return { version: await source.oldestVersion(), withRows: true };
   const first =
     "version" in start
       ? start.version
-      : ((await log.versionAt(parseTime(start.timestamp), "at-or-after")) ?? latestVersion + 1);
+      : ((await source.versionAt(parseTime(start.timestamp), "at-or-after")) ?? latestVersion + 1);
   // The changes of version 0 are its rows, since nothing comes before it.
   return { version: Math.max(0, first - 1), withRows: first === 0 };
 }
 
 /** Users name columns as they are at `lastVersion`, so that version is opened too, but only when the options name one. */
 async function spelledAt(
-  log: DeltaLog,
-  start: Snapshot,
+  source: TableSource,
+  start: TableVersion,
   lastVersion: number,
   options: CaptureOptions,
 ): Promise<CaptureOptions> {
   const namesColumns = options.keys.length > 0 || options.columns || options.ignore || options.comparators;
-  if (!namesColumns || start.commit.version >= lastVersion) return resolveOptions(start.metadata, options);
-  const last = await log.snapshot(lastVersion).catch((error: unknown) => {
+  if (!namesColumns || start.commit.version >= lastVersion) return resolveOptions(start.fields, options);
+  const last = await source.resolve(lastVersion).catch((error: unknown) => {
     // Without column mapping no column has been renamed yet, so the versions before an unreadable one can still be read.
-    if (start.metadata.columnMapping === "none") return start;
+    if (start.fields.every(({ physicalName }) => physicalName === undefined)) return start;
     throw error;
   });
-  return optionsAtStart(start.metadata, last.metadata, options);
+  return optionsAtStart(start.fields, last.fields, options);
 }
 
 /** Spells a user's options as the schema of `start` does, and checks that the columns they capture can be read. */
 export async function optionsAt(
-  log: DeltaLog,
-  start: Snapshot,
+  source: TableSource,
+  start: TableVersion,
   lastVersion: number,
   given: CaptureOptions,
 ): Promise<CaptureOptions> {
-  const options = await spelledAt(log, start, lastVersion, given);
-  checkReadable(capturedFields(start.metadata.schema, options));
+  const options = await spelledAt(source, start, lastVersion, given);
+  checkReadable(capturedFields(start.fields, options));
   return options;
 }

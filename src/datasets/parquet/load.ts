@@ -6,7 +6,7 @@ import { mapLimited } from "../../foundation/map-limited.ts";
 import { ANY_NUMBER, commonType, fieldNamed, pairFields, VOID } from "../../model/common-type.ts";
 import { containsType, type DataType, describeType, type Field } from "../../model/data-types.ts";
 import type { FileSet } from "../../model/file-set.ts";
-import { normalizePartitionValue } from "../../sources/delta/partition-values.ts";
+import { normalizePartitionValue } from "../../model/partition-values.ts";
 import type { FileInfo, Storage } from "../../storage/storage.ts";
 import { fieldsOfFooter } from "./schema.ts";
 

@@ -3,10 +3,10 @@
  * name, so a filter follows a rename forwards and, in a replay, backwards, with nothing to rewrite as the cursor moves.
  */
 
-import { capturedFields } from "../../changes/plan/capture-options.ts";
 import { testsSameColumn } from "../../destinations/earlier-names.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import { sameName } from "../../foundation/names.ts";
+import { capturedFields } from "../../model/capture-options.ts";
 import { fieldNamed } from "../../model/common-type.ts";
 import type { EventFilter } from "../../model/event-query.ts";
 import type { ChangeSet } from "../../state/change-sets.ts";

@@ -15,8 +15,7 @@ import type { DuckDbSession } from "../../engine/duckdb/session.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import { parseExactJson } from "../../foundation/exact-json.ts";
 import { fieldNamed } from "../../model/common-type.ts";
-import { snapshotFiles } from "../../sources/delta/file-sets.ts";
-import type { DeltaLog } from "../../sources/delta/model.ts";
+import type { TableSource } from "../../sources/table-source.ts";
 import type { SubscriptionRecord } from "../../state/subscriptions/model.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import type { DestinationContext } from "../context.ts";
@@ -34,7 +33,7 @@ export interface VerifyContext extends Pick<DestinationContext, "connections" | 
   session: DuckDbSession;
   subscription: SubscriptionRecord;
   table: TableRecord;
-  log: DeltaLog;
+  source: TableSource;
   signal?: AbortSignal;
   onProgress?(step: string): void;
 }
@@ -89,13 +88,16 @@ async function readMirror(context: VerifyContext) {
 }
 
 /** The rows that the mirror should hold, as `v0`, `v1`, … */
-async function expectedRows({ session, subscription, table, log }: VerifyContext, { layout, position }: MirrorRecord) {
-  const snapshot = await log.snapshot(position.version);
-  await log.poll(table.source.mark);
+async function expectedRows(
+  { session, subscription, table, source }: VerifyContext,
+  { layout, position }: MirrorRecord,
+) {
+  const { mark } = await source.resolve(position.version);
+  await source.poll(table.source.mark);
   const needed = [...layout.columns.map(({ name }) => name), ...layout.where.map(({ column }) => column)];
-  const fields = snapshot.metadata.schema.filter(({ name }) => needed.includes(name));
-  const scan = await session.scan(await snapshotFiles(log, snapshot, table.options, fields));
-  const cells = fields.map(({ name, type }, index) => ({ name, type, sql: `c${index}` }));
+  const { after } = await source.between(null, mark, { ...table.options, keys: [], columns: needed });
+  const scan = await session.scan(after);
+  const cells = after.fields.map(({ name, type }, index) => ({ name, type, sql: `c${index}` }));
   const choices = mirrorOptionsOf(subscription.options);
   const sqlOf = (name: string) => fieldNamed(cells, name)?.sql ?? "NULL";
   const values = layout.columns.map(

@@ -4,10 +4,8 @@ import { join, parse } from "node:path";
 import { DuckDBInstance } from "@duckdb/node-api";
 import { Semaphore } from "../../foundation/semaphore.ts";
 import type { FileScan } from "../../model/file-set.ts";
-import type { CheckpointReader } from "../../sources/delta/model.ts";
 import type { Storage } from "../../storage/storage.ts";
 import type { Engine } from "../engine.ts";
-import { spoolCheckpoint } from "./checkpoint.ts";
 import type { DuckDbContext } from "./connection.ts";
 import { duckDb, escapeGlob } from "./dialect.ts";
 import { engineError, scratchError } from "./errors.ts";
@@ -182,13 +180,6 @@ export class DuckDbEngine implements Engine {
 
   prefetch(files: FileScan[]): () => Promise<void> {
     return prefetchFiles(this.#context.sources, files);
-  }
-
-  readonly readCheckpoint: CheckpointReader = (localPath) => this.#checkpointActions(localPath);
-
-  async *#checkpointActions(localPath: string): AsyncIterable<Buffer> {
-    const spool = await this.run((session) => spoolCheckpoint(session, localPath), undefined, 0);
-    yield* spool.blocks();
   }
 
   /** Cancels running work, and waits for it to stop. */

@@ -5,14 +5,14 @@ import { KAFKA_CONNECTION } from "../../destinations/kafka/address.ts";
 import { type ConnectionKind, Connections } from "../../foundation/connections.ts";
 import { readConfigFile } from "../../foundation/read-yaml-file.ts";
 import { validate } from "../../foundation/validate.ts";
-import { CATALOG_CONNECTION } from "../../sources/unity/connection.ts";
+import { SOURCE_CONNECTIONS } from "../../sources/sources.ts";
 import { AZURE_CONNECTION, GCS_CONNECTION, S3_CONNECTION } from "../../storage/remote/connections.ts";
 
 const KINDS: ConnectionKind[] = [
   S3_CONNECTION,
   AZURE_CONNECTION,
   GCS_CONNECTION,
-  CATALOG_CONNECTION,
+  ...SOURCE_CONNECTIONS,
   POSTGRES_CONNECTION,
   KAFKA_CONNECTION,
 ];

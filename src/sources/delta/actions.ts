@@ -1,8 +1,8 @@
 /** Reads the NDJSON of commits, compaction files and checkpoints. Unknown actions and fields are ignored. */
 import { isUtf8 } from "node:buffer";
 import { setImmediate as yieldToEventLoop } from "node:timers/promises";
-import { hasCode, messageOf } from "../../foundation/errors.ts";
-import { excerpt, invalidLog, limitExceeded } from "./errors.ts";
+import { excerpt, hasCode, messageOf } from "../../foundation/errors.ts";
+import { invalidLog, limitExceeded } from "./errors.ts";
 import { countOf, isCount, isObject, type JsonObject, objectOf, parseJson, textOf } from "./json-shape.ts";
 import type { DataFile, DeletionVector } from "./model.ts";
 import type { PathResolver } from "./paths.ts";

@@ -1,10 +1,10 @@
 /** Reads one commit, and refuses it while there is a sign that its writer has not finished. */
 import { createHash, type Hash } from "node:crypto";
+import type { CommitInfo } from "../../model/table-version.ts";
 import { type Actions, parseActions } from "./actions.ts";
 import { commitIncomplete, invalidLog } from "./errors.ts";
 import { isObject, type JsonObject } from "./json-shape.ts";
 import { ifPresent, type LogFolder } from "./log-folder.ts";
-import type { CommitInfo } from "./model.ts";
 
 export interface Commit {
   info: CommitInfo;

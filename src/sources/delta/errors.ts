@@ -1,13 +1,6 @@
 /** The errors that reading a log can give. */
 import { DeltaCdcError } from "../../foundation/errors.ts";
 
-const EXCERPT_LENGTH = 200;
-
-/** Text from the log, quoted and cut to a length that suits a message. */
-export function excerpt(text: string): string {
-  return JSON.stringify(text.length > EXCERPT_LENGTH ? `${text.slice(0, EXCERPT_LENGTH)}…` : text);
-}
-
 export function invalidLog(message: string, cause?: unknown): DeltaCdcError {
   return new DeltaCdcError({
     code: "INVALID_LOG",

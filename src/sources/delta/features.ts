@@ -1,6 +1,8 @@
 /** Which reader versions and table features can be read. A feature that is not listed is refused by name. */
+
+import { excerpt } from "../../foundation/errors.ts";
 import { sameName } from "../../foundation/names.ts";
-import { excerpt, invalidLog, unsupportedFeature } from "./errors.ts";
+import { invalidLog, unsupportedFeature } from "./errors.ts";
 import { countOf, type JsonObject, textsOf } from "./json-shape.ts";
 
 const MAX_READER_VERSION = 3;

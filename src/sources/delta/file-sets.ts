@@ -2,12 +2,11 @@
 import { isDeepStrictEqual } from "node:util";
 import { mapLimited } from "../../foundation/map-limited.ts";
 import { sameName } from "../../foundation/names.ts";
-import { type Field, physicalNameOf } from "../../model/data-types.ts";
+import { checkReadable, type Field, physicalNameOf } from "../../model/data-types.ts";
 import type { FileScan, FileSet } from "../../model/file-set.ts";
+import { normalizePartitionValue } from "../../model/partition-values.ts";
 import { subtractRows } from "../../model/row-set.ts";
-import type { DataFile, DeltaLog, Snapshot, TableMetadata } from "./model.ts";
-import { normalizePartitionValue } from "./partition-values.ts";
-import { checkReadable } from "./schema.ts";
+import type { DataFile, DeltaLog, TableMetadata } from "./model.ts";
 
 export interface SelectedFile {
   file: DataFile;
@@ -87,15 +86,4 @@ export function fileSetOf(
     files: scans,
     leavesOutColumns: metadata.schema.some(({ name }) => !covered.has(name)),
   };
-}
-
-/** All the rows of a snapshot. `fields` chooses the columns, and defaults to all of them. */
-export async function snapshotFiles(
-  log: DeltaLog,
-  { metadata, files }: Snapshot,
-  options: { partitionTimeZone?: string } = {},
-  fields = metadata.schema,
-): Promise<FileSet> {
-  const columns = fields.map((field) => ({ field, source: field }));
-  return fileSetOf(metadata, columns, await liveRows(log, [...files.values()]), options.partitionTimeZone);
 }

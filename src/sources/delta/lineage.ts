@@ -4,13 +4,14 @@
  * Commit files never change, so the mark's own commit is the proof: the same bytes mean the same table, whatever
  * version a replacement has reached. Only when log cleanup has removed that commit does the metadata id decide.
  */
-import { hasCode } from "../../foundation/errors.ts";
+import { excerpt, hasCode } from "../../foundation/errors.ts";
+import type { Position } from "../../model/table-version.ts";
 import { isLocal } from "../../storage/location.ts";
 import { readFingerprint } from "./commit.ts";
-import { excerpt, tableMissing, tableReplaced } from "./errors.ts";
+import { tableMissing, tableReplaced } from "./errors.ts";
 import { textOf } from "./json-shape.ts";
 import { ifPresent, type Listing, type LogFolder } from "./log-folder.ts";
-import type { CheckpointReader, LogMark } from "./model.ts";
+import type { CheckpointReader } from "./model.ts";
 import { replay } from "./replay.ts";
 import { startingVersions } from "./segment.ts";
 
@@ -33,7 +34,7 @@ export class Lineage {
   }
 
   /** Throws TABLE_REPLACED or TABLE_MISSING. When it passes, all that was read before the call is of the mark's table. */
-  async check(mark: LogMark): Promise<void> {
+  async check(mark: Position): Promise<void> {
     const location = this.#folder.commitLocation(mark.version);
     const fingerprint = mark.fingerprint && (await ifPresent(readFingerprint(this.#folder, mark.version)));
     if (!fingerprint) return this.#checkTableId(mark);
@@ -43,7 +44,7 @@ export class Lineage {
   }
 
   /** Lists the log from the mark on, and checks the mark. An unchanged file is not read over and over. */
-  async listFrom(mark: LogMark): Promise<Listing> {
+  async listFrom(mark: Position): Promise<Listing> {
     const listing = (await this.#probeQuiet(mark.version)) ?? (await this.#list(mark.version));
     const listedMs = performance.now();
     const markFile = listing.commits.get(mark.version) ?? listing.checkpoints[0]?.parts[0];
@@ -79,7 +80,7 @@ export class Lineage {
     return { commits: new Map([[version, own]]), checkpoints: [], compactions: [], latest: version };
   }
 
-  async #checkTableId(mark: LogMark): Promise<void> {
+  async #checkTableId(mark: Position): Promise<void> {
     const { table } = this.#folder;
     const listing = await this.#folder.list();
     if (listing.latest < 0) throw tableMissing(table);

@@ -12,15 +12,10 @@ const DISK_FILE_SYSTEMS = new Set([0xef53, 0x58465342, 0x9123683e, 0xf2f52010, 0
 /** File times can be this coarse, so a change within this span may leave the time as it was. */
 const FILE_TIME_GRAIN_MS = 2000;
 
-export interface LogStamp {
-  /** True while no file has entered or left the log since the stamp was taken. */
-  holds(): boolean;
-}
-
 const identityOf = ({ dev, ino, ctimeMs }: Stats): string => `${dev} ${ino} ${ctimeMs}`;
 
-/** Call it before reading the log. Undefined when the folder's change time can't be relied on. */
-export async function stampLog(location: string): Promise<LogStamp | undefined> {
+/** Gives a test that no file has entered or left the log since. Undefined when the folder's change time can't tell. */
+export async function stampLog(location: string): Promise<(() => boolean) | undefined> {
   if (!isLocal(location)) return undefined;
   const folder = join(location, "_delta_log");
   const settledBeforeMs = Date.now() - FILE_TIME_GRAIN_MS;
@@ -28,14 +23,12 @@ export async function stampLog(location: string): Promise<LogStamp | undefined> 
   if (!stats || stats.ctimeMs > settledBeforeMs) return undefined;
   const disk = await statfs(folder).catch(() => undefined);
   if (!disk || !DISK_FILE_SYSTEMS.has(disk.type)) return undefined;
-  return {
-    holds() {
-      try {
-        // Synchronous, because the trip to the thread pool would cost many times the call itself.
-        return identityOf(statSync(folder)) === identityOf(stats);
-      } catch {
-        return false;
-      }
-    },
+  return () => {
+    try {
+      // Synchronous, because the trip to the thread pool would cost many times the call itself.
+      return identityOf(statSync(folder)) === identityOf(stats);
+    } catch {
+      return false;
+    }
   };
 }

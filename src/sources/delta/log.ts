@@ -1,6 +1,7 @@
 /** Opens a Delta table's log, for reading only. */
 import { hasCode } from "../../foundation/errors.ts";
-import type { Storage } from "../../storage/storage.ts";
+import type { Position } from "../../model/table-version.ts";
+import type { OpenOptions } from "../table-source.ts";
 import { readCommit } from "./commit.ts";
 import { latestTimeUpTo, versionAt } from "./commit-times.ts";
 import { readDeletedRows } from "./deletion-vector.ts";
@@ -8,21 +9,14 @@ import { logExpired, notADeltaTable, tableReplaced, versionNotFound } from "./er
 import { isCount } from "./json-shape.ts";
 import { Lineage } from "./lineage.ts";
 import { LogFolder } from "./log-folder.ts";
-import type { CheckpointReader, DeltaLog, LogMark, Snapshot } from "./model.ts";
+import type { CheckpointReader, DeltaLog, Snapshot } from "./model.ts";
+import { checkpointReader } from "./parquet-checkpoint.ts";
 import type { PathResolver } from "./paths.ts";
 import { replay } from "./replay.ts";
 import { missingCommit, startingVersions } from "./segment.ts";
 import { FollowingSnapshot } from "./snapshot.ts";
 
-export interface DeltaLogOptions {
-  storage: Storage;
-  readCheckpoint: CheckpointReader;
-  /** Follows the published commits of a catalog-managed table, which can lag behind its catalog. */
-  allowCatalogManaged?: boolean;
-  /**
-   * Asked when the next commit is not there. False takes that for the end of the log, with no listing to confirm it.
-   */
-  listsOnMiss?: () => boolean;
+export interface DeltaLogOptions extends OpenOptions {
   /** For a table whose location is a name, and not the folder that its paths are relative to. */
   resolvePath?: PathResolver;
 }
@@ -47,7 +41,8 @@ async function oldestVersion(folder: LogFolder, readCheckpoint: CheckpointReader
 
 /** `location` is as `parseLocation` gives it. Nothing is read until a method is called. */
 export function openDeltaLog(location: string, options: DeltaLogOptions): DeltaLog {
-  const { storage, readCheckpoint, resolvePath } = options;
+  const { storage, engine, resolvePath } = options;
+  const readCheckpoint = checkpointReader(engine);
   const folder = new LogFolder(storage, location, resolvePath);
   const lineage = new Lineage(folder, readCheckpoint);
 
@@ -61,18 +56,11 @@ export function openDeltaLog(location: string, options: DeltaLogOptions): DeltaL
     if (!isCount(version)) throw versionNotFound(location, version, await latestVersion());
     const state = await replay(folder, version, readCheckpoint);
     // The option is read at each commit, since a table in a catalog can become catalog-managed while it is followed.
-    return new FollowingSnapshot(
-      {
-        folder,
-        lineage,
-        listsOnMiss: options.listsOnMiss,
-        allowsCatalogManaged: () => options.allowCatalogManaged ?? false,
-      },
-      state,
-    );
+    const allowsCatalogManaged = () => options.allowCatalogManaged ?? false;
+    return new FollowingSnapshot({ folder, lineage, allowsCatalogManaged }, state);
   }
 
-  async function resume(mark: LogMark): Promise<Snapshot> {
+  async function resume(mark: Position): Promise<Snapshot> {
     const resumed = await snapshot(mark.version).catch(async (error: unknown) => {
       // A replacement explains any failure better than the failure itself does.
       await lineage.check(mark);

@@ -1,7 +1,9 @@
 /** Turns the `protocol` and `metaData` actions that are in force into a table's metadata. */
+
+import { excerpt } from "../../foundation/errors.ts";
 import { sameName } from "../../foundation/names.ts";
 import { containsType, physicalNameOf } from "../../model/data-types.ts";
-import { excerpt, invalidLog, unsupportedFeature } from "./errors.ts";
+import { invalidLog, unsupportedFeature } from "./errors.ts";
 import { checkProtocol } from "./features.ts";
 import { type JsonObject, objectOf, textOf, textsOf } from "./json-shape.ts";
 import type { TableMetadata } from "./model.ts";

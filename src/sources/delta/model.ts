@@ -1,7 +1,9 @@
-/** The types through which the rest of the product reads a Delta table. */
+/** The types of a Delta table's log. */
 
 import type { Field } from "../../model/data-types.ts";
 import type { RowSet } from "../../model/row-set.ts";
+import type { CommitInfo, Position } from "../../model/table-version.ts";
+import type { TableHistory } from "../table-source.ts";
 
 export interface TableMetadata {
   /** Differs when a table is recreated at the same location. */
@@ -33,24 +35,6 @@ export interface DataFile {
   numRecords?: number;
 }
 
-export interface CommitInfo {
-  version: number;
-  /** The in-commit timestamp, else that of `commitInfo`, else the log file's time. */
-  timestampMs: number;
-  operation: string | null;
-}
-
-/** A position in one table's history. It is plain JSON: store it with the watermark. */
-export interface LogMark {
-  version: number;
-  /** The metadata id at that version. */
-  tableId: string;
-  /** A hash of the version's commit file. Null where only a checkpoint or compaction file holds the version. */
-  fingerprint: string | null;
-  /** The id that the table has in its catalog, where it is read by name. */
-  catalogTableId?: string;
-}
-
 /** A file that a commit added or removed. A removed file has the fields of its earlier `add` action. */
 export interface FileChange {
   file: DataFile;
@@ -62,7 +46,7 @@ export interface FileChange {
  * it was added again with other partition values: then it is in both.
  */
 export interface CommitStep extends CommitInfo {
-  mark: LogMark;
+  mark: Position;
   /** The same object as `after` unless the commit has a `metaData` action, or changes the column mapping mode. */
   before: TableMetadata;
   after: TableMetadata;
@@ -75,7 +59,7 @@ export interface CommitStep extends CommitInfo {
 /** A table at one version. Following a table advances one snapshot, so the log is replayed only once. */
 export interface Snapshot {
   readonly commit: CommitInfo;
-  readonly mark: LogMark;
+  readonly mark: Position;
   readonly metadata: TableMetadata;
   /** The live logical files, by a key that is the same in every snapshot of the table. */
   readonly files: ReadonlyMap<string, DataFile>;
@@ -83,39 +67,19 @@ export interface Snapshot {
    * Applies the next commit in place, or gives undefined when there is none yet. It lists nothing while the next
    * commit is there, and never applies a commit of a table that replaced this one. When it throws, the snapshot
    * is unchanged: COMMIT_INCOMPLETE and TABLE_MISSING (both transient), LOG_EXPIRED, TABLE_REPLACED,
-   * UNSUPPORTED_FEATURE, INVALID_LOG. Await one call before the next.
+   * UNSUPPORTED_FEATURE, INVALID_LOG. Await one call before the next. When `listsOnMiss` is false, a missing commit is
+   * taken for the end of the log, with no listing to confirm it.
    */
-  advance(): Promise<CommitStep | undefined>;
+  advance(listsOnMiss?: boolean): Promise<CommitStep | undefined>;
   /** Fetches the commits that come next, up to a version, in the background until `advance` is called. */
   prefetch(lastVersion: number): void;
 }
 
-export interface DeltaLog {
-  readonly location: string;
-  /** The folder that holds the files. It differs from `location` for a name in a catalog, once the log has been read. */
-  storedAt(): string;
-  /** Lists only what follows `known`, or the last checkpoint. Throws NOT_A_DELTA_TABLE. */
-  latestVersion(known?: number): Promise<number>;
-  /** The oldest version that the log can rebuild. */
-  oldestVersion(): Promise<number>;
+export interface DeltaLog extends TableHistory {
   /** Throws VERSION_NOT_FOUND past the end, and LOG_EXPIRED before the oldest version. */
   snapshot(version: number): Promise<Snapshot>;
   /** The snapshot at a stored mark. Throws TABLE_REPLACED, LOG_EXPIRED or TABLE_MISSING when that is no longer there. */
-  resume(mark: LogMark): Promise<Snapshot>;
-  /**
-   * The latest version, after checking that the mark is still part of this log; throws TABLE_REPLACED or
-   * TABLE_MISSING. It needs no snapshot, and for an idle table it costs one listing that starts at the mark.
-   */
-  poll(mark: LogMark): Promise<number>;
-  /** Undefined when the commit's file is not in the log. */
-  commitInfo(version: number): Promise<CommitInfo | undefined>;
-  /**
-   * The last version committed at or before the time, or the first at or after it; undefined if there is none. A commit
-   * counts as no earlier than the one before it.
-   */
-  versionAt(timeMs: number, bound: "at-or-before" | "at-or-after"): Promise<number | undefined>;
-  /** The latest time among a version and the 99 commits before it. Undefined when none of them is in the log. */
-  latestTimeUpTo(version: number): Promise<number | undefined>;
+  resume(mark: Position): Promise<Snapshot>;
   /** The positions in a file's deletion vector; none when it has no vector. */
   deletedRows(file: DataFile): Promise<RowSet>;
 }
@@ -123,6 +87,6 @@ export interface DeltaLog {
 /**
  * Reads the actions of a Parquet checkpoint or sidecar as NDJSON, shaped as in a commit file: `add`, `metaData`,
  * `protocol`, `sidecar` and `checkpointMetadata`. Each buffer holds whole lines. An `add` has no `stats`, but a
- * `numRecords` where the statistics give one. The engine supplies it, since it has the Parquet decoder.
+ * `numRecords` where the statistics give one.
  */
 export type CheckpointReader = (localPath: string) => AsyncIterable<Buffer>;

@@ -1,7 +1,7 @@
 /** Paths in the log are URIs. Each is decoded here, once, into the one location that names its file. */
-import { hasCode, messageOf } from "../../foundation/errors.ts";
+import { excerpt, hasCode, messageOf } from "../../foundation/errors.ts";
 import { isLocal, joinLocation, parseLocation } from "../../storage/location.ts";
-import { excerpt, invalidLog } from "./errors.ts";
+import { invalidLog } from "./errors.ts";
 
 /** Matches paths that `joinLocation` could normalise or refuse: an empty or dot segment, a backslash. */
 const NEEDS_NORMALISING = /(?:^|\/)\.{0,2}(?:\/|$)|\\/;

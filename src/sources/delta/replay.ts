@@ -1,5 +1,6 @@
 /** Rebuilds the state of a table at one version, from the newest checkpoint that works. */
 import { hasCode } from "../../foundation/errors.ts";
+import type { CommitInfo } from "../../model/table-version.ts";
 import { type Actions, parseFinishedActions } from "./actions.ts";
 import { loadCheckpoint, type ReplayState } from "./checkpoint.ts";
 import { type Commit, readCommit } from "./commit.ts";
@@ -7,7 +8,7 @@ import { commitIncomplete, invalidLog, logExpired, notADeltaTable, versionNotFou
 import { LiveFiles } from "./live-files.ts";
 import { ifPresent, type LogFolder } from "./log-folder.ts";
 import type { TableDefinition } from "./metadata.ts";
-import type { CheckpointReader, CommitInfo } from "./model.ts";
+import type { CheckpointReader } from "./model.ts";
 import { type Link, missingCommit, type Segment, segmentsFor } from "./segment.ts";
 
 export interface TableState {

@@ -1,14 +1,9 @@
 /** Reads the protocol's "Schema Serialization Format". */
 
-import {
-  containsType,
-  type DataType,
-  type Field,
-  PRIMITIVE_KINDS,
-  type PrimitiveKind,
-} from "../../model/data-types.ts";
+import { excerpt } from "../../foundation/errors.ts";
+import { type DataType, type Field, PRIMITIVE_KINDS, type PrimitiveKind } from "../../model/data-types.ts";
 import { intervalNamed } from "../../model/intervals.ts";
-import { excerpt, invalidLog, limitExceeded, unsupportedFeature } from "./errors.ts";
+import { invalidLog, limitExceeded } from "./errors.ts";
 import { isObject, type JsonObject, listOf, objectOf, parseJson, textOf } from "./json-shape.ts";
 import type { TableMetadata } from "./model.ts";
 
@@ -101,21 +96,4 @@ function parseFields(struct: JsonObject, prefix: string, mapping: ColumnMapping,
 /** Physical names and ids are kept only under column mapping, since they mean nothing without it. */
 export function parseSchema(schemaString: string, mapping: ColumnMapping = "none"): Field[] {
   return parseFields(objectOf(parseJson(schemaString), "The table's schema"), "", mapping, 1);
-}
-
-export const isReadable = (type: DataType): boolean => !containsType(type, (inner) => "unsupported" in inner);
-
-/** Throws UNSUPPORTED_FEATURE if any of these columns, which are about to be read, holds a type that we don't know. */
-export function checkReadable(columns: Field[]): void {
-  for (const column of columns) {
-    containsType(column.type, (type) => {
-      if (!("unsupported" in type) || type.unsupported === undefined) return false;
-      throw unsupportedFeature(
-        excerpt(type.unsupported).slice(1, -1),
-        `The column ${excerpt(column.name)} has the type ${excerpt(type.unsupported)}, which is not supported.`,
-        "Leave the column out with `columns` (--column), or in a comparison with `ignore` (--ignore). " +
-          "Or cast it to a type that docs/delta-support.md lists.",
-      );
-    });
-  }
 }

@@ -2,6 +2,8 @@
  * A snapshot that can advance through its log. Commits are fetched in batches, and after each batch the snapshot's own
  * commit is checked again. That order ensures that no commit of a table recreated at the same location is applied.
  */
+
+import type { CommitInfo, Position } from "../../model/table-version.ts";
 import { isLocal } from "../../storage/location.ts";
 import { type Commit, readCommit } from "./commit.ts";
 import { commitIncomplete, logExpired } from "./errors.ts";
@@ -9,7 +11,7 @@ import type { Lineage } from "./lineage.ts";
 import type { LiveFiles } from "./live-files.ts";
 import type { LogFolder } from "./log-folder.ts";
 import { parseMetadata, type TableDefinition } from "./metadata.ts";
-import type { CommitInfo, CommitStep, DataFile, LogMark, Snapshot, TableMetadata } from "./model.ts";
+import type { CommitStep, DataFile, Snapshot, TableMetadata } from "./model.ts";
 import type { TableState } from "./replay.ts";
 
 const MAX_BATCH_COMMITS = 32;
@@ -26,12 +28,11 @@ export interface LogAccess {
   folder: LogFolder;
   lineage: Lineage;
   allowsCatalogManaged(): boolean;
-  listsOnMiss?: () => boolean;
 }
 
 export class FollowingSnapshot implements Snapshot {
   commit: CommitInfo;
-  mark: LogMark;
+  mark: Position;
   metadata: TableMetadata;
   readonly #log: LogAccess;
   readonly #files: LiveFiles;
@@ -56,13 +57,13 @@ export class FollowingSnapshot implements Snapshot {
     return this.#files.byKey;
   }
 
-  async advance(): Promise<CommitStep | undefined> {
+  async advance(listsOnMiss = true): Promise<CommitStep | undefined> {
     if (this.#prefetching) {
       this.#prefetching.isWanted = false;
       await this.#prefetching.done;
       this.#prefetching = undefined;
     }
-    if (this.#fetched.length === 0) this.#fetched = await this.#fetchBatch();
+    if (this.#fetched.length === 0) this.#fetched = await this.#fetchBatch(listsOnMiss);
     const commit = this.#fetched.shift();
     if (!commit) return undefined;
     try {
@@ -123,10 +124,10 @@ export class FollowingSnapshot implements Snapshot {
     return { commits };
   }
 
-  async #fetchBatch(): Promise<Commit[]> {
+  async #fetchBatch(listsOnMiss: boolean): Promise<Commit[]> {
     const next = this.commit.version + 1;
     const { commits, failure } = await this.#read(next, await this.#batchLength(next));
-    if (commits.length === 0 && !failure) return this.#fetchAfterMiss(next);
+    if (commits.length === 0 && !failure) return listsOnMiss ? this.#fetchAfterMiss(next) : [];
     await this.#log.lineage.check(this.mark);
     // An error in a later commit is raised when that commit is the next one.
     if (commits.length === 0 && failure) throw failure.error;
@@ -136,7 +137,6 @@ export class FollowingSnapshot implements Snapshot {
   /** Distinguishes a commit that is not written yet from one that was removed. */
   async #fetchAfterMiss(next: number): Promise<Commit[]> {
     const { folder, lineage } = this.#log;
-    if (this.#log.listsOnMiss?.() === false) return [];
     const listing = await lineage.listFrom(this.mark);
     if (listing.latest < next) return [];
     // It may have been written since the first read.

@@ -1,30 +1,25 @@
-/** Every catalog that a process can reach: finds the server for a name, within the allowed roots. */
-import type { Connections } from "../../foundation/connections.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
-import { catalogLocation, splitCatalogLocation, startsWithParts } from "../../storage/catalog-name.ts";
-import type { RootStorage } from "../../storage/create.ts";
+import type { Warning } from "../../model/warning.ts";
+import {
+  catalogLocation,
+  isCatalogLocation,
+  splitCatalogLocation,
+  startsWithParts,
+} from "../../storage/catalog-name.ts";
 import { compareNames, isUnder, parseLocation } from "../../storage/location.ts";
 import { locationNotAllowed } from "../../storage/roots.ts";
 import type { Storage } from "../../storage/storage.ts";
-import type { DeltaLog } from "../delta/model.ts";
+import { deltaSource } from "../delta/source.ts";
+import type { Listed, NamedTables, OpenOptions, SourceContext, SourceKind, TableSource } from "../table-source.ts";
 import { CatalogClient } from "./client.ts";
 import { CATALOG_CONNECTION, connectionFromVariables } from "./connection.ts";
 import { notConfigured } from "./errors.ts";
 import { CatalogFiles } from "./files.ts";
 import { Http } from "./http.ts";
-import { type CatalogLogOptions, openCatalogLog } from "./log.ts";
+import { openCatalogLog } from "./log.ts";
 import { CatalogServer } from "./server.ts";
 import { CatalogTable } from "./table.ts";
-import { type Listed, listChildren } from "./tables-api.ts";
-
-export interface CatalogsOptions {
-  storage: RootStorage;
-  connections: Connections;
-  /** As `parseLocation` gives them. Without any, every name is allowed. */
-  roots?: string[];
-  /** Aborting it cancels every request to a catalog. */
-  stopping?: AbortSignal;
-}
+import { listChildren } from "./tables-api.ts";
 
 function invalidName(remedy: string): DeltaCdcError {
   return new DeltaCdcError({
@@ -36,8 +31,8 @@ function invalidName(remedy: string): DeltaCdcError {
 
 const namesIn = (locations: string[]) => locations.flatMap((location) => splitCatalogLocation(location) ?? []);
 
-export class Catalogs {
-  readonly #options: CatalogsOptions;
+class Catalogs implements NamedTables {
+  readonly #options: SourceContext;
   readonly #roots: string[];
   readonly #http: Http;
   /** By the scope of their connection. */
@@ -45,18 +40,17 @@ export class Catalogs {
   /** By location. The logs of one name share its state and its credentials. */
   readonly #tables = new Map<string, CatalogTable>();
 
-  constructor(options: CatalogsOptions) {
+  constructor(options: SourceContext) {
     this.#options = options;
     this.#roots = options.roots ?? [];
     this.#http = new Http(options.stopping);
   }
 
-  /** `options.storage` must pass `uc://` locations to `filesAt`. */
-  openLog(location: string, options: CatalogLogOptions): DeltaLog {
-    return openCatalogLog(location, () => this.#tableAt(location, false), options);
+  open(location: string, options: OpenOptions): TableSource {
+    const log = openCatalogLog(location, () => this.#tableAt(location, false), options);
+    return deltaSource(log, options.signal);
   }
 
-  /** The storage for a table's location, and for those of its files. */
   filesAt(location: string): Storage {
     const { storage } = this.#options;
     const copyLocal = async (path: string, signal?: AbortSignal) =>
@@ -118,4 +112,18 @@ export class Catalogs {
     this.#tables.set(key, table);
     return table;
   }
+}
+
+export const UNITY_CATALOG: SourceKind = { connection: CATALOG_CONNECTION, start: (context) => new Catalogs(context) };
+
+/** For a table that is read by path with `allowCatalogManaged`. */
+export function catalogLagWarning(location: string, allowCatalogManaged: boolean | undefined): Warning | undefined {
+  if (!allowCatalogManaged || isCatalogLocation(location)) return undefined;
+  return {
+    code: "CATALOG_MAY_LAG",
+    message:
+      "A catalog-managed table that is read by path shows only its published commits, so it can lag behind its catalog without any sign.",
+    remedy:
+      "Change the location to the table's name, uc://catalog.schema.table. A watched table carries on from there.",
+  };
 }

@@ -4,28 +4,25 @@
  */
 import { hasCode } from "../../foundation/errors.ts";
 import { untilAborted } from "../../foundation/waiting.ts";
+import type { Position } from "../../model/table-version.ts";
 import { isUnder } from "../../storage/location.ts";
 import { tableReplaced } from "../delta/errors.ts";
-import { type DeltaLogOptions, openDeltaLog } from "../delta/log.ts";
-import type { CommitStep, DeltaLog, LogMark, Snapshot } from "../delta/model.ts";
+import { openDeltaLog } from "../delta/log.ts";
+import type { CommitStep, DeltaLog, Snapshot } from "../delta/model.ts";
 import { resolveLogPath } from "../delta/paths.ts";
+import type { OpenOptions } from "../table-source.ts";
 import { tableDropped } from "./errors.ts";
 import type { CatalogTable, TableState } from "./table.ts";
-
-export interface CatalogLogOptions extends DeltaLogOptions {
-  /** Once it is aborted, no call waits for the catalog any more. */
-  signal?: AbortSignal;
-}
 
 type Table = Pick<CatalogTable, "location" | "known" | "refresh">;
 
 /** A mark that was taken by path has no catalog id. The log's own checks then decide alone. */
-function checkSameTable(table: Table, state: TableState, { version, catalogTableId }: LogMark): TableState {
+function checkSameTable(table: Table, state: TableState, { version, catalogTableId }: Position): TableState {
   if (catalogTableId === undefined || catalogTableId === state.id) return state;
   throw tableReplaced(table.location, version, "it was dropped and created again in the catalog");
 }
 
-async function refreshSince(table: Table, mark: LogMark): Promise<TableState> {
+async function refreshSince(table: Table, mark: Position): Promise<TableState> {
   const state = await table
     .refresh()
     .catch((error: unknown) =>
@@ -35,22 +32,22 @@ async function refreshSince(table: Table, mark: LogMark): Promise<TableState> {
 }
 
 function following(table: Table, inner: Snapshot, catalogTableId: string): Snapshot {
-  const markOf = (): LogMark => ({ ...inner.mark, catalogTableId });
+  const markOf = (): Position => ({ ...inner.mark, catalogTableId });
   let isAtEnd = false;
 
-  async function nextStep(): Promise<CommitStep | undefined> {
+  async function nextStep(listsOnMiss?: boolean): Promise<CommitStep | undefined> {
     const { version } = inner.mark;
     const { known } = table;
     const mayHaveMore = known && (known.latestVersion === undefined ? !isAtEnd : known.latestVersion > version);
     const state = mayHaveMore ? checkSameTable(table, known, markOf()) : await refreshSince(table, markOf());
     if (state.latestVersion !== undefined && state.latestVersion <= version) return undefined;
     try {
-      return await inner.advance();
+      return await inner.advance(listsOnMiss);
     } catch (error) {
       // The catalog may explain it: the table was dropped, or has just become catalog-managed.
       const now = await refreshSince(table, markOf());
       if (now.isCatalogManaged === state.isCatalogManaged) throw error;
-      return inner.advance();
+      return inner.advance(listsOnMiss);
     }
   }
 
@@ -68,8 +65,8 @@ function following(table: Table, inner: Snapshot, catalogTableId: string): Snaps
       return inner.files;
     },
     prefetch: (lastVersion) => inner.prefetch(Math.min(lastVersion, table.known?.latestVersion ?? lastVersion)),
-    async advance() {
-      const step = await nextStep();
+    async advance(listsOnMiss) {
+      const step = await nextStep(listsOnMiss);
       isAtEnd = step === undefined;
       return step && { ...step, mark: { ...step.mark, catalogTableId } };
     },
@@ -77,7 +74,7 @@ function following(table: Table, inner: Snapshot, catalogTableId: string): Snaps
 }
 
 /** `findTable` throws when the name is not allowed or has no connection, which only a call should do. */
-export function openCatalogLog(location: string, findTable: () => CatalogTable, options: CatalogLogOptions): DeltaLog {
+export function openCatalogLog(location: string, findTable: () => CatalogTable, options: OpenOptions): DeltaLog {
   const table: Table = {
     location,
     get known() {

@@ -1,5 +1,6 @@
 /** Unity Catalog's older, general API. It serves servers and tables that the Delta API does not, and lists names. */
 import Type from "typebox";
+import type { Listed } from "../table-source.ts";
 import type { CatalogClient } from "./client.ts";
 import { notADeltaTable, unavailable } from "./errors.ts";
 import {
@@ -134,13 +135,6 @@ export async function loadByTablesApi(client: CatalogClient, name: TableName): P
     ? await ratifiedCommits(client, name, id, storageLocation)
     : { commits: [], latestVersion: undefined };
   return { id, storageLocation, isCatalogManaged, ...ratified, vend: () => vend(client, name, id) };
-}
-
-export interface Listed {
-  name: string;
-  /** Of a table, such as `MANAGED`, `EXTERNAL` or `VIEW`. */
-  type?: string | null;
-  format?: string | null;
 }
 
 /** The server's catalogs, a catalog's schemas or a schema's tables, as `parts` has no, one or two names. */

@@ -1,8 +1,8 @@
 import { cpSync, renameSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, it } from "vitest";
-import { ReplayGate } from "../../../src/capture/follow/replay-gate.ts";
 import { stampLog } from "../../../src/sources/delta/log-stamp.ts";
+import { ReplayGate } from "../../../src/sources/delta/replay-gate.ts";
 import { feedOf, follow, rows, wordTable } from "../../support/following.ts";
 import { eventually } from "../../support/receiver.ts";
 import { startTestService } from "../../support/service.ts";

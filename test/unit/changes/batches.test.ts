@@ -2,11 +2,11 @@
 import { rmSync } from "node:fs";
 import fc from "fast-check";
 import { expect, test, vi } from "vitest";
-import { planBatch } from "../../../src/changes/commit-batch.ts";
 import { deriveChanges } from "../../../src/changes/derive.ts";
 import { DEFAULT_TUNING } from "../../../src/engine/duckdb/tuning.ts";
 import type { Engine } from "../../../src/engine/engine.ts";
 import type { CaptureOptions } from "../../../src/model/change-plan.ts";
+import { deltaSource } from "../../../src/sources/delta/source.ts";
 import { eventsOf, newTable, rewrite } from "../../support/changes.ts";
 import { folderAsBucket } from "../../support/folder-bucket.ts";
 import { TestTable } from "../../support/table-writer.ts";
@@ -101,8 +101,8 @@ test("a batch ends just before a commit whose deletion vector is missing, though
   await table.setDeletedRows(file, [0, 1], "p");
   rmSync(new URL(table.files[0]?.add.deletionVector?.pathOrInlineDv ?? "", "file://"));
   await table.append("VALUES (9)");
-  const log = open(table);
-  const { planned, failure } = await planBatch(log, await log.snapshot(0), { keys: [] });
+  const source = deltaSource(open(table));
+  const { planned, failure } = await source.commits((await source.resolve(0)).mark, { keys: [] });
   expect(planned.map(({ commit }) => commit.version)).toEqual([1]);
   expect(failure?.error).toMatchObject({ code: "FILE_NOT_FOUND" });
 });
@@ -134,8 +134,8 @@ test("the files of commits that wait their turn are fetched meanwhile, each with
   for (let id = 0; id < 6; id++) await table.append([{ id }]);
   for (const file of table.files) await table.commit([table.removeAction(file)]);
   const { engine, store } = await openRig({ sources: storage });
-  const log = open(table);
-  const plans = (await planBatch(log, await log.snapshot(6), { keys: [] })).planned.map(({ plan }) => plan);
+  const source = deltaSource(open(table));
+  const plans = (await source.commits((await source.resolve(6)).mark, { keys: [] })).planned.map(({ plan }) => plan);
   for (const file of plans.flatMap(({ before }) => before.files))
     file.location = file.location.replace(folder, "s3://lake");
   // No commit is derived until the four that don't run first have their files.

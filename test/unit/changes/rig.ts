@@ -3,13 +3,13 @@ import { randomUUID } from "node:crypto";
 import { join } from "node:path";
 import { afterAll } from "vitest";
 import { deriveChanges } from "../../../src/changes/derive.ts";
-import { planCommit } from "../../../src/changes/plan/plan.ts";
 import { EventReader } from "../../../src/changes/read/event-reader.ts";
 import { DuckDbEngine, type DuckDbOptions } from "../../../src/engine/duckdb/engine.ts";
 import type { CaptureOptions } from "../../../src/model/change-plan.ts";
 import type { EventSource } from "../../../src/model/change-set.ts";
 import type { EventQuery } from "../../../src/model/event-query.ts";
 import { openDeltaLog } from "../../../src/sources/delta/log.ts";
+import { planCommit } from "../../../src/sources/delta/plan.ts";
 import { createStorage } from "../../../src/storage/create.ts";
 import { temporaryFolder } from "../../support/folders.ts";
 import type { TestTable } from "../../support/table-writer.ts";
@@ -27,7 +27,7 @@ export async function openRig(options: Partial<DuckDbOptions> = {}) {
 
   /** The change sets of the versions from `first` on, derived in one call. */
   async function derive(table: TestTable, capture: CaptureOptions, first = table.version): Promise<EventSource[]> {
-    const log = openDeltaLog(table.location, { storage, readCheckpoint: engine.readCheckpoint });
+    const log = openDeltaLog(table.location, { storage, engine: () => engine });
     const snapshot = await log.snapshot(first - 1);
     const plans = [];
     for (let step = await snapshot.advance(); step; step = await snapshot.advance()) {

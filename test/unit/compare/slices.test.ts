@@ -31,7 +31,7 @@ async function textOf(bytes: AsyncIterable<Buffer>): Promise<string> {
 
 /** The diff, the report, the reconciliation with its repair rows, and their notes. */
 async function everything(sides: [string, string], options: CompareOptions, minSlices: number) {
-  const { storage, connections, folder, close } = await openWorkspace();
+  const { storage, connections, sources, folder, close } = await openWorkspace();
   const storages = { sources: storage, store: storage };
   const duckDb = await DuckDbEngine.open({ ...storages, scratchDir: folder, tuning: { ...DEFAULT_TUNING, minSlices } });
   const engines = Engines.open(resolveSettings(sparkSettings), { ...storages, duckDb, storeLocation: folder });
@@ -44,7 +44,7 @@ async function everything(sides: [string, string], options: CompareOptions, minS
   const run = {
     storage,
     connections,
-    readCheckpoint: duckDb.readCheckpoint,
+    sources,
     engines,
     engine: "duckdb" as const,
     ...observer,

@@ -51,3 +51,16 @@ test("an upward import, a library outside its folder and a folder in no layer ea
     ],
   });
 });
+
+test("only src/sources imports a source's folder, and the engine imports no source at all", () => {
+  const outcome = check({
+    "capture/a.ts": 'import { s } from "../sources/sources.ts";\nimport type { Log } from "../sources/delta/log.ts";',
+    "engine/b.ts": 'import { s } from "../sources/sources.ts";',
+    "sources/delta/log.ts": "",
+    "sources/sources.ts": 'import { log } from "./delta/log.ts";',
+  });
+  expect(outcome.faults).toEqual([
+    "src/capture/a.ts imports the inside of a source: src/sources/delta/log.ts",
+    "src/engine/b.ts imports upwards: src/sources/sources.ts",
+  ]);
+});

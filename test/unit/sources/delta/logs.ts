@@ -13,10 +13,10 @@ let engine: Promise<DuckDbEngine> | undefined;
 
 afterAll(async () => (await engine)?.close());
 
-async function* readCheckpoint(path: string): AsyncIterable<Buffer> {
+function openEngine(): Promise<DuckDbEngine> {
   const storage = new LocalStorage();
   engine ??= DuckDbEngine.open({ sources: storage, store: storage, scratchDir: temporaryFolder(), threads: 1 });
-  yield* (await engine).readCheckpoint(path);
+  return engine;
 }
 
 /** Records reads and listings, and lets a test act just before a file is read. */
@@ -42,7 +42,7 @@ export class WatchedStorage extends LocalStorage {
 }
 
 export function open({ location }: { location: string }, storage = new WatchedStorage(), allowCatalogManaged = false) {
-  return openDeltaLog(location, { storage, readCheckpoint, allowCatalogManaged });
+  return openDeltaLog(location, { storage, engine: openEngine, allowCatalogManaged });
 }
 
 export function add(path: string, rest: Partial<AddAction["add"]> = {}): AddAction {

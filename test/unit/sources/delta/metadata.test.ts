@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { describeType } from "../../../../src/model/data-types.ts";
+import { checkReadable, describeType } from "../../../../src/model/data-types.ts";
 import { READER_FEATURES } from "../../../../src/sources/delta/features.ts";
 import { parseMetadata } from "../../../../src/sources/delta/metadata.ts";
-import { checkReadable, parseSchema } from "../../../../src/sources/delta/schema.ts";
+import { parseSchema } from "../../../../src/sources/delta/schema.ts";
 import { retentionMs } from "../../../../src/sources/delta/table-retention.ts";
 import { coded, open, tableUpTo } from "./logs.ts";
 

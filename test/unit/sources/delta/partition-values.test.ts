@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { normalizePartitionValue } from "../../../../src/sources/delta/partition-values.ts";
+import { normalizePartitionValue } from "../../../../src/model/partition-values.ts";
 import { parseSchema } from "../../../../src/sources/delta/schema.ts";
 import { coded } from "./logs.ts";
 

@@ -1,13 +1,12 @@
 /** A table's options name its columns, so they are checked against its schema and follow it as it changes. */
 
-import { DeltaCdcError } from "../../foundation/errors.ts";
-import { indexOfColumn, sameName, splitNameLists } from "../../foundation/names.ts";
-import type { CaptureOptions } from "../../model/change-plan.ts";
-import { checkComparators, renameComparatorColumns } from "../../model/comparators/definitions.ts";
-import type { Field } from "../../model/data-types.ts";
-import { evolve } from "../../model/schema-evolution.ts";
-import type { Snapshot, TableMetadata } from "../../sources/delta/model.ts";
-import type { TableSource } from "../../state/table-record.ts";
+import { DeltaCdcError } from "../foundation/errors.ts";
+import { indexOfColumn, sameName, splitNameLists } from "../foundation/names.ts";
+import type { CaptureOptions } from "./change-plan.ts";
+import { checkComparators, renameComparatorColumns } from "./comparators/definitions.ts";
+import type { Field } from "./data-types.ts";
+import { evolve } from "./schema-evolution.ts";
+import type { StoredVersion } from "./table-version.ts";
 
 /** The columns that events carry, in the table's order. */
 export function capturedFields(schema: Field[], { keys, columns }: CaptureOptions): Field[] {
@@ -16,7 +15,7 @@ export function capturedFields(schema: Field[], { keys, columns }: CaptureOption
 }
 
 /** Checks every name, and spells it as the schema does. */
-export function resolveOptions({ schema }: Pick<TableMetadata, "schema">, options: CaptureOptions): CaptureOptions {
+export function resolveOptions(schema: Field[], options: CaptureOptions): CaptureOptions {
   const names = schema.map(({ name }) => name);
   const resolve = (role: string, given: string[]): string[] => [
     ...new Set(splitNameLists(given, names).map((name) => names[indexOfColumn(role, name, names)] ?? name)),
@@ -46,10 +45,10 @@ export function resolveOptions({ schema }: Pick<TableMetadata, "schema">, option
 /** Checks only the options in `newNames`. The others are kept unchecked, since they may name dropped columns. */
 export function checkNewOptions(schema: Field[], options: CaptureOptions, newNames: string[]): CaptureOptions {
   const fresh = Object.entries(options).filter(([name]) => newNames.includes(name));
-  const checked = resolveOptions({ schema }, { keys: options.keys, ...Object.fromEntries(fresh) });
+  const checked = resolveOptions(schema, { keys: options.keys, ...Object.fromEntries(fresh) });
   // New keys must not be among the columns that were ignored already.
   const ignore = options.ignore?.filter((name) => checked.keys.includes(name));
-  resolveOptions({ schema }, { keys: checked.keys, ignore });
+  resolveOptions(schema, { keys: checked.keys, ignore });
   return { ...options, ...checked };
 }
 
@@ -80,21 +79,19 @@ export function followRenames(options: CaptureOptions, newPaths: Map<string, str
   return followed;
 }
 
-export type TableVersion = Pick<Snapshot, "commit" | "metadata" | "mark">;
-
 /** Translates the column names in options to another version, or to the table that replaced it. Throws KEY_DROPPED. */
-export function carryOptions(options: CaptureOptions, from: TableSource, to: TableVersion): CaptureOptions {
+export function carryOptions(options: CaptureOptions, from: StoredVersion, to: StoredVersion): CaptureOptions {
   const matching = from.mark.tableId === to.mark.tableId ? "identity-then-name" : "name";
-  return followRenames(options, evolve(from.fields, to.metadata.schema, matching).newPaths, to.commit.version);
+  return followRenames(options, evolve(from.fields, to.fields, matching).newPaths, to.mark.version);
 }
 
 /**
  * Translates options, which users write with the newest column names, to the names of an earlier version. Options that
  * fit only the earlier schema are accepted as they are.
  */
-export function optionsAtStart(start: TableMetadata, newest: TableMetadata, options: CaptureOptions): CaptureOptions {
+export function optionsAtStart(start: Field[], newest: Field[], options: CaptureOptions): CaptureOptions {
   try {
-    const backwards = evolve(newest.schema, start.schema, "identity-then-name");
+    const backwards = evolve(newest, start, "identity-then-name");
     return followRenames(resolveOptions(newest, options), backwards.newPaths, 0);
   } catch {
     return resolveOptions(start, options);

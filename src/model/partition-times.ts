@@ -1,6 +1,5 @@
 /** Dates and timestamps in partition values, on the proleptic Gregorian calendar. */
-import { DeltaCdcError } from "../../foundation/errors.ts";
-import { excerpt } from "./errors.ts";
+import { DeltaCdcError, excerpt } from "../foundation/errors.ts";
 
 const DAY_MS = 86_400_000;
 const DATE_TIME =

@@ -1,18 +1,10 @@
 /** Decides which rows of which files a change set is derived from. No data file is opened here. */
 
+import { capturedFields, followRenames } from "../../model/capture-options.ts";
 import type { CaptureOptions, ChangePlan } from "../../model/change-plan.ts";
 import { type Evolution, evolve, type Matching, schemaChangeOf } from "../../model/schema-evolution.ts";
-import {
-  fileSetOf,
-  inSamePartition,
-  liveRows,
-  snapshotFiles,
-  withoutSharedRows,
-} from "../../sources/delta/file-sets.ts";
-import type { CommitStep, DataFile, DeltaLog, FileChange, Snapshot, TableMetadata } from "../../sources/delta/model.ts";
-import { capturedFields, followRenames } from "./capture-options.ts";
-
-export { resolveOptions } from "./capture-options.ts";
+import { fileSetOf, inSamePartition, liveRows, withoutSharedRows } from "./file-sets.ts";
+import type { CommitStep, DataFile, DeltaLog, FileChange, Snapshot, TableMetadata } from "./model.ts";
 
 interface Transition {
   version: number;
@@ -120,6 +112,8 @@ export function planNet(
 
 /** All of a version's rows, as inserts. */
 export async function planSnapshot(log: DeltaLog, snapshot: Snapshot, options: CaptureOptions): Promise<ChangePlan> {
-  const after = await snapshotFiles(log, snapshot, options, capturedFields(snapshot.metadata.schema, options));
+  const { metadata, files } = snapshot;
+  const columns = capturedFields(metadata.schema, options).map((field) => ({ field, source: field }));
+  const after = fileSetOf(metadata, columns, await liveRows(log, [...files.values()]), options.partitionTimeZone);
   return { before: { ...after, files: [] }, after, options, schemaChange: null };
 }

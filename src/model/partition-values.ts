@@ -1,8 +1,7 @@
 /** Writers spell one partition value in many ways. This gives each value the one spelling of `FileScan`. */
-import { DeltaCdcError } from "../../foundation/errors.ts";
-import { type DataType, describeType } from "../../model/data-types.ts";
-import { parseIntervalLiteral } from "../../model/intervals.ts";
-import { excerpt } from "./errors.ts";
+import { DeltaCdcError, excerpt } from "../foundation/errors.ts";
+import { type DataType, describeType } from "./data-types.ts";
+import { parseIntervalLiteral } from "./intervals.ts";
 import { normalizeTime } from "./partition-times.ts";
 
 const INTEGER_BITS = { byte: 8, short: 16, integer: 32, long: 64 };

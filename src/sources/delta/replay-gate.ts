@@ -10,7 +10,7 @@ const LONGEST_TURN_MS = 250;
 export class ReplayGate {
   readonly #turns = new Semaphore(REPLAYS_AT_ONCE);
 
-  run<Result>(replay: () => Promise<Result>, signal: AbortSignal): Promise<Result> {
+  run<Result>(replay: () => Promise<Result>, signal?: AbortSignal): Promise<Result> {
     return new Promise((resolve, reject) => {
       const takeTurn = () =>
         new Promise<void>((endTurn) => {

@@ -1,10 +1,13 @@
+/** Decodes a Parquet checkpoint or sidecar, which is the one part of a log that needs the engine. */
 import { type DuckDBType, DuckDBTypeId } from "@duckdb/node-api";
-import { duckDb, pathLiteral } from "./dialect.ts";
-import { jsonObject } from "./json.ts";
-import { openLocalFile } from "./open-file.ts";
-import type { DuckDbSession } from "./session.ts";
-import type { Spool } from "./spool.ts";
-import { hiddenFromStatistics } from "./statistics.ts";
+import { duckDb, pathLiteral } from "../../engine/duckdb/dialect.ts";
+import { jsonObject } from "../../engine/duckdb/json.ts";
+import { openLocalFile } from "../../engine/duckdb/open-file.ts";
+import type { DuckDbSession } from "../../engine/duckdb/session.ts";
+import type { Spool } from "../../engine/duckdb/spool.ts";
+import { hiddenFromStatistics } from "../../engine/duckdb/statistics.ts";
+import type { OpenOptions } from "../table-source.ts";
+import type { CheckpointReader } from "./model.ts";
 
 /** The actions to read, each with a field that it must have: some writers store an absent one as a struct of nulls. */
 const ACTIONS = {
@@ -35,7 +38,7 @@ function slimAdd(add: DuckDBType): string {
 }
 
 /** Writes the actions of a Parquet checkpoint as JSON lines, in the form that a commit file has. */
-export async function spoolCheckpoint(session: DuckDbSession, localPath: string): Promise<Spool> {
+async function spoolCheckpoint(session: DuckDbSession, localPath: string): Promise<Spool> {
   const { path } = await openLocalFile(session, localPath, localPath);
   const file = `read_parquet(${pathLiteral(path)}, hive_partitioning = false) t`;
   const shape = await session.execute(`SELECT * FROM ${file} LIMIT 0`);
@@ -46,4 +49,11 @@ export async function spoolCheckpoint(session: DuckDbSession, localPath: string)
     return [`SELECT ${line} FROM ${file} WHERE ${hiddenFromStatistics(`t.${name}.${required}`)} IS NOT NULL`];
   });
   return session.spool(selects.join("\nUNION ALL\n") || "SELECT '' WHERE false");
+}
+
+export function checkpointReader(engine: OpenOptions["engine"]): CheckpointReader {
+  return async function* (localPath) {
+    const spool = await (await engine()).run((session) => spoolCheckpoint(session, localPath), undefined, 0);
+    yield* spool.blocks();
+  };
 }

@@ -1,0 +1,42 @@
+/** One version of a table, in the terms that every kind of source shares. */
+import type { Field } from "./data-types.ts";
+
+/**
+ * A version of a table, with what tells that table from another one at the same location. It is plain JSON. The state
+ * stores it with the watermark, so a change here needs a migration.
+ */
+export interface Position {
+  version: number;
+  /** The table's id at that version. */
+  tableId: string;
+  /** A hash of the version's commit. Null where the source no longer has the commit, but only the version's files. */
+  fingerprint: string | null;
+  /** The id that the table has in its catalog, where it is read by name. */
+  catalogTableId?: string;
+}
+
+export interface CommitInfo {
+  version: number;
+  /** The in-commit timestamp, else that of `commitInfo`, else the log file's time. */
+  timestampMs: number;
+  operation: string | null;
+}
+
+export interface TableVersion {
+  mark: Position;
+  commit: CommitInfo;
+  fields: Field[];
+  /** Spelled as in `fields`. */
+  partitionColumns: string[];
+  /** How long the table keeps the files and the log that a commit needs. */
+  retentionMs: number;
+}
+
+/** The part of a version that a table's record stores. */
+export type StoredVersion = Pick<TableVersion, "mark" | "fields" | "retentionMs">;
+
+export const storedVersionOf = ({ mark, fields, retentionMs }: TableVersion): StoredVersion => ({
+  mark,
+  fields,
+  retentionMs,
+});
