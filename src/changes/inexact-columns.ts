@@ -2,10 +2,10 @@
 
 import { comparatorsIn, hasCanonicalForm } from "../engine/sql/equivalence.ts";
 import { sameName } from "../foundation/names.ts";
-import type { CaptureOptions } from "../model/change-plan.ts";
 import type { Comparator } from "../model/comparators/definitions.ts";
 import { ComparatorScope } from "../model/comparators/scope.ts";
 import type { NamedType } from "../model/field-paths.ts";
+import type { CaptureOptions } from "../model/table-options.ts";
 
 const isIn = (names: string[] | undefined, name: string) => names?.some((given) => sameName(given, name)) ?? false;
 

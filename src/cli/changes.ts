@@ -3,20 +3,18 @@ import type { Bound } from "../changes/plan/plan-range.ts";
 import { splitPin } from "../datasets/dataset.ts";
 import { DeltaCdcError, hasCode } from "../foundation/errors.ts";
 import { parseExactJson } from "../foundation/exact-json.ts";
-import { type ChangeEvent, changeLines } from "../library/changes.ts";
-import type { WorkspaceOptions } from "../library/workspace.ts";
+import { type ChangeEvent, type ChangesOptions, changeLines } from "../library/changes.ts";
 import type { SchemaChange } from "../model/change-set.ts";
+import { CAPTURE_OPTIONS, TABLE_CHOICES } from "../model/table-options.ts";
 import { catalogLagWarning } from "../sources/sources.ts";
 import { repeatable, writeOutput } from "./compare-flags.ts";
 import { eventLines } from "./event-lines.ts";
 import { afterProgress, type Progress, startProgress } from "./progress.ts";
+import { addSchemaFlags } from "./remote/schema-flags.ts";
 import { paint, printable, terminalWidth, wantsColour } from "./text-table.ts";
 import { addWorkspaceFlags } from "./workspace-flags.ts";
 
 interface ChangesFlags {
-  key?: string[];
-  column?: string[];
-  ignore?: string[];
   from?: Bound;
   to?: Bound;
   snapshot?: boolean;
@@ -25,8 +23,6 @@ interface ChangesFlags {
   where?: string[];
   format?: "text" | "ndjson" | "cdf" | "debezium";
   longsAsStrings?: boolean;
-  partitionTimeZone?: string;
-  allowCatalogManaged?: boolean;
 }
 
 const COLOURS = { insert: "green", update: "yellow", delete: "red" } as const;
@@ -106,12 +102,8 @@ async function* notingNoMatch(progress: Progress, where: Record<string, string>,
   if (!hasMatch && wanted.length > 0) progress.note(`No event of the range has ${wanted.join(" and ")}.`);
 }
 
-async function printChanges(
-  location: string,
-  flags: ChangesFlags,
-  workspace: WorkspaceOptions & { signal: AbortSignal },
-) {
-  const { from, to, snapshot, net, follow, ignore, longsAsStrings, partitionTimeZone, allowCatalogManaged } = flags;
+async function printChanges(location: string, flags: ChangesFlags, options: ChangesOptions & { signal: AbortSignal }) {
+  const { from, to, snapshot, net, follow, longsAsStrings } = flags;
   const { format = process.stdout.isTTY ? "text" : "ndjson" } = flags;
   const where = whereOf(flags.where);
   const progress = startProgress();
@@ -119,10 +111,8 @@ async function printChanges(
     progress.note("--from latest is later commits only. Add --follow to wait for them.");
   let isWaiting = false;
   const lines = changeLines(location, {
-    ...workspace,
-    ...{ from, to, snapshot, net, follow, where, ignore, longsAsStrings, partitionTimeZone, allowCatalogManaged },
-    keys: flags.key,
-    columns: flags.column,
+    ...options,
+    ...{ from, to, snapshot, net, follow, where, longsAsStrings },
     format: format === "cdf" || format === "debezium" ? format : "event",
     onSchemaChange(change, version) {
       progress.clear();
@@ -144,7 +134,7 @@ async function printChanges(
   try {
     await writeOutput((keepsProgress ? besideProgress : afterProgress)(progress, output), undefined);
   } catch (error) {
-    if (!(follow && workspace.signal.aborted)) throw explainPin(error, location);
+    if (!(follow && options.signal.aborted)) throw explainPin(error, location);
   } finally {
     progress.stop();
   }
@@ -155,7 +145,6 @@ export function registerChanges(program: Command): void {
     .command("changes")
     .description("Print the inserts, updates and deletes of a Delta table's commits")
     .argument("<location>", "The table's folder, object-store URL or uc:// name.")
-    .option("-k, --key <COLUMN>", "A key column; repeat it for several. Without keys there are no updates.", repeatable)
     .option("--where <COLUMN=VALUE>", "Only the rows that have or had this value; repeat it for several.", repeatable)
     .option("--follow", "Go on with each new commit, until Ctrl-C.")
     .option(
@@ -166,8 +155,6 @@ export function registerChanges(program: Command): void {
     .option("--to <N|TIME>", "The last version. Without it, the newest.", bound)
     .option("--snapshot", "Give the first version as inserts of all its rows.")
     .option("--net", "Give only the net change of the whole range.")
-    .option("--column <COLUMN>", "Capture only this column and the keys; repeat it for several.", repeatable)
-    .option("--ignore <COLUMN>", "A column in which a change is no change; repeat it for several.", repeatable)
     .addOption(
       new Option("--format <FORMAT>", "Without it, text on a terminal and ndjson in a pipe.").choices([
         "text",
@@ -176,16 +163,14 @@ export function registerChanges(program: Command): void {
         "debezium",
       ]),
     )
-    .option("--longs-as-strings", "Write 64-bit integers as strings.")
-    .option("--partition-time-zone <ZONE>", "The zone of timestamp partitions that name none. Without it, UTC.")
-    .option(
-      "--allow-catalog-managed",
-      "Read the published commits of a catalog-managed table by path. They can lag behind its uc:// name.",
-    );
+    .option("--longs-as-strings", "Write 64-bit integers as strings.");
+  const { allowCatalogManaged } = TABLE_CHOICES.properties;
+  const readTableFlags = addSchemaFlags(command, { ...CAPTURE_OPTIONS.properties, allowCatalogManaged });
   const readWorkspaceFlags = addWorkspaceFlags(command);
   command.action(async (location: string, flags: ChangesFlags) => {
-    const warning = catalogLagWarning(location, flags.allowCatalogManaged);
+    const options: ChangesOptions = readTableFlags();
+    const warning = catalogLagWarning(location, options.allowCatalogManaged);
     if (warning) console.error(`${warning.code}: ${warning.message}\n${warning.remedy}`);
-    await printChanges(location, flags, readWorkspaceFlags());
+    await printChanges(location, flags, { ...options, ...readWorkspaceFlags() });
   });
 }

@@ -17,6 +17,12 @@ export interface OptionMarks {
   "x-labels"?: Record<string, string>;
   /** Its flag, where that is not its name in kebab case. */
   "x-flag"?: string;
+  /** One letter that stands for its flag. */
+  "x-short-flag"?: string;
+  /** It is a list of the table's columns, so the console offers those. */
+  "x-columns"?: boolean;
+  /** An example of a value that is too deep for flags and fields. It has no flag, and the console takes it as JSON. */
+  "x-json"?: object;
   /** Most users leave it alone, so the console folds it away. */
   "x-rare"?: boolean;
 }
@@ -51,6 +57,12 @@ export function mergeOptions<Schema extends TObject>(schema: Schema, ...layers: 
     if (Type.IsObject(option)) return [name, mergeOptions(option, ...counted.map(Object))];
     return [name, counted.at(-1) ?? Reflect.get(option, "default")];
   });
+  return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
+}
+
+/** The declared options that `given` has a value for, in the order of the declaration and without defaults. */
+export function givenOptions<Schema extends TObject>(schema: Schema, given: object): Partial<Static<Schema>> {
+  const entries = Object.keys(schema.properties).map((name) => [name, Reflect.get(given, name)]);
   return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
 }
 

@@ -10,9 +10,10 @@ import { type ChangeRange, planRange } from "../changes/plan/plan-range.ts";
 import { EventReader } from "../changes/read/event-reader.ts";
 import { asCodedError } from "../foundation/errors.ts";
 import { type JsonValue, parseExactJson } from "../foundation/exact-json.ts";
-import { bytesTouched, type CaptureOptions, type PlannedChanges } from "../model/change-plan.ts";
+import { bytesTouched, type PlannedChanges } from "../model/change-plan.ts";
 import type { Op, SchemaChange } from "../model/change-set.ts";
 import type { EventQuery } from "../model/event-query.ts";
+import { CAPTURE_OPTIONS, type CaptureOptions, captureOptionsIn } from "../model/table-options.ts";
 import type { TableVersion } from "../model/table-version.ts";
 import { joinLocation, parseLocation } from "../storage/location.ts";
 import { openWorkspace, type Workspace, type WorkspaceOptions } from "./workspace.ts";
@@ -120,9 +121,19 @@ async function* batchLines(
 
 /** The events as NDJSON, in buffers of whole lines. */
 export async function* changeLines(location: string, options: LineOptions = {}): AsyncGenerator<Buffer> {
-  const { keys = [], columns, ignore, comparators, partitionTimeZone, allowCatalogManaged, ...others } = options;
-  const { from, to, snapshot, net, follow, format, longsAsStrings, where: wanted = {}, ...rest } = others;
-  const { onSchemaChange, onProgress, onCaughtUp, onRetry, signal, ...settings } = rest;
+  const others = Object.entries(options).filter(([name]) => !Object.hasOwn(CAPTURE_OPTIONS.properties, name));
+  const {
+    from,
+    to,
+    snapshot,
+    net,
+    follow,
+    format,
+    longsAsStrings,
+    where: wanted = {},
+    ...rest
+  }: LineOptions = Object.fromEntries(others);
+  const { onSchemaChange, onProgress, onCaughtUp, onRetry, signal, allowCatalogManaged, ...settings } = rest;
   const table = parseLocation(location);
   const workspace = await openWorkspace(settings, signal);
   try {
@@ -132,12 +143,12 @@ export async function* changeLines(location: string, options: LineOptions = {}):
       lastVersion = last;
       if (Object.keys(wanted).length > 0) where = await Where.open(source, Object.entries(wanted), first, last);
     };
-    const planned = planRange(
-      source,
-      { from, to, snapshot, net, follow },
-      { keys, columns, ignore, comparators, partitionTimeZone },
-      { onOpen, onCaughtUp, onRetry, signal },
-    );
+    const planned = planRange(source, { from, to, snapshot, net, follow }, captureOptionsIn(options), {
+      onOpen,
+      onCaughtUp,
+      onRetry,
+      signal,
+    });
     for await (const commits of planned) {
       signal?.throwIfAborted();
       const version = commits[0]?.commit.version;

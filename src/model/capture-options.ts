@@ -2,10 +2,10 @@
 
 import { DeltaCdcError } from "../foundation/errors.ts";
 import { indexOfColumn, sameName, splitNameLists } from "../foundation/names.ts";
-import type { CaptureOptions } from "./change-plan.ts";
 import { checkComparators, renameComparatorColumns } from "./comparators/definitions.ts";
 import type { Field } from "./data-types.ts";
 import { evolve } from "./schema-evolution.ts";
+import type { CaptureOptions } from "./table-options.ts";
 import type { StoredVersion } from "./table-version.ts";
 
 /** The columns that events carry, in the table's order. */

@@ -1,20 +1,7 @@
 import type { SchemaChange } from "./change-set.ts";
-import type { ComparatorOptions } from "./comparators/definitions.ts";
 import type { FileSet } from "./file-set.ts";
+import type { CaptureOptions } from "./table-options.ts";
 import type { TableVersion } from "./table-version.ts";
-
-/** What to capture from a table. Names are those of top-level columns. */
-export interface CaptureOptions {
-  keys: string[];
-  /** The columns to capture, besides the keys. All of them when absent. */
-  columns?: string[];
-  /** Carried in events, but a change only in these is no change. */
-  ignore?: string[];
-  /** They decide which keyed pairs of rows count as unchanged. */
-  comparators?: ComparatorOptions;
-  /** The zone of timestamp partition values that name none. UTC when absent. */
-  partitionTimeZone?: string;
-}
 
 /** All that an engine needs to derive one change set. */
 export interface ChangePlan {

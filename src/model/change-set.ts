@@ -1,5 +1,6 @@
 /** The stored form of a change set. It is kept in state as JSON, so a change here needs a migration. */
 import type { DataType } from "./data-types.ts";
+import type { CaptureOptions } from "./table-options.ts";
 
 export type Op = "insert" | "update" | "delete";
 
@@ -64,9 +65,7 @@ export interface EventSource extends StoredRows {
 }
 
 /** For each option of the table that changed, its old and new value. Null stands for the option's default. */
-export type OptionsChange = Partial<
-  Record<"keys" | "columns" | "ignore" | "comparators" | "partitionTimeZone", { from: unknown; to: unknown }>
->;
+export type OptionsChange = { [Name in keyof CaptureOptions]?: { from: unknown; to: unknown } };
 
 export function totalOf(counts: Counts): number {
   return counts.insert + counts.update + counts.delete;

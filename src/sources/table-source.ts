@@ -5,7 +5,8 @@
 
 import type { DuckDbEngine } from "../engine/duckdb/engine.ts";
 import type { ConnectionKind, Connections } from "../foundation/connections.ts";
-import type { CaptureOptions, ChangePlan, PlannedChanges } from "../model/change-plan.ts";
+import type { ChangePlan, PlannedChanges } from "../model/change-plan.ts";
+import type { CaptureOptions } from "../model/table-options.ts";
 import type { CommitInfo, Position, TableVersion } from "../model/table-version.ts";
 import type { RootStorage } from "../storage/create.ts";
 import type { Storage } from "../storage/storage.ts";

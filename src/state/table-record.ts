@@ -1,10 +1,7 @@
-import type { CaptureOptions } from "../model/change-plan.ts";
+import type { CaptureOptions, TableChoices } from "../model/table-options.ts";
 import type { StoredVersion } from "../model/table-version.ts";
 
 export type TableStatus = "active" | "paused" | "blocked";
-
-/** Where a table's feed begins. A version or a time is that of the first commit to capture. */
-export type TableStart = "latest" | "snapshot" | "earliest" | { version: number } | { timestamp: string };
 
 /** Why a table is blocked. On an active table, the transient error that is being retried. */
 export interface TableError {
@@ -14,18 +11,6 @@ export interface TableError {
   /** Has the `version` that could not be captured, and the `file` where one is at fault. */
   details: Record<string, string | number>;
   sinceMs: number;
-}
-
-/** How a table is followed. Unlike `CaptureOptions`, these don't change what a change set holds. */
-export interface TableChoices {
-  start: TableStart;
-  /** The service's schedule when absent. */
-  schedule?: string;
-  /** The service's default when absent. */
-  engine?: "duckdb" | "spark" | "auto";
-  allowCatalogManaged?: boolean;
-  /** False keeps the file watcher from starting a pass between the times of the schedule. */
-  watch?: boolean;
 }
 
 export interface RepeatedKeysSeen {

@@ -1,4 +1,5 @@
 import Type, { type Static } from "typebox";
+import { CAPTURE_OPTION_NAMES, type CaptureOptions } from "../../model/table-options.ts";
 import { Closed, Counts, Limit, Nullable, Page, Timestamp, Version } from "../schemas.ts";
 
 const MAX_WAIT_SECONDS = 300;
@@ -20,13 +21,10 @@ const SchemaChange = Type.Object({
 const OptionChange = Type.Optional(Type.Object({ from: Type.Unknown(), to: Type.Unknown() }));
 
 const OptionsChange = Type.Object(
-  {
-    keys: OptionChange,
-    columns: OptionChange,
-    ignore: OptionChange,
-    comparators: OptionChange,
-    partitionTimeZone: OptionChange,
-  },
+  Object.fromEntries(CAPTURE_OPTION_NAMES.map((name) => [name, OptionChange])) as Record<
+    keyof CaptureOptions,
+    typeof OptionChange
+  >,
   { description: "The table's options that differ from the change set before. Null is an option's default." },
 );
 

@@ -1,10 +1,11 @@
 import type { Static } from "typebox";
-import { TableRegistrationSchema } from "../../capture/tables/request-schemas.ts";
-import { lagOf } from "../../capture/tables/requests.ts";
+import { lagOf } from "../../capture/follow/lag.ts";
+import { TableRegistrationSchema, TableUpdateSchema } from "../../capture/tables/requests.ts";
 import type { Tables } from "../../capture/tables/tables.ts";
 import { warningsOf } from "../../capture/tables/warnings.ts";
 import { formatTimestamp } from "../../model/change-set.ts";
 import { describeType } from "../../model/data-types.ts";
+import { TABLE_OPTIONS } from "../../model/table-options.ts";
 import type { TableError, TableRecord } from "../../state/table-record.ts";
 import { isCatalogLocation } from "../../storage/catalog-name.ts";
 import { parseLocation } from "../../storage/location.ts";
@@ -12,7 +13,7 @@ import { TableParams } from "../changes/schemas.ts";
 import { invalidRequest } from "../problem.ts";
 import type { Api } from "../route.ts";
 import { NoContent, Page } from "../schemas.ts";
-import { Inspection, InspectionRequest, Resync, Table, TableUpdate } from "./schemas.ts";
+import { Inspection, InspectionRequest, Resync, Table } from "./schemas.ts";
 
 const ALL = "/v1/tables";
 const ONE = `${ALL}/:name`;
@@ -48,6 +49,9 @@ const aboutOne = (operationId: string, summary: string) => ({
 });
 
 export function tableRoutes(api: Api, { tables }: { tables: Tables }): void {
+  // The console makes its form from this, since the schemas of requests leave the defaults out.
+  api.addSchema({ $id: "TableOptions", ...TABLE_OPTIONS, required: [] });
+
   const register = {
     ...about("registerTable", "Start capturing a Delta table"),
     body: TableRegistrationSchema,
@@ -64,7 +68,7 @@ export function tableRoutes(api: Api, { tables }: { tables: Tables }): void {
   const get = aboutOne("getTable", "Get a table, with its status and lag");
   api.get(ONE, { schema: get }, async ({ params }) => resourceOf(await tables.get(params.name)));
 
-  const update = { ...aboutOne("updateTable", "Change, pause or resume a table"), body: TableUpdate };
+  const update = { ...aboutOne("updateTable", "Change, pause or resume a table"), body: TableUpdateSchema };
   api.patch(ONE, { schema: update }, async ({ params, body }) => {
     if (body.location !== undefined && !isCatalogLocation(parseLocation(body.location))) {
       const remedy = "Register the new location under another name.";

@@ -1,12 +1,10 @@
 import Type from "typebox";
-import { TableRegistrationSchema } from "../../capture/tables/request-schemas.ts";
+import { TableRegistrationSchema } from "../../capture/tables/requests.ts";
 import { Column } from "../changes/schemas.ts";
 import { Closed, Nullable, StoredError, Timestamp, Warnings } from "../schemas.ts";
 
-const chosen = TableRegistrationSchema.properties;
-
 export const Table = Type.Object({
-  ...chosen,
+  ...TableRegistrationSchema.properties,
   keys: Type.Array(Type.String()),
   comparators: Type.Optional(Type.Unknown()),
   status: Type.Enum(["active", "paused", "blocked"]),
@@ -30,23 +28,6 @@ export const Table = Type.Object({
   schema: Type.Array(Column, { description: "The columns at the watermark." }),
   createdAt: Timestamp,
 });
-
-export const TableUpdate = Closed(
-  {
-    status: Type.Optional(Type.Enum(["active", "paused"], { description: "Pauses or resumes capture." })),
-    location: Type.Optional(Type.String({ description: "The same table's `uc://` name. Capture carries on." })),
-    keys: Type.Optional(Nullable(chosen.keys)),
-    columns: Type.Optional(Nullable(chosen.columns)),
-    ignore: Type.Optional(Nullable(chosen.ignore)),
-    comparators: Type.Optional(Nullable(chosen.comparators)),
-    partitionTimeZone: Type.Optional(Nullable(chosen.partitionTimeZone)),
-    schedule: Type.Optional(Nullable(chosen.schedule)),
-    watch: Type.Optional(Nullable(chosen.watch)),
-    engine: Type.Optional(Nullable(chosen.engine)),
-    allowCatalogManaged: Type.Optional(Nullable(chosen.allowCatalogManaged)),
-  },
-  { description: "Null puts a choice back to its default. New choices apply from the next change set on." },
-);
 
 export const Resync = Closed({
   keys: Type.Optional(Type.Array(Type.String(), { description: "New keys, as named in the latest schema." })),

@@ -3,9 +3,9 @@
 import { isDeepStrictEqual } from "node:util";
 import { hasCode } from "../../foundation/errors.ts";
 import { carryOptions } from "../../model/capture-options.ts";
-import type { CaptureOptions } from "../../model/change-plan.ts";
 import type { OptionsChange } from "../../model/change-set.ts";
 import { optionsChangeOf } from "../../model/options-change.ts";
+import type { CaptureOptions } from "../../model/table-options.ts";
 import type { TableVersion } from "../../model/table-version.ts";
 import type { ChangeSet } from "../../state/change-sets.ts";
 import type { RepeatedKeysSeen, TableRecord } from "../../state/table-record.ts";

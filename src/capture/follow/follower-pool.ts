@@ -7,9 +7,9 @@ import type { Lease } from "../../state/leases.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import { askForSync, findTable, tableDigests, tablesWithRepeatedKeys, updateTable } from "../../state/tables.ts";
 import type { CaptureContext } from "../context.ts";
-import { lagOf } from "../tables/requests.ts";
 import { warningsOf } from "../tables/warnings.ts";
 import { Follower, type FollowerContext } from "./follower.ts";
+import { lagOf } from "./lag.ts";
 
 type Digest = Awaited<ReturnType<typeof tableDigests>>[number];
 

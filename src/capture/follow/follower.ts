@@ -11,6 +11,8 @@
 
 import { type Backoff, backoffMs } from "../../foundation/backoff.ts";
 import type { Schedules } from "../../foundation/cron.ts";
+import { mergeOptions } from "../../foundation/options.ts";
+import { TABLE_CHOICES } from "../../model/table-options.ts";
 import type { TableSource } from "../../sources/table-source.ts";
 import type { Lease } from "../../state/leases.ts";
 import type { TableRecord } from "../../state/table-record.ts";
@@ -184,7 +186,7 @@ export class Follower {
 
   #watch(source: TableSource): void {
     this.#cancel.watcher();
-    if (this.#state.name === "stopped" || this.table.choices.watch === false) return;
+    if (this.#state.name === "stopped" || !mergeOptions(TABLE_CHOICES, this.table.choices).watch) return;
     this.#cancel.watcher = source.watch?.(() => this.#trigger("file-watcher")) ?? (() => {});
   }
 }

@@ -29,3 +29,23 @@ export async function recordLag(writer: ChangeSetWriter, source: TableSource, si
   if (writer.table.lastSequence !== table.lastSequence) return;
   await writer.update({ latestVersion, behindSinceMs: behindSinceMs && (table.behindSinceMs ?? behindSinceMs) });
 }
+
+export interface Lag {
+  versions: number;
+  /** The age of the oldest commit not yet captured. */
+  seconds: number;
+  retentionSeconds: number;
+  /** Below zero, VACUUM or log cleanup may take what the next commit needs. */
+  retentionHeadroomSeconds: number;
+}
+
+export function lagOf(table: TableRecord): Lag {
+  const seconds = table.behindSinceMs === null ? 0 : Math.max(0, Date.now() - table.behindSinceMs) / 1000;
+  const retentionSeconds = table.source.retentionMs / 1000;
+  return {
+    versions: Math.max(0, table.latestVersion + 1 - nextVersion(table)),
+    seconds,
+    retentionSeconds,
+    retentionHeadroomSeconds: retentionSeconds - seconds,
+  };
+}

@@ -4,29 +4,28 @@ import { resolve } from "node:path";
 import { findStart, firstVersionOf, optionsAt, type StartPoint } from "../../changes/plan/start.ts";
 import { checkSchedule } from "../../foundation/cron.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
+import { givenOptions } from "../../foundation/options.ts";
 import { parseTime } from "../../foundation/parse-time.ts";
 import { validate } from "../../foundation/validate.ts";
-import type { CaptureOptions } from "../../model/change-plan.ts";
 import { normalizeTime } from "../../model/partition-times.ts";
+import type { TableChoices, TableStart } from "../../model/table-options.ts";
+import { captureOptionsIn, TABLE_CHOICES } from "../../model/table-options.ts";
 import { storedVersionOf } from "../../model/table-version.ts";
 import type { TableSource } from "../../sources/table-source.ts";
 import { newId } from "../../state/ids.ts";
-import type { TableChoices, TableRecord, TableStart } from "../../state/table-record.ts";
+import type { TableRecord } from "../../state/table-record.ts";
 import { isLocal, parseLocation } from "../../storage/location.ts";
 import type { CaptureContext } from "../context.ts";
-import { TableRegistrationSchema } from "./request-schemas.ts";
 import type { TableRegistration } from "./requests.ts";
+import { TableRegistrationSchema } from "./requests.ts";
 
 /** Safe in a URL path, a metric label and a file name. */
 const TABLE_NAME = /^\w[\w.-]{0,127}$/;
 
 /** Checks what can be checked without the table, and splits the request into the fields of a table's record. */
 export function readRegistration(context: CaptureContext, registration: unknown) {
-  const { name, location, start, schedule, watch, engine, allowCatalogManaged, ...rest } = validate(
-    TableRegistrationSchema,
-    registration,
-    "the table",
-  );
+  const given = validate(TableRegistrationSchema, registration, "the table");
+  const { name, location, start = "latest", schedule, engine } = given;
   if (!TABLE_NAME.test(name)) {
     throw new DeltaCdcError({
       code: "INVALID_NAME",
@@ -37,10 +36,9 @@ export function readRegistration(context: CaptureContext, registration: unknown)
   if (schedule !== undefined) checkSchedule(schedule);
   context.engines.check(engine ?? context.settings.engine, location);
   // An unknown zone would otherwise show only at the first timestamp partition.
-  normalizeTime("2000-01-01 00:00:00", rest.partitionTimeZone);
-  const choices: TableChoices = { start: start ?? "latest", schedule, watch, engine, allowCatalogManaged };
-  const options: CaptureOptions = { ...rest, keys: rest.keys ?? [] };
-  return { name, location: parseLocation(location), choices, options };
+  normalizeTime("2000-01-01 00:00:00", given.partitionTimeZone);
+  const choices: TableChoices = { start, ...givenOptions(TABLE_CHOICES, given) };
+  return { name, location: parseLocation(location), choices, options: captureOptionsIn(given) };
 }
 
 /** Nothing is ever written under a watched table. Its VACUUM would also delete files that its log doesn't name. */

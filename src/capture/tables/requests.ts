@@ -1,38 +1,48 @@
-import type { CaptureOptions } from "../../model/change-plan.ts";
-import type { TableChoices, TableRecord } from "../../state/table-record.ts";
-import { nextVersion } from "../follow/position.ts";
+/** The requests that register and change a table, for REST and the config file alike. */
+import Type, { type Static, type TNull, type TOptional, type TProperties, type TUnion } from "typebox";
+import { requestProperties } from "../../foundation/options.ts";
+import { TABLE_OPTIONS } from "../../model/table-options.ts";
 
-export interface TableRegistration extends Partial<CaptureOptions>, Partial<TableChoices> {
-  name: string;
-  location: string;
-}
+type Declared = typeof TABLE_OPTIONS.properties;
 
-type Changeable = Omit<TableRegistration, "name" | "location" | "start">;
+const CLOSED = { additionalProperties: false };
 
-/** Null puts a choice back to its default. New options apply from the next change set on. */
-export type TableUpdate = { [Name in keyof Changeable]?: Changeable[Name] | null } & {
-  /** The same table's name in a catalog. */
-  location?: string;
-  /** `active` also makes a blocked table try again. */
-  status?: "active" | "paused";
-};
+const options = requestProperties(TABLE_OPTIONS) as { [Name in keyof Declared]: TOptional<Declared[Name]> };
 
-export interface Lag {
-  versions: number;
-  /** The age of the oldest commit not yet captured. */
-  seconds: number;
-  retentionSeconds: number;
-  /** Below zero, VACUUM or log cleanup may take what the next commit needs. */
-  retentionHeadroomSeconds: number;
-}
+const nullable: TProperties = Object.fromEntries(
+  Object.entries(options).map(([name, option]) => [name, Type.Optional(Type.Union([option, Type.Null()]))]),
+);
+const nullableOptions = nullable as { [Name in keyof Declared]: TOptional<TUnion<[Declared[Name], TNull]>> };
 
-export function lagOf(table: TableRecord): Lag {
-  const seconds = table.behindSinceMs === null ? 0 : Math.max(0, Date.now() - table.behindSinceMs) / 1000;
-  const retentionSeconds = table.source.retentionMs / 1000;
-  return {
-    versions: Math.max(0, table.latestVersion + 1 - nextVersion(table)),
-    seconds,
-    retentionSeconds,
-    retentionHeadroomSeconds: retentionSeconds - seconds,
-  };
-}
+const StartSchema = Type.Union(
+  [
+    Type.Enum(["latest", "snapshot", "earliest"]),
+    Type.Object({ version: Type.Integer({ minimum: 0, maximum: Number.MAX_SAFE_INTEGER }) }, CLOSED),
+    Type.Object({ timestamp: Type.String() }, CLOSED),
+  ],
+  { description: "Where capture begins. Default: latest, which is later commits only." },
+);
+
+export const TableRegistrationSchema = Type.Object(
+  {
+    name: Type.String({ description: "Up to 128 letters, digits, `_`, `-` and `.`." }),
+    location: Type.String({
+      description: "The path or URL of the folder that holds `_delta_log`, or `uc://catalog.schema.table`.",
+    }),
+    start: Type.Optional(StartSchema),
+    ...options,
+  },
+  CLOSED,
+);
+
+export const TableUpdateSchema = Type.Object(
+  {
+    status: Type.Optional(Type.Enum(["active", "paused"], { description: "Pauses or resumes capture." })),
+    location: Type.Optional(Type.String({ description: "The same table's `uc://` name. Capture carries on." })),
+    ...nullableOptions,
+  },
+  { ...CLOSED, description: "Null puts an option back to its default. New options apply from the next change set on." },
+);
+
+export type TableRegistration = Static<typeof TableRegistrationSchema>;
+export type TableUpdate = Static<typeof TableUpdateSchema>;

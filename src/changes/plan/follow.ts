@@ -2,7 +2,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Backoff, backoffMs } from "../../foundation/backoff.ts";
 import { asCodedError, type DeltaCdcError } from "../../foundation/errors.ts";
-import type { CaptureOptions, PlannedChanges } from "../../model/change-plan.ts";
+import type { PlannedChanges } from "../../model/change-plan.ts";
+import type { CaptureOptions } from "../../model/table-options.ts";
 import type { Position } from "../../model/table-version.ts";
 import type { TableSource } from "../../sources/table-source.ts";
 

@@ -3,10 +3,10 @@
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import { parseTime } from "../../foundation/parse-time.ts";
 import { optionsAtStart } from "../../model/capture-options.ts";
-import type { CaptureOptions, PlannedChanges } from "../../model/change-plan.ts";
+import type { PlannedChanges } from "../../model/change-plan.ts";
+import type { CaptureOptions, TableStart } from "../../model/table-options.ts";
 import type { TableVersion } from "../../model/table-version.ts";
 import type { TableSource } from "../../sources/table-source.ts";
-import type { TableStart } from "../../state/table-record.ts";
 import { type FollowControl, followCommits } from "./follow.ts";
 import { findStart, firstVersionOf, optionsAt } from "./start.ts";
 

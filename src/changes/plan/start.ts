@@ -2,11 +2,10 @@
 
 import { parseTime } from "../../foundation/parse-time.ts";
 import { capturedFields, optionsAtStart, resolveOptions } from "../../model/capture-options.ts";
-import type { CaptureOptions } from "../../model/change-plan.ts";
 import { checkReadable } from "../../model/data-types.ts";
+import type { CaptureOptions, TableStart } from "../../model/table-options.ts";
 import type { TableVersion } from "../../model/table-version.ts";
 import type { TableSource } from "../../sources/table-source.ts";
-import type { TableStart } from "../../state/table-record.ts";
 
 export interface StartPoint {
   /** The version to open the table at. The changes of every later commit follow. */

@@ -1,15 +1,18 @@
 /** Makes flags of declared options, and reads them back as the fields of a request. The service checks the values. */
 import { type Command, Option } from "commander";
+import type { TSchema } from "typebox";
 import type { OptionShape } from "../../foundation/options.ts";
 import { repeatable, wholeNumber } from "../compare-flags.ts";
 import { type Body, defined, invalidFlags } from "./request-body.ts";
 
-export type Shapes = Record<string, OptionShape>;
+export type Shapes = Record<string, OptionShape | TSchema>;
 
 /** Gives the fields that flags were given for. In a group or a map, the other members stay as they are in `base`. */
 export type ReadFlags = (base?: Body) => Body;
 
 const kebabCase = (name: string): string => name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+
+export const flagOf = (name: string, shape: OptionShape): string => shape["x-flag"] ?? kebabCase(name);
 
 export function fromVariable(variable: string): string {
   const value = process.env[variable];
@@ -33,7 +36,9 @@ function merged(base: unknown, parts: Body): Body | undefined {
 
 /** Adds the flags of one option, and gives the function that reads its value. */
 function addFlags(command: Command, name: string, shape: OptionShape): (base: unknown) => unknown {
-  const flag = shape["x-flag"] ?? kebabCase(name);
+  if (shape["x-json"]) return () => undefined;
+  const flag = flagOf(name, shape);
+  const short = shape["x-short-flag"] ? `-${shape["x-short-flag"]}, ` : "";
   const { type, enum: choices, properties } = shape.anyOf?.[0] ?? shape;
   const help = (shape.description ?? "").replaceAll("`", "");
   const add = <Value>(spelling: string, text: string, parse?: (text: string, earlier?: Value) => Value) => {
@@ -58,7 +63,7 @@ function addFlags(command: Command, name: string, shape: OptionShape): (base: un
     };
   }
   if (shape.writeOnly) return add(`--${flag}-env <variable>`, `${help} Name the variable that holds it.`, fromVariable);
-  if (type === "array") return add<string[]>(`--${flag} <name>`, `${help} May be repeated.`, repeatable);
+  if (type === "array") return add<string[]>(`${short}--${flag} <name>`, `${help} May be repeated.`, repeatable);
   if (type === "integer") return add(`--${flag} <number>`, help, wholeNumber);
   if (type !== "boolean") return add(`--${flag} <${choices?.join("|") ?? "text"}>`, help);
   const read = add(`--${flag}`, help);

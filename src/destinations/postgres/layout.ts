@@ -2,10 +2,10 @@
 import { createHash } from "node:crypto";
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import { sameName } from "../../foundation/names.ts";
-import type { CaptureOptions } from "../../model/change-plan.ts";
 import { describeType, type Field } from "../../model/data-types.ts";
 import type { Condition } from "../../model/event-query.ts";
 import { evolve } from "../../model/schema-evolution.ts";
+import type { CaptureOptions } from "../../model/table-options.ts";
 import type { MirrorOptions, StoredOptions } from "../../state/subscriptions/model.ts";
 import type { PendingChangeSet } from "../destination.ts";
 import { earlierName, testsSameColumn } from "../earlier-names.ts";

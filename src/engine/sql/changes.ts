@@ -1,9 +1,10 @@
 /** The SQL that turns the rows before and after a commit into events, in three steps: cancel, pair, describe. */
 
 import { sameName } from "../../foundation/names.ts";
-import type { CaptureOptions, ChangePlan } from "../../model/change-plan.ts";
+import type { ChangePlan } from "../../model/change-plan.ts";
 import type { ChangeColumn } from "../../model/change-set.ts";
 import { containsType, describeType } from "../../model/data-types.ts";
+import type { CaptureOptions } from "../../model/table-options.ts";
 import type { Dialect } from "../dialect.ts";
 import { cancelEqualRows } from "./cancel.ts";
 import { equivalent } from "./equivalence.ts";

@@ -3,8 +3,9 @@
  * canonical form, and a delete cancels an insert whose values have the same forms, as in the row diff. Rows that are
  * exactly equal have cancelled before this step, so they are never the ones reported.
  */
-import type { CaptureOptions } from "../../model/change-plan.ts";
+
 import { ComparatorScope } from "../../model/comparators/scope.ts";
+import type { CaptureOptions } from "../../model/table-options.ts";
 import type { Dialect } from "../dialect.ts";
 import { cancelEqualRows } from "./cancel.ts";
 import type { ComparedColumn } from "./changes.ts";

@@ -2,7 +2,7 @@
  * Applies the `--config` file. A mistake in it stops the start; a table that can't be reached yet holds up no other.
  */
 import Type from "typebox";
-import { TableRegistrationSchema } from "../../capture/tables/request-schemas.ts";
+import { TableRegistrationSchema } from "../../capture/tables/requests.ts";
 import type { Tables } from "../../capture/tables/tables.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import type { Logger } from "../../foundation/logger.ts";

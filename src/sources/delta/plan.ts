@@ -1,8 +1,9 @@
 /** Decides which rows of which files a change set is derived from. No data file is opened here. */
 
 import { capturedFields, followRenames } from "../../model/capture-options.ts";
-import type { CaptureOptions, ChangePlan } from "../../model/change-plan.ts";
+import type { ChangePlan } from "../../model/change-plan.ts";
 import { type Evolution, evolve, type Matching, schemaChangeOf } from "../../model/schema-evolution.ts";
+import type { CaptureOptions } from "../../model/table-options.ts";
 import { fileSetOf, inSamePartition, liveRows, withoutSharedRows } from "./file-sets.ts";
 import type { CommitStep, DataFile, DeltaLog, FileChange, Snapshot, TableMetadata } from "./model.ts";
 

@@ -1,6 +1,7 @@
 /** A Delta log as a `TableSource`. It keeps the snapshots that it will need again, so that the log is replayed once. */
 import { isDeepStrictEqual } from "node:util";
-import type { CaptureOptions, PlannedChanges } from "../../model/change-plan.ts";
+import type { PlannedChanges } from "../../model/change-plan.ts";
+import type { CaptureOptions } from "../../model/table-options.ts";
 import type { Position, TableVersion } from "../../model/table-version.ts";
 import { isLocal } from "../../storage/location.ts";
 import type { CommitBatch, TableSource } from "../table-source.ts";

@@ -5,7 +5,7 @@ import { expect, test, vi } from "vitest";
 import { deriveChanges } from "../../../src/changes/derive.ts";
 import { DEFAULT_TUNING } from "../../../src/engine/duckdb/tuning.ts";
 import type { Engine } from "../../../src/engine/engine.ts";
-import type { CaptureOptions } from "../../../src/model/change-plan.ts";
+import type { CaptureOptions } from "../../../src/model/table-options.ts";
 import { deltaSource } from "../../../src/sources/delta/source.ts";
 import { eventsOf, newTable, rewrite } from "../../support/changes.ts";
 import { folderAsBucket } from "../../support/folder-bucket.ts";

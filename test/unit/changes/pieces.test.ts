@@ -6,7 +6,7 @@ import { MAX_NARROW_COLUMNS } from "../../../src/changes/read/row-json-sql.ts";
 import { MAX_COLUMNS } from "../../../src/changes/size-limits.ts";
 import { DEFAULT_TUNING } from "../../../src/engine/duckdb/tuning.ts";
 import { dropStatistics } from "../../../src/engine/parquet/footer-edits.ts";
-import type { CaptureOptions } from "../../../src/model/change-plan.ts";
+import type { CaptureOptions } from "../../../src/model/table-options.ts";
 import { eventsOf, lastChanges, newTable } from "../../support/changes.ts";
 import { editFile } from "../../support/parquet-files.ts";
 import { openRig } from "./rig.ts";

@@ -1,6 +1,7 @@
 /** Makes the fields of a form from declared options. */
 import type { OptionShape } from "../../../foundation/options.ts";
 import { field } from "../actions.ts";
+import { get } from "../client.ts";
 import { el } from "../dom.ts";
 import {
   changesIn,
@@ -8,7 +9,9 @@ import {
   flagSetting,
   groupSetting,
   invalidInput,
+  jsonSetting,
   listSetting,
+  namesSetting,
   numberSetting,
   type Setting,
   setting,
@@ -18,6 +21,12 @@ import {
 export interface SchemaSettings {
   usual: Setting[];
   rare: Setting[];
+}
+
+/** The options that the service declares under this name in its OpenAPI document. */
+export async function declaredOptions(name: string): Promise<Record<string, OptionShape>> {
+  const { components } = await get<{ components: { schemas: Record<string, OptionShape> } }>("openapi.json");
+  return components.schemas[name]?.properties ?? {};
 }
 
 /** One "name: value" on each line. The service never shows a secret map, so the form can replace it but not amend it. */
@@ -39,9 +48,10 @@ function mapSetting(name: string, label: string, hint: string, value: unknown, i
   });
 }
 
-function settingOf(name: string, shape: OptionShape, value: unknown, isNew: boolean): Setting {
+function settingOf(name: string, shape: OptionShape, value: unknown, isNew: boolean, columns?: string[]): Setting {
   const { type, enum: choices, properties } = shape.anyOf?.[0] ?? shape;
   const [label, hint] = [shape.title ?? name, (shape.description ?? "").replaceAll("`", "")];
+  if (shape["x-json"]) return jsonSetting(name, { label, hint: `${hint} Write JSON.`, value }, shape["x-json"]);
   if (properties) {
     const members = Object.entries(properties).map(([member, inner]) =>
       settingOf(member, inner, Object(value)[member], isNew),
@@ -54,18 +64,23 @@ function settingOf(name: string, shape: OptionShape, value: unknown, isNew: bool
   const described = { label, hint, value: (value ?? shape.default) as never };
   if (choices) {
     const labelled = choices.map((one): [string, string] => [one, shape["x-labels"]?.[one] ?? one]);
-    return choiceSetting(name, described, labelled);
+    return choiceSetting(name, described, shape.default === undefined ? [["", "The default"], ...labelled] : labelled);
   }
+  if (shape["x-columns"] && columns) return namesSetting(name, described, columns);
   if (type === "boolean") return flagSetting(name, described);
   if (type === "integer") return numberSetting(name, described);
   return type === "array" ? listSetting(name, described) : textSetting(name, described);
 }
 
-/** `current` is the resource that is being edited, if there is one. */
-export function schemaSettings(shapes: Record<string, OptionShape>, current?: object): SchemaSettings {
+/** `current` is the resource that is being edited, if there is one. `columns` are those of its table. */
+export function schemaSettings(
+  shapes: Record<string, OptionShape>,
+  current?: object,
+  columns?: string[],
+): SchemaSettings {
   const settings = (isRare: boolean) =>
     Object.entries(shapes)
       .filter(([, shape]) => (shape["x-rare"] ?? false) === isRare)
-      .map(([name, shape]) => settingOf(name, shape, Object(current)[name], current === undefined));
+      .map(([name, shape]) => settingOf(name, shape, Object(current)[name], current === undefined, columns));
   return { usual: settings(false), rare: settings(true) };
 }

@@ -1,8 +1,8 @@
 import { form } from "../actions.ts";
 import { call, get, path } from "../client.ts";
 import { el } from "../dom.ts";
-import { changesIn, contentOf, namesSetting, textSetting } from "../forms/settings.ts";
-import { captureSettings, columnSettings } from "../forms/table-settings.ts";
+import { declaredOptions, schemaSettings } from "../forms/schema-form.ts";
+import { changesIn, contentOf, textSetting } from "../forms/settings.ts";
 import type { Table } from "../resources.ts";
 import { goTo, type Page } from "../view.ts";
 import { heading } from "../widgets.ts";
@@ -10,15 +10,14 @@ import { heading } from "../widgets.ts";
 export const editTablePage: Page = async (view, name = "") => {
   view.title(`Edit ${name}`);
   const address = path`v1/tables/${name}`;
-  const table = await get<Table>(address);
+  const [table, options] = await Promise.all([get<Table>(address), declaredOptions("TableOptions")]);
   const names = table.schema.map((column) => column.name);
-  const keys = "New keys or columns are announced to consumers, and reload a PostgreSQL mirror.";
+  const { usual, rare } = schemaSettings(options, table, names);
   const moved = "A table that a catalog now manages can be given its uc:// name, and keeps its cursors.";
   const settings = [
     textSetting("location", { label: "Location", value: table.location, hint: moved }, { required: true }),
-    namesSetting("keys", { label: "Keys", value: table.keys, hint: keys }, names),
-    ...columnSettings(table, names),
-    ...captureSettings(table),
+    ...usual,
+    ...rare,
   ];
   const asked = form("Save", contentOf(settings), async () => {
     await call("PATCH", address, changesIn(settings));
@@ -31,7 +30,7 @@ export const editTablePage: Page = async (view, name = "") => {
       ["#/", "Tables"],
       [path`#/tables/${name}`, name],
     ],
-    below: "New options apply from the next change set on.",
+    below: "New options apply from the next change set on. New keys or columns reload a PostgreSQL mirror.",
   });
   view.show(el("div", { class: "narrow" }, top, asked));
 };

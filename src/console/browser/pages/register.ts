@@ -3,8 +3,8 @@ import { warningNotices } from "../attention.ts";
 import { call, faultOf, path } from "../client.ts";
 import { type Child, el, patch } from "../dom.ts";
 import { catalogBrowser } from "../forms/catalog-browser.ts";
+import { declaredOptions, schemaSettings } from "../forms/schema-form.ts";
 import { changesIn, contentOf, type Setting } from "../forms/settings.ts";
-import { captureSettings, columnSettings } from "../forms/table-settings.ts";
 import type { Inspection, Table } from "../resources.ts";
 import { goTo, type Page } from "../view.ts";
 import { badge, faultNotice, heading, muted, notice } from "../widgets.ts";
@@ -45,8 +45,14 @@ function keyChoices({ location, columns }: Inspection): Child {
   return [list, el("div", { class: "line" }, button("Check that they are unique", check)), verdict];
 }
 
-export const registerPage: Page = (view) => {
+export const registerPage: Page = async (view) => {
   view.title("Register a table");
+  const { keys: keysOption, ...options } = await declaredOptions("TableOptions");
+  /** With `names`, the options that are lists of columns. Without, the others. */
+  const settingsFor = (names?: string[]): Setting[] => {
+    const { usual, rare } = schemaSettings(options, undefined, names);
+    return [...usual, ...rare].filter(({ name }) => Boolean(options[name]?.["x-columns"]) === Boolean(names));
+  };
   const waiting = () => muted("The table's columns appear here once its location is filled in.");
   const keys = el("div", { class: "field", "aria-live": "polite" }, waiting());
   const name = input("name", { required: true, placeholder: "orders" });
@@ -54,14 +60,14 @@ export const registerPage: Page = (view) => {
     required: true,
     placeholder: "/data/orders, s3://lake/orders or uc://main.sales.orders",
   });
-  const capture = captureSettings({});
+  const capture = settingsFor();
   const columnFields = el("div", { class: "stack" });
   let columns: Setting[] = [];
   let suggestedName = "";
   let typing: number | undefined;
 
   function showColumns(content: Child, names: string[] = []): void {
-    columns = names.length > 0 ? columnSettings({}, names) : [];
+    columns = names.length > 0 ? settingsFor(names) : [];
     keys.replaceChildren();
     patch(keys, content);
     columnFields.replaceChildren(...columns.map((one) => one.content));
@@ -89,7 +95,6 @@ export const registerPage: Page = (view) => {
     typing = window.setTimeout(inspect, TYPING_PAUSE_MS);
   };
 
-  const keysHint = "With keys, a changed row is an update. Without, it is a delete and an insert.";
   const more = el("div", { class: "stack" }, contentOf(capture), columnFields);
   const choose = (location: string) => {
     place.value = location;
@@ -99,7 +104,7 @@ export const registerPage: Page = (view) => {
     catalogBrowser(choose),
     field("Location", place, "The folder that holds _delta_log, as the service sees it, or a name in a catalog."),
     field("Name", name, "Used in addresses, events and metrics."),
-    el("fieldset", { class: "field" }, el("legend", {}, "Keys"), keys, el("small", {}, keysHint)),
+    el("fieldset", { class: "field" }, el("legend", {}, "Keys"), keys, el("small", {}, keysOption?.description)),
     field("Start with", select("start", STARTS)),
     el("details", { class: "more" }, el("summary", {}, "More options"), more),
   ];
