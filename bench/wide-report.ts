@@ -12,7 +12,7 @@ import { fileURLToPath } from "node:url";
 import { DuckDBInstance } from "@duckdb/node-api";
 import { renderHtml } from "../src/compare/report/html.ts";
 import { duckDb } from "../src/engine/duckdb/dialect.ts";
-import { report } from "../src/library/report.ts";
+import { report } from "../src/library/comparison.ts";
 
 const MIB = 1024 * 1024;
 const GROUPS = 10;

@@ -7,7 +7,7 @@ import type { Sources } from "../sources/sources.ts";
 import type { State } from "../state/state.ts";
 import type { ChangeSetStore } from "./change-sets/store.ts";
 
-/** What capture needs from the rest of the service. */
+/** The parts of the service that capture uses. */
 export interface CaptureContext {
   state: State;
   store: ChangeSetStore;

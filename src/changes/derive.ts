@@ -7,9 +7,8 @@ import { mapLimited } from "../foundation/map-limited.ts";
 import { bytesTouched, type ChangePlan } from "../model/change-plan.ts";
 import type { Part, StoredRows } from "../model/change-set.ts";
 import type { FileScan, FileSet } from "../model/file-set.ts";
-import { chunksOf } from "./chunks.ts";
 import { compare, type Outcome, partsOf, type Target } from "./compare.ts";
-import { groupsOf, isSmallAppend } from "./groups.ts";
+import { chunksOf, groupsOf, isSmallAppend } from "./groups.ts";
 import { compareInPieces, copyInPieces } from "./pieces/derive-in-pieces.ts";
 import { KeysOfChunks, repeatedInEach } from "./repeated-keys.ts";
 import { checkColumnCount } from "./size-limits.ts";
@@ -41,7 +40,7 @@ function deriveBothSides(engine: Engine, plan: ChangePlan, target: Target, signa
     engine,
     {
       inputBytes: bytesTouched(plan),
-      sliceFactors: [1, 4, 16],
+      canSlice: true,
       plain: (session, sliceFactor) => compare(session, plan, target, sliceFactor),
       inPieces: (session, bytes, attempt) => compareInPieces(session, plan, within(target, attempt), bytes),
     },
@@ -65,7 +64,7 @@ async function deriveOneSide(engine: Engine, plan: ChangePlan, target: Target, s
       engine,
       {
         inputBytes: bytesOf(set.files),
-        sliceFactors: [1],
+        canSlice: false,
         async plain(session) {
           const scan = await (session.scanOnce?.(set) ?? session.scan(set));
           const query = storedSideQuery(comparedColumns(plan), op, scan.relation) + (isSorted ? " ORDER BY pos" : "");

@@ -1,8 +1,9 @@
-/** Decides which plans of a batch share a query. A query costs more than the rows of a small commit do. */
+/** Decides which plans and files share a query. A query costs more than the rows of a small commit do. */
 
 import type { Engine } from "../engine/engine.ts";
 import { comparedColumns } from "../engine/sql/changes.ts";
 import { bytesTouched, type ChangePlan } from "../model/change-plan.ts";
+import type { FileScan } from "../model/file-set.ts";
 
 const SMALL_APPEND_BYTES = 256 * 1024;
 const SMALL_UPDATE_BYTES = 1024 * 1024;
@@ -48,4 +49,25 @@ export function groupsOf(engine: Engine, plans: ChangePlan[]): ChangePlan[][] {
     group.bytes += bytes;
   }
   return groups;
+}
+
+const CHUNK_BYTES = 1024 * 1024 * 1024;
+const CHUNK_FILES = 2000;
+
+/** DuckDB needs every file of a query on a local disk, so it reads many files in chunks that fit the cache. */
+export function chunksOf(engine: Engine, files: FileScan[]): FileScan[][] {
+  if (engine.name !== "duckdb") return files.length > 0 ? [files] : [];
+  const chunks: FileScan[][] = [];
+  let bytes = 0;
+  for (const file of files) {
+    const last = chunks.at(-1);
+    bytes += file.sizeBytes;
+    if (last && bytes <= CHUNK_BYTES && last.length < CHUNK_FILES) {
+      last.push(file);
+    } else {
+      chunks.push([file]);
+      bytes = file.sizeBytes;
+    }
+  }
+  return chunks;
 }

@@ -4,7 +4,7 @@ import { randomUUID } from "node:crypto";
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import { countDistinct } from "../engine/count-distinct.ts";
-import { pathLiteral } from "../engine/duckdb/dialect.ts";
+import { readParquet } from "../engine/duckdb/dialect.ts";
 import { jsonObject, jsonValue } from "../engine/duckdb/json.ts";
 import { copyToParquet } from "../engine/duckdb/parquet-output.ts";
 import { type DuckDbSession, duckDbOf } from "../engine/duckdb/session.ts";
@@ -129,7 +129,7 @@ export class KeysOfChunks {
   readonly #keys: string[];
   readonly #isSingle: boolean;
   readonly #paths = new Set<string>();
-  /** Those that were written whole. */
+  /** The paths of the files that were written whole. */
   readonly #written: string[] = [];
   #fields: NamedType[] = [];
   #rows = 0;
@@ -157,7 +157,7 @@ export class KeysOfChunks {
 
   async repeated(engine: Engine, signal?: AbortSignal): Promise<RepeatedKeys> {
     if (this.#written.length === 0) return this.#found;
-    const relation = `read_parquet([${this.#written.map(pathLiteral).join(", ")}], hive_partitioning = false)`;
+    const relation = readParquet(this.#written);
     return engine.run((session) => repeatedInScan(session, this.#fields, { relation, rows: this.#rows }), signal);
   }
 

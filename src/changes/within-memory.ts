@@ -5,16 +5,15 @@
 
 import { pieceBytes, RowsTooLong } from "../engine/duckdb/row-sizes.ts";
 import { type DuckDbSession, duckDbOf } from "../engine/duckdb/session.ts";
+import { retryWithLessMemory } from "../engine/duckdb/slices.ts";
 import type { Engine, Session } from "../engine/engine.ts";
 import { hasCode } from "../foundation/errors.ts";
 
-const PIECE_DIVISORS = [1, 4, 16];
-
-export interface Ways<Result> {
+export interface RetryStrategies<Result> {
   /** The size of the files read. */
   inputBytes: number;
-  /** The values that `plain` is tried with, in order. */
-  sliceFactors: number[];
+  /** Whether `plain` needs less memory when it is given a larger `sliceFactor`. */
+  canSlice: boolean;
   plain(session: Session, sliceFactor: number): Promise<Result>;
   /** `attempt` keeps the paths of each try apart, since a failed one may have stored some files. */
   inPieces(session: DuckDbSession, pieceBytes: number, attempt: number): Promise<Result>;
@@ -24,29 +23,24 @@ export const needsLessMemory = (error: unknown): boolean =>
   error instanceof RowsTooLong || hasCode(error, "OUT_OF_MEMORY");
 
 /** All tries but the first queue as large work, however small their files, so that they don't compete for memory. */
-export async function withinMemory<Result>(engine: Engine, ways: Ways<Result>, signal?: AbortSignal): Promise<Result> {
-  let failure: unknown;
-  for (const factor of ways.sliceFactors) {
-    try {
-      return await engine.run((session) => ways.plain(session, factor), signal, failure ? Infinity : ways.inputBytes);
-    } catch (error) {
-      if (!needsLessMemory(error)) throw error;
-      failure = error;
-      if (error instanceof RowsTooLong) break;
-    }
+export async function withinMemory<Result>(
+  engine: Engine,
+  { inputBytes, canSlice, plain, inPieces }: RetryStrategies<Result>,
+  signal?: AbortSignal,
+): Promise<Result> {
+  const inSlices = (factor: number) =>
+    engine.run((session) => plain(session, factor), signal, factor > 1 ? Infinity : inputBytes);
+  try {
+    return await (canSlice ? retryWithLessMemory(inSlices) : inSlices(1));
+  } catch (error) {
+    if (!needsLessMemory(error) || engine.name !== "duckdb") throw error;
   }
-  for (const divisor of engine.name === "duckdb" ? PIECE_DIVISORS : []) {
-    const work = (session: DuckDbSession): Promise<Result> => {
-      const { tuning, memoryLimitBytes } = session.context;
+  return retryWithLessMemory((factor) =>
+    engine.run((session) => {
+      const local = duckDbOf(session);
+      const { tuning, memoryLimitBytes } = local.context;
       tuning.onTaken?.("pieces");
-      return ways.inPieces(session, tuning.pieceBytes ?? pieceBytes(memoryLimitBytes) / divisor, divisor);
-    };
-    try {
-      return await engine.run((session) => work(duckDbOf(session)), signal);
-    } catch (error) {
-      if (!needsLessMemory(error)) throw error;
-      failure = error;
-    }
-  }
-  throw failure;
+      return inPieces(local, tuning.pieceBytes ?? pieceBytes(memoryLimitBytes) / factor, factor);
+    }, signal),
+  );
 }

@@ -2,9 +2,8 @@
 import { statSync } from "node:fs";
 import { pipeline } from "node:stream/promises";
 import { type Command, InvalidArgumentError } from "commander";
-import { invalidOptions } from "../compare/alignment.ts";
 import { type CompareOptions, inEntry, parseCompareOptions } from "../compare/compare-options.ts";
-import { DeltaCdcError, hasCode, messageOf } from "../foundation/errors.ts";
+import { DeltaCdcError, hasCode, invalidOptions, messageOf } from "../foundation/errors.ts";
 import { readConfigFile } from "../foundation/read-yaml-file.ts";
 import { writeWholeFile } from "../foundation/write-whole-file.ts";
 import type { NumericComparator } from "../model/comparators/definitions.ts";

@@ -1,9 +1,9 @@
 import { extname } from "node:path";
 import { type Command, Option } from "commander";
-import { invalidOptions } from "../compare/alignment.ts";
 import { LAYOUTS, type Layout } from "../compare/compare-options.ts";
 import { labelsOf } from "../compare/row-diff/layout.ts";
 import { previewRows, ROW_DIFF_FORMATS, type RowDiffFormat, rowDiffBytes } from "../compare/row-diff/output.ts";
+import { invalidOptions } from "../foundation/errors.ts";
 import type { RunOptions } from "../library/comparison.ts";
 import { withRowDiff } from "../library/diff.ts";
 import {

@@ -1,9 +1,9 @@
 import { type Command, Option } from "commander";
-import { invalidOptions } from "../compare/alignment.ts";
 import { type ReconcileOptions, ReconcileOptionsSchema } from "../compare/reconcile/options.ts";
 import { settlePairs } from "../compare/reconcile/pairs.ts";
 import { readPairsFile } from "../compare/reconcile/pairs-file.ts";
 import { ROW_DIFF_FORMATS, type RowDiffFormat } from "../compare/row-diff/output.ts";
+import { invalidOptions } from "../foundation/errors.ts";
 import { stringifyExactJson } from "../foundation/exact-json.ts";
 import { readConfigFile } from "../foundation/read-yaml-file.ts";
 import { validate } from "../foundation/validate.ts";

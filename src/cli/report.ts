@@ -1,8 +1,8 @@
 import { type Command, Option } from "commander";
 import { renderHtml } from "../compare/report/html.ts";
-import { reportJson } from "../compare/report/json.ts";
+import { reportJson } from "../compare/report/result.ts";
 import type { RunOptions } from "../library/comparison.ts";
-import { report } from "../library/report.ts";
+import { report } from "../library/comparison.ts";
 import {
   addCompareFlags,
   blamingOptionsFile,

@@ -1,6 +1,6 @@
 /** Lines up the fields of two datasets under the user's options, and refuses options that don't suit them. */
 
-import { DeltaCdcError } from "../foundation/errors.ts";
+import { DeltaCdcError, invalidOptions } from "../foundation/errors.ts";
 import { sameName, splitNameLists, unknownColumn } from "../foundation/names.ts";
 import { commonType, pairFields, VOID } from "../model/common-type.ts";
 import { type ComparatorOptions, checkComparators } from "../model/comparators/definitions.ts";
@@ -39,10 +39,6 @@ export interface Alignment {
   fields: AlignedField[];
   keys: Key[];
   comparators: ComparatorOptions;
-}
-
-export function invalidOptions(message: string, remedy: string): DeltaCdcError {
-  return new DeltaCdcError({ code: "INVALID_OPTIONS", message, remedy });
 }
 
 /** Applies `change` to the fields of the struct in `type`, looking through arrays and map values. */
@@ -107,10 +103,10 @@ export function flatten(fields: AlignedField[]): AlignedField[] {
 }
 
 /** The fields of both sides together, for looking up users' paths. */
-function unionOf(fields: AlignedField[]): Field[] {
+function fieldsOfBoth(fields: AlignedField[]): Field[] {
   return fields.map(({ name, left, right, children }) => {
     const type = [left?.type, right?.type].find((candidate) => candidate && candidate.kind !== "void") ?? VOID;
-    return { name, type: withFields(type, () => unionOf(children)), nullable: true };
+    return { name, type: withFields(type, () => fieldsOfBoth(children)), nullable: true };
   });
 }
 
@@ -131,7 +127,7 @@ function stepsTo(role: string, path: string, fields: AlignedField[]): AlignedFie
   throw unknownColumn(
     role,
     path,
-    allPaths(unionOf(fields)).map(({ name }) => name),
+    allPaths(fieldsOfBoth(fields)).map(({ name }) => name),
   );
 }
 
@@ -199,7 +195,7 @@ export function alignFields(leftColumns: Field[], rightColumns: Field[], options
     (options.ignoreRightOnly === true && sides !== undefined && !sides.left && left.length > 0);
   const fields = align(left, right, "", isIgnored);
   const keys = resolveKeys(splitLists(options.keys, fields), fields);
-  const comparators = checkComparators(options.comparators ?? {}, unionOf(fields));
+  const comparators = checkComparators(options.comparators ?? {}, fieldsOfBoth(fields));
   const onKey = keys.find((key) => Object.hasOwn(comparators.byColumn ?? {}, key.path));
   if (onKey) throw invalidOptions(`The key "${onKey.path}" has a comparator.`, "Remove it: keys match when equal.");
   return { fields, keys, comparators };

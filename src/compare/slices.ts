@@ -1,19 +1,14 @@
-/**
- * DuckDB spills a join to disk, but runs out of memory when a side is over about ten times its limit. Larger sides are
- * compared a slice at a time. A hash of the keys picks each row's slice, so rows that could match are in the same one.
- */
+/** Decides how many slices a comparison of two datasets needs. `engine/duckdb/slices.ts` says why it needs any. */
 import { duckDbOf } from "../engine/duckdb/session.ts";
+import { retryWithLessMemory, slicesOf } from "../engine/duckdb/slices.ts";
 import type { Scan, Session } from "../engine/engine.ts";
 import { hasCode } from "../foundation/errors.ts";
 import type { Side } from "./alignment.ts";
-import { bySide } from "./sql/matching.ts";
 
 /** Half of what DuckDB manages, as sizes are only estimated. */
 const SLICE_TO_MEMORY = 5;
 const SAMPLE_ROWS = 100;
 const BYTES_PER_ROW = 64;
-/** After running out of memory, the work starts again in more slices: this many times as many as the estimate. */
-const SLICE_FACTORS = [1, 4, 16];
 
 export type SidePair = Record<Side, string>;
 
@@ -37,12 +32,7 @@ async function estimatedBytes(session: Session, { relation, rows }: Scan): Promi
 }
 
 function slicer(count: number): Slicer {
-  if (count <= 1) return (sides) => [sides];
-  // Hashed twice, so that a slice's rows still spread over the whole of a join's hash table.
-  return (sides, keys) =>
-    Array.from({ length: count }, (_, index) =>
-      bySide((side) => `(SELECT * FROM ${sides[side]} s WHERE hash(hash(${keys})) % ${count} = ${index})`),
-    );
+  return ({ left, right }, keys) => slicesOf([left, right], keys, count).map(([left, right]) => ({ left, right }));
 }
 
 /** Runs `work` with as many slices as the datasets need. It may be run again, so it must change nothing outside. */
@@ -51,19 +41,5 @@ export async function inSlices<T>(session: Session, datasets: Record<Side, Scan>
   const { memoryLimitBytes, tuning } = duckDbOf(session).context;
   const bytes = Math.max(await estimatedBytes(session, datasets.left), await estimatedBytes(session, datasets.right));
   const count = Math.max(tuning.minSlices ?? 1, Math.ceil(bytes / (SLICE_TO_MEMORY * memoryLimitBytes)));
-  for (const factor of SLICE_FACTORS.slice(0, -1)) {
-    try {
-      return await work(slicer(count * factor));
-    } catch (error) {
-      if (!hasCode(error, "OUT_OF_MEMORY")) throw error;
-    }
-  }
-  return work(slicer(count * Math.max(...SLICE_FACTORS)));
-}
-
-/** One relation with the rows of the slices' results. */
-export function unionOf(relations: string[]): string {
-  const [only] = relations;
-  if (only && relations.length === 1) return only;
-  return `(${relations.map((relation) => `SELECT * FROM ${relation} part`).join(" UNION ALL ")})`;
+  return retryWithLessMemory((factor) => work(slicer(count * factor)));
 }

@@ -4,7 +4,7 @@
  */
 import { type DuckDbSession, duckDbOf } from "../engine/duckdb/session.ts";
 import type { Session } from "../engine/engine.ts";
-import { unionOf } from "./slices.ts";
+import { unionOf } from "../engine/sql/changes.ts";
 import { countOf } from "./sql/matching.ts";
 
 const SAMPLE_ROWS = 200;

@@ -1,7 +1,7 @@
 /** Finds out what a dataset is and which files it has, without reading any rows. */
 
 import type { Connections } from "../foundation/connections.ts";
-import { DeltaCdcError, hasCode } from "../foundation/errors.ts";
+import { DeltaCdcError, hasCode, invalidOptions } from "../foundation/errors.ts";
 import { sameName } from "../foundation/names.ts";
 import { parseTime } from "../foundation/parse-time.ts";
 import { VOID } from "../model/common-type.ts";
@@ -61,11 +61,7 @@ function checkTimeZone(timeZone: string | undefined): void {
   } catch {
     // Refused below, like an offset, which only newer releases of Node.js accept.
   }
-  throw new DeltaCdcError({
-    code: "INVALID_OPTIONS",
-    message: `"${timeZone}" is not the name of a time zone.`,
-    remedy: "Use a name such as Europe/Paris or UTC.",
-  });
+  throw invalidOptions(`"${timeZone}" is not the name of a time zone.`, "Use a name such as Europe/Paris or UTC.");
 }
 
 async function hasAnyFile(files: AsyncIterable<unknown>): Promise<boolean> {

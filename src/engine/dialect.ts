@@ -51,3 +51,10 @@ export interface Dialect {
   /** Microseconds since 1970 of a zoneless timestamp, read as a clock in the zone named by `zone`, or else in UTC. */
   epochMicros(timestamp: string, zone?: string): string;
 }
+
+/** SQL for the list of those names whose test for being the same is false. */
+export function changedNames(dialect: Dialect, tests: [name: string, same: string][]): string {
+  const names = tests.map(([name, same]) => `CASE WHEN NOT (${same}) THEN ${dialect.text(name)} END`);
+  const none = `CAST(NULL AS ${dialect.typeName({ kind: "string" })})`;
+  return dialect.filterList(dialect.list([none, ...names]), (name) => `${name} IS NOT NULL`);
+}

@@ -67,3 +67,7 @@ const EXCERPT_LENGTH = 200;
 export function excerpt(text: string): string {
   return JSON.stringify(text.length > EXCERPT_LENGTH ? `${text.slice(0, EXCERPT_LENGTH)}…` : text);
 }
+
+export function invalidOptions(message: string, remedy: string): DeltaCdcError {
+  return new DeltaCdcError({ code: "INVALID_OPTIONS", message, remedy });
+}

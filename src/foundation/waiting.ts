@@ -13,11 +13,11 @@ export function untilAborted<T>(work: Promise<T>, signal?: AbortSignal): Promise
   });
 }
 
-/** Stops waiting after `ms`, and leaves the work running. Rejects if the work does before then. */
-export async function waitAtMost(work: Promise<unknown>, ms: number): Promise<void> {
+/** Gives undefined after `ms`, and leaves the work running. Rejects if the work does before then. */
+export async function waitAtMost<T>(work: Promise<T>, ms: number): Promise<T | undefined> {
   let timer: NodeJS.Timeout | undefined;
-  const late = new Promise((resolve) => {
-    timer = setTimeout(resolve, ms);
+  const late = new Promise<undefined>((resolve) => {
+    timer = setTimeout(resolve, ms, undefined);
   });
-  await Promise.race([work, late]).finally(() => clearTimeout(timer));
+  return Promise.race([work, late]).finally(() => clearTimeout(timer));
 }

@@ -1,9 +1,9 @@
 /** Refuses a request before it is stored, for every mistake that shows without reading any data. */
-import { invalidOptions } from "../compare/alignment.ts";
+
 import { settlePairs } from "../compare/reconcile/pairs.ts";
 import { kindsWanted } from "../compare/row-diff/layout.ts";
 import { isDatabaseLocation, splitPin, withReadOptions } from "../datasets/dataset.ts";
-import { DeltaCdcError, hasCode } from "../foundation/errors.ts";
+import { DeltaCdcError, hasCode, invalidOptions } from "../foundation/errors.ts";
 import { isLocal, parseLocation } from "../storage/location.ts";
 import type { JobContext } from "./context.ts";
 import { datasetsOf, type JobRequest } from "./requests.ts";

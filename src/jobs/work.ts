@@ -4,7 +4,7 @@ import { settlePairs } from "../compare/reconcile/pairs.ts";
 import type { PairResult, Reconciliation } from "../compare/reconcile/result.ts";
 import { reconcilePairs } from "../compare/reconcile/run.ts";
 import { renderHtml } from "../compare/report/html.ts";
-import { reportJson } from "../compare/report/json.ts";
+import { reportJson } from "../compare/report/result.ts";
 import { buildReport } from "../compare/report/run.ts";
 import { rowDiffBytes } from "../compare/row-diff/output.ts";
 import { diffRows, summaryOf } from "../compare/row-diff/run.ts";

@@ -1,14 +1,17 @@
 /** Opens two datasets for one library call or command, and cleans up after it. */
 
-import { type CompareOptions, parseCompareOptions } from "../compare/compare-options.ts";
-import { runOnDatasets } from "../compare/run-on-datasets.ts";
+import type { CompareOptions } from "../compare/compare-options.ts";
+import { parseCompareOptions } from "../compare/compare-options.ts";
+import type { Report } from "../compare/report/result.ts";
+import { buildReport } from "../compare/report/run.ts";
+import { type RunContext, runOnDatasets } from "../compare/run-on-datasets.ts";
 import type { Dataset } from "../datasets/dataset.ts";
 import type { OpenDataset } from "../datasets/open.ts";
 import type { Session } from "../engine/engine.ts";
 import { asCodedError } from "../foundation/errors.ts";
 import { openWorkspace, type WorkspaceOptions } from "./workspace.ts";
 
-/** How a comparison runs, as opposed to what it compares. */
+/** The options that decide how a comparison runs. `CompareOptions` decide what it compares. */
 export interface RunOptions extends WorkspaceOptions {
   signal?: AbortSignal;
   onProgress?: (step: string) => void;
@@ -16,20 +19,35 @@ export interface RunOptions extends WorkspaceOptions {
   onNotice?: (message: string) => void;
 }
 
-export async function withDatasets<T>(
-  datasets: [left: Dataset, right: Dataset],
-  options: CompareOptions,
-  { signal, onProgress, onNotice, ...workspaceOptions }: RunOptions,
-  work: (session: Session, left: OpenDataset, right: OpenDataset) => Promise<T>,
-): Promise<T> {
-  const parsed = parseCompareOptions(options);
+/** Runs `work` in a workspace of its own, and gives any error a code. */
+export async function withRunContext<T>(options: RunOptions, work: (run: RunContext) => Promise<T>): Promise<T> {
+  const { signal, onProgress, onNotice, ...workspaceOptions } = options;
   const { close, settings, ...workspace } = await openWorkspace(workspaceOptions, signal);
   try {
-    const run = { ...workspace, engine: settings.engine, signal, onProgress, onNotice };
-    return await runOnDatasets(run, datasets, parsed, work);
+    return await work({ ...workspace, engine: settings.engine, signal, onProgress, onNotice });
   } catch (error) {
     throw asCodedError(error);
   } finally {
     await close();
   }
+}
+
+export async function withDatasets<T>(
+  datasets: [left: Dataset, right: Dataset],
+  options: CompareOptions,
+  run: RunOptions,
+  work: (session: Session, left: OpenDataset, right: OpenDataset) => Promise<T>,
+): Promise<T> {
+  const parsed = parseCompareOptions(options);
+  return withRunContext(run, (context) => runOnDatasets(context, datasets, parsed, work));
+}
+
+/** Counts how two datasets differ, record by record and field by field, with examples. */
+export function report(
+  left: Dataset,
+  right: Dataset,
+  options: CompareOptions = {},
+  run: RunOptions = {},
+): Promise<Report> {
+  return withDatasets([left, right], options, run, (session, ...sides) => buildReport(session, ...sides, options, run));
 }

@@ -8,11 +8,11 @@ import { readPairsFile } from "../compare/reconcile/pairs-file.ts";
 import type { Reconciliation } from "../compare/reconcile/result.ts";
 import { type ReconciliationRun, reconcilePairs, repairFileName } from "../compare/reconcile/run.ts";
 import { ROW_DIFF_FORMATS, type RowDiffFormat } from "../compare/row-diff/output.ts";
-import { asCodedError, DeltaCdcError, messageOf } from "../foundation/errors.ts";
+import { DeltaCdcError, messageOf } from "../foundation/errors.ts";
 import { validate } from "../foundation/validate.ts";
 import { writeWholeFile } from "../foundation/write-whole-file.ts";
 import type { RunOptions } from "./comparison.ts";
-import { openWorkspace } from "./workspace.ts";
+import { withRunContext } from "./comparison.ts";
 
 export interface ReconcileRunOptions extends RunOptions {
   /** Writes each pair's repair rows to `PAIR.repairs.FORMAT` in a local folder. The default format is ndjson. */
@@ -60,23 +60,17 @@ async function openRepairs(given: unknown, pairs: SettledPair[]): Promise<Reconc
 export async function reconcile(
   pairs: Pair[] | string,
   options: ReconcileOptions = {},
-  { signal, onProgress, onNotice, repairs: wantedRepairs, ...workspaceOptions }: ReconcileRunOptions = {},
+  { repairs: wantedRepairs, ...run }: ReconcileRunOptions = {},
 ): Promise<Reconciliation> {
-  const listed = typeof pairs === "string" ? await readPairsFile(pairs, onNotice) : { pairs, options: {} };
+  const listed = typeof pairs === "string" ? await readPairsFile(pairs, run.onNotice) : { pairs, options: {} };
   const request = { pairs: listed.pairs, options: { ...listed.options, ...options } };
   const settled = settlePairs(
     validate(ReconciliationRequestSchema, request, "the reconciliation"),
     Date.now(),
     typeof pairs === "string" ? pairs : undefined,
   );
-  const { close, settings, ...workspace } = await openWorkspace(workspaceOptions, signal);
-  try {
+  return withRunContext(run, async (context) => {
     const repairs = wantedRepairs && (await openRepairs(wantedRepairs, settled));
-    const run = { ...workspace, engine: settings.engine, signal, onProgress, onNotice, repairs };
-    return await reconcilePairs(run, settled);
-  } catch (error) {
-    throw asCodedError(error);
-  } finally {
-    await close();
-  }
+    return reconcilePairs({ ...context, repairs }, settled);
+  });
 }

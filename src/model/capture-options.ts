@@ -1,6 +1,6 @@
 /** A table's options name its columns, so they are checked against its schema and follow it as it changes. */
 
-import { DeltaCdcError } from "../foundation/errors.ts";
+import { DeltaCdcError, invalidOptions } from "../foundation/errors.ts";
 import { indexOfColumn, sameName, splitNameLists } from "../foundation/names.ts";
 import { checkComparators, renameComparatorColumns } from "./comparators/definitions.ts";
 import type { Field } from "./data-types.ts";
@@ -26,18 +26,16 @@ export function resolveOptions(schema: Field[], options: CaptureOptions): Captur
   if (options.comparators) resolved.comparators = checkComparators(options.comparators, schema);
   const ignoredKey = resolved.keys.find((key) => resolved.ignore?.includes(key));
   if (ignoredKey !== undefined) {
-    throw new DeltaCdcError({
-      code: "INVALID_OPTIONS",
-      message: `The column "${ignoredKey}" is both a key and ignored.`,
-      remedy: "Take it out of one of the two lists.",
-    });
+    throw invalidOptions(
+      `The column "${ignoredKey}" is both a key and ignored.`,
+      "Take it out of one of the two lists.",
+    );
   }
   if (options.columns && capturedFields(schema, resolved).length === 0) {
-    throw new DeltaCdcError({
-      code: "INVALID_OPTIONS",
-      message: "No column is captured.",
-      remedy: "Choose at least one column, or leave `columns` out to capture them all.",
-    });
+    throw invalidOptions(
+      "No column is captured.",
+      "Choose at least one column, or leave `columns` out to capture them all.",
+    );
   }
   return resolved;
 }

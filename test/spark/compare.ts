@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import type { CompareOptions } from "../../src/compare/compare-options.ts";
+import { report } from "../../src/library/comparison.ts";
 import { diff } from "../../src/library/diff.ts";
-import { report } from "../../src/library/report.ts";
 import { dataset, datasets } from "../support/compared.ts";
 import { longTest, type Rig } from "./rig.ts";
 import { everyType, UPDATED_IDS } from "./values.ts";

@@ -7,10 +7,7 @@ import { formatTimestamp } from "../../model/change-set.ts";
 import { describeType } from "../../model/data-types.ts";
 import { TABLE_OPTIONS } from "../../model/table-options.ts";
 import type { TableError, TableRecord } from "../../state/table-record.ts";
-import { isCatalogLocation } from "../../storage/catalog-name.ts";
-import { parseLocation } from "../../storage/location.ts";
 import { TableParams } from "../changes/schemas.ts";
-import { invalidRequest } from "../problem.ts";
 import type { Api } from "../route.ts";
 import { NoContent, Page } from "../schemas.ts";
 import { Inspection, InspectionRequest, Resync, Table } from "./schemas.ts";
@@ -69,13 +66,7 @@ export function tableRoutes(api: Api, { tables }: { tables: Tables }): void {
   api.get(ONE, { schema: get }, async ({ params }) => resourceOf(await tables.get(params.name)));
 
   const update = { ...aboutOne("updateTable", "Change, pause or resume a table"), body: TableUpdateSchema };
-  api.patch(ONE, { schema: update }, async ({ params, body }) => {
-    if (body.location !== undefined && !isCatalogLocation(parseLocation(body.location))) {
-      const remedy = "Register the new location under another name.";
-      throw invalidRequest("A table's location can change only to its uc:// name.", remedy, { field: "location" });
-    }
-    return resourceOf(await tables.update(params.name, body));
-  });
+  api.patch(ONE, { schema: update }, async ({ params, body }) => resourceOf(await tables.update(params.name, body)));
 
   const remove = {
     ...aboutOne("deleteTable", "Forget a table, with its change sets and subscriptions"),

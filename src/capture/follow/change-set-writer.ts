@@ -20,7 +20,7 @@ import type { CaptureContext } from "../context.ts";
 /** The newest version known to be in the log, and the time of the oldest commit not yet captured. */
 export type LogHead = Pick<TableRecord, "latestVersion" | "behindSinceMs">;
 
-/** What says how a table is doing. */
+/** The fields of a table's record that show its error and its lag. */
 export type Health = Partial<LogHead & Pick<TableRecord, "error">>;
 
 const HEALTH_FIELDS = ["error", "latestVersion", "behindSinceMs"] as const;

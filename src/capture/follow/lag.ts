@@ -1,8 +1,10 @@
 /** Measures how far a table's watermark is behind its log. */
 
-import { untilAborted } from "../../foundation/waiting.ts";
+import { hasCode } from "../../foundation/errors.ts";
+import { untilAborted, waitAtMost } from "../../foundation/waiting.ts";
 import type { TableSource } from "../../sources/table-source.ts";
 import type { TableRecord } from "../../state/table-record.ts";
+import type { CaptureContext } from "../context.ts";
 import type { ChangeSetWriter, LogHead } from "./change-set-writer.ts";
 import { nextVersion } from "./position.ts";
 
@@ -48,4 +50,21 @@ export function lagOf(table: TableRecord): Lag {
     retentionSeconds,
     retentionHeadroomSeconds: retentionSeconds - seconds,
   };
+}
+
+/** A store that is slower than this must not keep a consumer from starting. */
+const MAX_WAIT_MS = 5000;
+
+/**
+ * The newest version of the table that is not captured yet, or undefined when capture has caught up. Where the log can't
+ * be read, the newest version that capture has seen stands in, so a consumer may get more than it asked for, never less.
+ */
+export async function newestUncaptured(context: CaptureContext, table: TableRecord): Promise<number | undefined> {
+  const polled = context.sources
+    .open(table.location, table.choices)
+    .poll(table.source.mark)
+    // The versions of a table that was replaced mean nothing any more. Its next change set is a reset.
+    .catch((error: unknown) => (hasCode(error, "TABLE_REPLACED") ? -1 : table.latestVersion));
+  const newest = (await waitAtMost(polled, MAX_WAIT_MS)) ?? table.latestVersion;
+  return newest > (table.watermark ?? -1) ? newest : undefined;
 }

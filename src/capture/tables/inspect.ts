@@ -1,6 +1,6 @@
 /** Describes a Delta table that need not be registered, and checks keys that a user proposes for it. */
 
-import { chunksOf } from "../../changes/chunks.ts";
+import { chunksOf } from "../../changes/groups.ts";
 import { KeysOfChunks } from "../../changes/repeated-keys.ts";
 import { resolveOptions } from "../../model/capture-options.ts";
 import { bytesTouched } from "../../model/change-plan.ts";

@@ -2,7 +2,7 @@
  * Finds the events of a few rows in many stored change sets. A query costs far more than a small file does, so one query
  * reads the files of all the change sets that it is given.
  */
-import { duckDb, pathLiteral } from "../../engine/duckdb/dialect.ts";
+import { duckDb, readParquet } from "../../engine/duckdb/dialect.ts";
 import type { DuckDbEngine } from "../../engine/duckdb/engine.ts";
 import type { DuckDbSession } from "../../engine/duckdb/session.ts";
 import { LINE_FEED } from "../../engine/duckdb/spool.ts";
@@ -200,7 +200,7 @@ export class RowFinder {
         SELECT run.search, ${POSITION} AS place, ${valueSql(group)} AS value
         FROM (
           SELECT *, file_index AS file, file_row_number AS file_row
-          FROM read_parquet(${duckDb.list(names.map((name) => pathLiteral(paths.get(name) ?? name)))}, hive_partitioning = false)
+          FROM ${readParquet(names.map((name) => paths.get(name) ?? name))}
           WHERE ${passes(group)}
         ) stored
         JOIN (SELECT unnest(from_json(${duckDb.text(JSON.stringify(runs))}, '${RUN_TYPES}'), recursive := true)) run

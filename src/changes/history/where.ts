@@ -1,5 +1,5 @@
 /** Follows the columns of `--where` through a range of versions, so that a row is found under every name they had. */
-import { DeltaCdcError } from "../../foundation/errors.ts";
+import { DeltaCdcError, invalidOptions } from "../../foundation/errors.ts";
 import { unknownColumn } from "../../foundation/names.ts";
 import type { PlannedChanges } from "../../model/change-plan.ts";
 import { fieldNamed } from "../../model/common-type.ts";
@@ -94,10 +94,9 @@ export class Where {
     });
     const omitted = conditions.find(({ column }) => !fieldNamed(plan.after.fields, column));
     if (!omitted) return conditions.length === this.#members.length ? conditions : [];
-    throw new DeltaCdcError({
-      code: "INVALID_OPTIONS",
-      message: `--where tests the column "${omitted.column}", which --column leaves out.`,
-      remedy: "Add it with --column.",
-    });
+    throw invalidOptions(
+      `--where tests the column "${omitted.column}", which --column leaves out.`,
+      "Add it with --column.",
+    );
   }
 }

@@ -1,12 +1,13 @@
 /** A Parquet reader holds pages of every column at once, so wide tables are read a group of columns at a time. */
 
-import { open } from "node:fs/promises";
 import type { ColumnMetaData } from "hyparquet";
 import type { Connection } from "../../engine/duckdb/connection.ts";
 import { scratchError } from "../../engine/duckdb/errors.ts";
 import { unusedBufferBytes } from "../../engine/duckdb/page-memory.ts";
 import { chunkFinder, totalBytes, VECTOR_ROWS } from "../../engine/duckdb/row-sizes.ts";
 import type { PlacedFile } from "../../engine/duckdb/scan.ts";
+import { withBytes } from "../../engine/parquet/fetch.ts";
+import { pagesOf } from "../../engine/parquet/pages.ts";
 import { heldPages } from "../../engine/parquet/sizes.ts";
 import type { FileSet } from "../../model/file-set.ts";
 import { checkPageSize } from "../size-limits.ts";
@@ -35,18 +36,12 @@ const MAX_GROUP_COLUMNS = 250;
 
 const NO_COST: ReadCost = { bytes: 0, pageBytes: 0, unusedBytes: 0 };
 
-async function pagesOf(path: string, chunk: ColumnMetaData, rows: number): Promise<number[]> {
+async function heldPageBytes(path: string, chunk: ColumnMetaData, rows: number): Promise<number[]> {
   if (chunk.total_uncompressed_size <= SMALL_CHUNK_BYTES) return [Number(chunk.total_uncompressed_size)];
-  try {
-    const file = await open(path);
-    return await heldPages(
-      file,
-      chunk,
-      Math.ceil((VECTOR_ROWS * Number(chunk.num_values)) / Math.max(rows, 1)),
-    ).finally(() => file.close());
-  } catch (error) {
-    throw scratchError(error);
-  }
+  const { pages } = await withBytes(path, path, (source) => pagesOf(source, chunk)).catch((error: unknown) =>
+    Promise.reject(scratchError(error)),
+  );
+  return heldPages(pages, Math.ceil((VECTOR_ROWS * Number(chunk.num_values)) / Math.max(rows, 1)));
 }
 
 function sumOf(a: ReadCost, b: ReadCost): ReadCost {
@@ -67,7 +62,7 @@ export async function groupColumns(session: Connection, set: FileSet, files: Pla
     for (const { rows, fields } of rowGroups.get(file) ?? []) {
       const chunks = fields[column] ?? [];
       const pages: number[] = [];
-      for (const chunk of chunks) pages.push(...(await pagesOf(file.path, chunk, rows)));
+      for (const chunk of chunks) pages.push(...(await heldPageBytes(file.path, chunk, rows)));
       const pageBytes = pages.reduce((sum, page) => sum + page, 0);
       checkPageSize(pageBytes, file.scan.location, session.context.memoryLimitBytes);
       cost.bytes += totalBytes(chunks);

@@ -5,8 +5,7 @@ import { csvHeader, csvLine, nativeValue } from "../../engine/duckdb/export.ts";
 import { jsonValue } from "../../engine/duckdb/json.ts";
 import { type EventSource, formatTimestamp, type Op } from "../../model/change-set.ts";
 import type { DataType } from "../../model/data-types.ts";
-import { nameInFeed } from "./feed-columns.ts";
-import { type Cell, feedRows, imagesOf } from "./row-images.ts";
+import { type Cell, feedRows, imagesOf, nameInFeed } from "./row-images.ts";
 
 const TEXT: DataType = { kind: "string" };
 

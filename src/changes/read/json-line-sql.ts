@@ -10,9 +10,8 @@ import type { EventQuery } from "../../model/event-query.ts";
 import { commitSqlOf } from "./commit-sql.ts";
 import { asDebeziumChange, envelopeSql } from "./debezium/envelope-sql.ts";
 import { connectValue } from "./debezium/logical-types.ts";
-import { nameInFeed } from "./feed-columns.ts";
 import { leftFilterSql } from "./filter-sql.ts";
-import { type Cell, feedRows, type Images, imagesOf } from "./row-images.ts";
+import { type Cell, feedRows, type Images, imagesOf, nameInFeed } from "./row-images.ts";
 import { type Member, rowJson } from "./row-json-sql.ts";
 
 /** Stands for the line feed inside an event of two lines. JSON text never holds this byte. */

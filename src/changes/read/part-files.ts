@@ -1,9 +1,10 @@
 /** Finds a change set's events in its files, and verifies their size and checksum before they are read. */
 import { open, stat } from "node:fs/promises";
 import { checksumOf } from "../../engine/checksum.ts";
-import { pathLiteral } from "../../engine/duckdb/dialect.ts";
+import { readParquet } from "../../engine/duckdb/dialect.ts";
 import { ownFilePath } from "../../engine/duckdb/open-file.ts";
 import type { DuckDbSession } from "../../engine/duckdb/session.ts";
+import { withBytes } from "../../engine/parquet/fetch.ts";
 import { readFooter } from "../../engine/parquet/footer.ts";
 import { decodedBytes } from "../../engine/parquet/sizes.ts";
 import { DeltaCdcError, hasCode } from "../../foundation/errors.ts";
@@ -72,15 +73,12 @@ export interface OpenPart {
 export function selectRun({ path }: OpenPart, run: Run, columns: (position: string) => string): string {
   return `
     SELECT ${columns(`(file_row_number + ${run.shift})`)}
-    FROM read_parquet(${pathLiteral(path)}, hive_partitioning = false)
+    FROM ${readParquet([path])}
     WHERE file_row_number BETWEEN ${run.start - run.shift} AND ${run.end - run.shift - 1}`;
 }
 
-async function rowBytesIn(path: string, sizeBytes: number): Promise<number> {
-  const file = await open(path);
-  const read = async (offset: number, length: number) =>
-    (await file.read(Buffer.alloc(length), 0, length, offset)).buffer;
-  const { row_groups: groups } = await readFooter({ location: path, sizeBytes, read }).finally(() => file.close());
+async function rowBytesIn(path: string): Promise<number> {
+  const { row_groups: groups } = await withBytes(path, path, readFooter);
   const sizes = groups.map(({ columns, num_rows }) => {
     return columns.reduce((sum, { meta_data }) => sum + decodedBytes(meta_data), 0) / Math.max(1, Number(num_rows));
   });
@@ -100,7 +98,7 @@ export class PartFiles {
 
   async open(session: DuckDbSession, source: EventSource, part: Part): Promise<OpenPart> {
     const file = await this.#verify(session, source, part);
-    file.rowBytes ??= await rowBytesIn(file.path, part.sizeBytes);
+    file.rowBytes ??= await rowBytesIn(file.path);
     return { path: file.path, rowBytes: file.rowBytes };
   }
 

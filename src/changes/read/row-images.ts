@@ -1,3 +1,4 @@
+import { sameName } from "../../foundation/names.ts";
 import type { ChangeColumn, Op } from "../../model/change-set.ts";
 import type { DataType } from "../../model/data-types.ts";
 
@@ -33,4 +34,18 @@ export function feedRows({ before, after }: Images): { changeType: string; cells
     ...(before ? [{ changeType: after ? "update_preimage" : "delete", cells: before }] : []),
     ...(after ? [{ changeType: before ? "update_postimage" : "insert", cells: after }] : []),
   ];
+}
+
+const FEED_COLUMNS = ["_change_type", "_commit_version", "_commit_timestamp"];
+const PREFIX = "_source";
+
+/**
+ * A column's name beside the change feed's columns. A table's own `_change_type` becomes `_source_change_type`, or
+ * `_source_source_change_type` if the table has that too. Letter case is ignored, as most readers ignore it.
+ */
+export function nameInFeed(name: string, columns: readonly { name: string }[]): string {
+  if (!FEED_COLUMNS.some((reserved) => sameName(reserved, name))) return name;
+  let renamed = PREFIX + name;
+  while (columns.some((column) => sameName(column.name, renamed))) renamed = PREFIX + renamed;
+  return renamed;
 }

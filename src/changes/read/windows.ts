@@ -52,7 +52,7 @@ class WindowReader {
   /** The window being read, and the next. */
   #open: Window[] = [];
   #eventsDone = 0;
-  /** Those, and the events of the window being read. */
+  /** The events already read, plus those of the current window. */
   #eventsSeen = 0;
   /** Bytes after the first `#eventsDone` events that the reader has had. */
   #bytesAhead = 0;

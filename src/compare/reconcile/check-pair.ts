@@ -2,10 +2,11 @@
 
 import type { TypedDataset } from "../../datasets/typed-dataset.ts";
 import type { Session } from "../../engine/engine.ts";
+import { unionOf } from "../../engine/sql/changes.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import { SIDES, type Side } from "../alignment.ts";
 import type { OutputCell } from "../row-diff/output.ts";
-import { inSlices, type SidePair, unionOf } from "../slices.ts";
+import { inSlices, type SidePair } from "../slices.ts";
 import { spellingNotes } from "../spelling-notes.ts";
 import { bySide, keyColumns, rowsOfRepeatedKeys } from "../sql/matching.ts";
 import { type Cause, keysChecked, likelyCause, symptomOf } from "./likely-cause.ts";

@@ -7,9 +7,8 @@ import {
   splitPin,
   withReadOptions,
 } from "../../datasets/dataset.ts";
-import { asCodedError, DeltaCdcError, hasCode } from "../../foundation/errors.ts";
+import { asCodedError, invalidOptions } from "../../foundation/errors.ts";
 import { parseTime } from "../../foundation/parse-time.ts";
-import { invalidOptions } from "../alignment.ts";
 import { inEntry } from "../compare-options.ts";
 import type { Pair, ReconcileOptions, ReconciliationRequest } from "./options.ts";
 
@@ -29,24 +28,10 @@ export interface SettledPair {
   window: Window;
 }
 
-const UNIT_MS: Record<string, number> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 const MAX_STEM_CHARACTERS = 80;
 
-function timeOf(text: string | undefined, nowMs: number): number | undefined {
-  if (text === undefined) return undefined;
-  const [relative, amount = "0", unit = "s"] = /^now(?: ?- ?(\d{1,5}) ?([smhd]))?$/.exec(text.trim()) ?? [];
-  if (relative) return nowMs - Number(amount) * (UNIT_MS[unit] ?? 0);
-  try {
-    return parseTime(text);
-  } catch (error) {
-    if (!(error instanceof DeltaCdcError && hasCode(error, "INVALID_TIME"))) throw error;
-    const remedy = `${error.remedy} For a time before the run, write now-30s, now-15m, now-24h or now-7d.`;
-    throw new DeltaCdcError({ code: error.code, kind: error.kind, message: error.message, remedy });
-  }
-}
-
 function windowOf(name: string, { from, to, updatedAt }: ReconcileOptions, nowMs: number): Window {
-  const [fromMs, toMs] = [timeOf(from, nowMs), timeOf(to, nowMs)];
+  const [fromMs, toMs] = [from, to].map((text) => (text === undefined ? undefined : parseTime(text, nowMs)));
   if (fromMs !== undefined && toMs !== undefined && fromMs > toMs) {
     throw invalidOptions(`The window of "${name}" starts at ${from}, after its end at ${to}.`, "Swap the two times.");
   }

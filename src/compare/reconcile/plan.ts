@@ -1,5 +1,6 @@
 /** Works out, from the two sides' fields, what a reconciliation matches on, orders by and compares. */
 
+import { invalidOptions } from "../../foundation/errors.ts";
 import { unknownColumn } from "../../foundation/names.ts";
 import { ANY_NUMBER, commonType, exactDigits, VOID } from "../../model/common-type.ts";
 import type { ComparatorOptions } from "../../model/comparators/definitions.ts";
@@ -10,7 +11,6 @@ import {
   fieldAt,
   flatten,
   incompatibleTypes,
-  invalidOptions,
   type Key,
   resolveKeys,
   SIDES,

@@ -5,6 +5,7 @@
  */
 
 import type { Dialect } from "../../engine/dialect.ts";
+import { changedNames } from "../../engine/dialect.ts";
 import { equivalent } from "../../engine/sql/equivalence.ts";
 import type { DataType } from "../../model/data-types.ts";
 import type { AlignedField, Side } from "../alignment.ts";
@@ -78,13 +79,8 @@ export const COLUMN_NAMES: DataType = { kind: "array", element: { kind: "string"
 
 function changedColumns(dialect: Dialect, plan: ReconciliationPlan): string {
   if (!plan.compared) return `CAST(NULL AS ${dialect.typeName(COLUMN_NAMES)})`;
-  const names = [`CAST(NULL AS ${dialect.typeName({ kind: "string" })})`].concat(
-    plan.compared.map(
-      (field) => `CASE WHEN NOT (${sameValue(dialect, plan, field)}) THEN ${dialect.text(field.name)} END`,
-    ),
-  );
-  const changed = dialect.filterList(dialect.list(names), (name) => `${name} IS NOT NULL`);
-  return `CASE WHEN l.pos IS NOT NULL AND r.pos IS NOT NULL THEN ${changed} END`;
+  const tests = plan.compared.map((field): [string, string] => [field.name, sameValue(dialect, plan, field)]);
+  return `CASE WHEN l.pos IS NOT NULL AND r.pos IS NOT NULL THEN ${changedNames(dialect, tests)} END`;
 }
 
 /** The keys that are not matched: `status`, `k0`, …, `changed`, both updated times, and `v0`, … for `cells`. */

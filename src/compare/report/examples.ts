@@ -2,13 +2,13 @@
 
 import { jsonObject, jsonValue } from "../../engine/duckdb/json.ts";
 import type { Session } from "../../engine/engine.ts";
+import { unionOf } from "../../engine/sql/changes.ts";
 import { type JsonValue, parseExactJson } from "../../foundation/exact-json.ts";
 import { ANY_NUMBER } from "../../model/common-type.ts";
 import type { DataType } from "../../model/data-types.ts";
 import type { NamedType } from "../../model/field-paths.ts";
 import { SIDES, type Side } from "../alignment.ts";
 import { valueForm } from "../row-diff/output.ts";
-import { unionOf } from "../slices.ts";
 import { sideValue, storedValue } from "../sql/conform.ts";
 import { sameKeys } from "../sql/matching.ts";
 import { checkIndexOf, findingOf, RECORD } from "./level-sql.ts";

@@ -1,17 +1,10 @@
 /** Splits a report into levels: the rows, and the items of each array of structs. Each level is compared alike. */
 
+import { invalidOptions } from "../../foundation/errors.ts";
 import { commonType, VOID } from "../../model/common-type.ts";
 import { ComparatorScope } from "../../model/comparators/scope.ts";
 import { type DataType, describeType } from "../../model/data-types.ts";
-import {
-  type AlignedField,
-  type Alignment,
-  fieldAt,
-  invalidOptions,
-  type Key,
-  resolveKeys,
-  SIDES,
-} from "../alignment.ts";
+import { type AlignedField, type Alignment, fieldAt, type Key, resolveKeys, SIDES } from "../alignment.ts";
 import type { CompareOptions } from "../compare-options.ts";
 
 /** A field that gets counts of its own. Of a struct, only whether it is null is checked, as its fields follow. */

@@ -1,5 +1,6 @@
 /** The deep report, as the library gives it and as its JSON is laid out. */
 import type { JsonValue } from "../../foundation/exact-json.ts";
+import { stringifyExactJson } from "../../foundation/exact-json.ts";
 import type { SchemaDifference } from "../schema-differences.ts";
 
 export const OUTCOMES = ["different", "leftOnly", "rightOnly"] as const;
@@ -75,4 +76,9 @@ export interface Report {
 
 export function differencesIn(tally: Tally): number {
   return tally.different + tally.leftOnly + tally.rightOnly;
+}
+
+/** Unlike `JSON.stringify`, this writes the bigints that a report's examples can hold. */
+export function reportJson(report: Report): string {
+  return `${stringifyExactJson(report, 2)}\n`;
 }

@@ -1,12 +1,12 @@
 /** Counts the findings of a report's level over all slices, and fetches their examples. */
 
 import type { Session } from "../../engine/engine.ts";
+import { unionOf } from "../../engine/sql/changes.ts";
 import { ANY_NUMBER } from "../../model/common-type.ts";
 import { describeType } from "../../model/data-types.ts";
 import type { NamedType } from "../../model/field-paths.ts";
 import { type AlignedField, SIDES } from "../alignment.ts";
 import { shallowTypeName } from "../schema-differences.ts";
-import { unionOf } from "../slices.ts";
 import { type FetchedExample, fetchExamples } from "./examples.ts";
 import { checkIndexOf, findingOf, RECORD, tallyQuery } from "./level-sql.ts";
 import type { MarkedLevel } from "./mark-level.ts";

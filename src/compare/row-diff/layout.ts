@@ -1,7 +1,7 @@
 /** The columns and labels of a row diff's output. */
-import { DeltaCdcError } from "../../foundation/errors.ts";
+import { DeltaCdcError, invalidOptions } from "../../foundation/errors.ts";
 import { nearestName } from "../../foundation/names.ts";
-import { type AlignedField, type Alignment, invalidOptions, SIDES, type Side } from "../alignment.ts";
+import { type AlignedField, type Alignment, SIDES, type Side } from "../alignment.ts";
 import type { CompareOptions } from "../compare-options.ts";
 
 /** Rows that share a key come out in this order. */

@@ -2,12 +2,13 @@
 
 import type { TypedDataset } from "../../datasets/typed-dataset.ts";
 import type { Session } from "../../engine/engine.ts";
+import { unionOf } from "../../engine/sql/changes.ts";
 import type { NamedType } from "../../model/field-paths.ts";
 import type { Alignment, Side } from "../alignment.ts";
 import type { CompareOptions } from "../compare-options.ts";
 import { type Observer, withAlignment } from "../prepare.ts";
 import { type SchemaDifference, schemaDifferences } from "../schema-differences.ts";
-import { inSlices, type Slicer, unionOf } from "../slices.ts";
+import { inSlices, type Slicer } from "../slices.ts";
 import { inOneSort, type SortedRows } from "../sorted-output.ts";
 import { spellingNotes } from "../spelling-notes.ts";
 import { sideValue } from "../sql/conform.ts";

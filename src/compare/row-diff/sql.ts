@@ -1,6 +1,7 @@
 /** The SQL of a row diff: two sides in, one labelled row out for each pair and each single row. */
 
 import type { Dialect } from "../../engine/dialect.ts";
+import { changedNames } from "../../engine/dialect.ts";
 import { equivalent } from "../../engine/sql/equivalence.ts";
 import { ANY_NUMBER, commonType, VOID } from "../../model/common-type.ts";
 import type { DataType } from "../../model/data-types.ts";
@@ -73,10 +74,8 @@ export function rowDiffQuery(
   ];
 
   const allSame = judged.map(unchanged).join(" AND ") || "TRUE";
-  const names = [`CAST(NULL AS ${dialect.typeName(STRING)})`].concat(
-    judged.map((field) => `CASE WHEN NOT ${unchanged(field)} THEN ${dialect.text(field.name)} END`),
-  );
-  const changed = dialect.filterList(dialect.list(names), (name) => `${name} IS NOT NULL`);
+  const tests = judged.map((field): [string, string] => [field.name, unchanged(field)]);
+  const changed = changedNames(dialect, tests);
   const outputs = columns.map((column, index) => {
     if (column.role === "changes") return `changed AS o${index}`;
     if (column.role === "label") {

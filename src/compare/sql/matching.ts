@@ -3,9 +3,10 @@
 import type { Dialect } from "../../engine/dialect.ts";
 import type { Session } from "../../engine/engine.ts";
 import { canonical, comparatorsIn, hasCanonicalForm } from "../../engine/sql/equivalence.ts";
+import { invalidOptions } from "../../foundation/errors.ts";
 import { ComparatorScope } from "../../model/comparators/scope.ts";
 import type { DataType } from "../../model/data-types.ts";
-import { type AlignedField, type Alignment, incompatibleTypes, invalidOptions, type Side } from "../alignment.ts";
+import { type AlignedField, type Alignment, incompatibleTypes, type Side } from "../alignment.ts";
 import { sideValue } from "./conform.ts";
 
 export interface MatchColumn {

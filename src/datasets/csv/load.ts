@@ -35,7 +35,7 @@ export function readCsvSql(
     new_line = '${newLine}', allow_quoted_nulls = false, columns = {${columns}})`;
 }
 
-async function startOf(file: TextFile): Promise<string> {
+async function firstText(file: TextFile): Promise<string> {
   let start = "";
   for await (const piece of file.text()) {
     start += piece;
@@ -144,7 +144,7 @@ function quotesEmptyCells(start: string, { delimiter }: CsvLayout): boolean {
 }
 
 async function fileSql(session: DuckDbSession, file: TextFile, options: ReadOptions) {
-  const start = await startOf(file);
+  const start = await firstText(file);
   const layout = detectCsvLayout(file.name, start, options);
   const { delimiter, names } = layout;
   const source =

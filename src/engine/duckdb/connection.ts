@@ -18,7 +18,7 @@ import { Fallbacks, needsFallback } from "./fallbacks.ts";
 import type { Slot } from "./slot.ts";
 import type { Tuning } from "./tuning.ts";
 
-/** What a connection has of its engine. */
+/** Engine settings and resources that all connections share. */
 export interface DuckDbContext {
   instance: DuckDBInstance;
   sources: Storage;
@@ -27,7 +27,7 @@ export interface DuckDbContext {
   memoryLimitBytes: number;
   threads: number;
   tuning: Tuning;
-  /** Of one session and its extra connections. Absent when the session waits for no slot. */
+  /** One session and its extra connections share a slot. It is absent when the session waits for no slot. */
   slot?: Slot;
 }
 

@@ -89,3 +89,8 @@ export function escapeGlob(path: string): string {
 export function pathLiteral(path: string): string {
   return text(escapeGlob(path));
 }
+
+/** Local Parquet files as a relation. Hive detection is off, since a folder named `id=7` would replace the column `id`. */
+export function readParquet(paths: string[]): string {
+  return `read_parquet(${duckDb.list(paths.map(pathLiteral))}, hive_partitioning = false)`;
+}

@@ -6,16 +6,13 @@ import { legacyCalendarOf } from "../parquet/footer.ts";
 import { registerByteFunctions } from "./byte-functions.ts";
 import type { Connection } from "./connection.ts";
 import { convertValue } from "./convert.ts";
-import { duckDb, pathLiteral } from "./dialect.ts";
+import { readParquet } from "./dialect.ts";
 import type { OpenFile } from "./open-file.ts";
 import { registerVariantFunction } from "./variant-function.ts";
 
 /** How to read files of one layout. */
 export interface Projection {
-  /**
-   * For FROM. Columns are renamed by position, so that none can hide `file_index` or `file_row_number`.
-   * Hive detection is off, since a folder named `id=7` would replace the column `id`.
-   */
+  /** For FROM. Columns are renamed by position, so that none can hide `file_index` or `file_row_number`. */
   source(files: OpenFile[]): string;
   /** Which of the file's columns holds a field; -1 if none does. */
   columnOf(field: Field): number;
@@ -26,15 +23,11 @@ export interface Projection {
 const MAX_KNOWN_LAYOUTS = 1000;
 const knownLayouts = new Map<string, DuckDBType[]>();
 
-function readParquet(files: OpenFile[]): string {
-  return `read_parquet(${duckDb.list(files.map((file) => pathLiteral(file.path)))}, hive_partitioning = false)`;
-}
-
 /** The types as which DuckDB reads a file's columns. Its names for them are no use: it changes empty and repeated ones. */
 async function storedTypes(session: Connection, file: OpenFile): Promise<DuckDBType[]> {
   const known = knownLayouts.get(file.layout);
   if (known) return known;
-  const types = await session.columnTypes(`FROM ${readParquet([file])}`);
+  const types = await session.columnTypes(`FROM ${readParquet([file.path])}`);
   if (knownLayouts.size >= MAX_KNOWN_LAYOUTS) knownLayouts.clear();
   knownLayouts.set(file.layout, types);
   return types;
@@ -58,7 +51,8 @@ export async function projectionOf(session: Connection, set: FileSet, sample: Op
   };
   const columnOf = (field: Field): number => findColumn(field, columns, traits.matchBy);
   return {
-    source: (files) => `${readParquet(files)} stored(${types.map((_, index) => `s${index}`).join(", ")})`,
+    source: (files) =>
+      `${readParquet(files.map(({ path }) => path))} stored(${types.map((_, index) => `s${index}`).join(", ")})`,
     columnOf,
     valueOf(field, relation = "stored") {
       const index = columnOf(field);

@@ -1,16 +1,40 @@
 /**
  * DuckDB spills a join in 16 partitions, and runs out of memory when one of them doesn't fit. So the rows of a very
- * large commit are compared a slice at a time. Equal rows, and rows that share a key, are always in one slice.
+ * large commit or dataset are compared a slice at a time. Equal rows, and rows that share a key, are always in one slice.
  */
+
+import { hasCode } from "../../foundation/errors.ts";
 import type { Sides } from "../engine.ts";
 import { decodedBytes } from "../parquet/sizes.ts";
 import { pairingColumns } from "../sql/changes.ts";
 import type { FileSetScan } from "./scan.ts";
-import { type Comparison, hashOf } from "./shortcuts/comparison.ts";
+import type { Comparison } from "./shortcuts/comparison.ts";
 
 /** The rows that a query holds may take this many times the memory limit. At about 13, DuckDB fails. */
 const MAX_HELD_TO_MEMORY = 10;
 const ROW_OVERHEAD_BYTES = 40;
+
+const RETRY_FACTORS = [4, 16];
+
+/** Calls `attempt` with 1, and then with larger factors while it runs out of memory. It cuts its work that much finer. */
+export async function retryWithLessMemory<Result>(attempt: (factor: number) => Promise<Result>): Promise<Result> {
+  let result = attempt(1);
+  for (const factor of RETRY_FACTORS) {
+    result = result.catch((error: unknown) =>
+      hasCode(error, "OUT_OF_MEMORY") ? attempt(factor) : Promise.reject(error),
+    );
+  }
+  return result;
+}
+
+/** Cuts two relations into slices, by a hash of columns that both have. */
+export function slicesOf(sides: Sides, columns: string[], count: number): Sides[] {
+  if (count <= 1) return [sides];
+  // Hashed twice, so that a slice's rows still spread over the whole of a join's hash table.
+  const slice = (side: string, index: number): string =>
+    `(SELECT * FROM ${side} WHERE hash(hash(${columns})) % ${count} = ${index})`;
+  return Array.from({ length: count }, (_, index) => [slice(sides[0], index), slice(sides[1], index)]);
+}
 
 function bytesInMemory({ files }: FileSetScan): number {
   let bytes = 0;
@@ -33,13 +57,10 @@ export function loadOf(scans: FileSetScan[], memoryLimitBytes: number, sliceFact
 
 export function sliced({ compared, tuning }: Comparison, sides: Sides, load: number): Sides[] {
   const count = Math.max(tuning.minSlices ?? 1, Math.ceil(load));
-  const columns = pairingColumns(compared).filter(({ beforeType }) => !beforeType);
+  const columns = pairingColumns(compared).flatMap(({ index, beforeType }) => (beforeType ? [] : `c${index}`));
   if (count <= 1 || columns.length === 0) return [sides];
   tuning.onTaken?.("slices");
-  // Hashed twice, so that a slice's rows still spread over the whole of a join's hash table.
-  const slice = (side: string, index: number): string =>
-    `(SELECT * FROM ${side} WHERE hash(${hashOf(columns)}) % ${count} = ${index})`;
-  return Array.from({ length: count }, (_, index) => [slice(sides[0], index), slice(sides[1], index)]);
+  return slicesOf(sides, columns, count);
 }
 
 /** Slices for the comparison by grouping, which holds both sides in memory. `sides` may be what a shortcut left. */

@@ -82,8 +82,9 @@ export async function hasUnprovedNulls(source: ByteSource, footer: Footer, isRea
       num_values > 0n && (statistics?.null_count ?? 0n) >= num_values && isRead(leaf),
   );
   for (const { chunk } of claims) {
-    const pages = chunk.total_compressed_size <= MAX_NULL_CHUNK_BYTES ? await pagesOf(source, chunk) : undefined;
-    if (!pages || !holdOnlyNulls(pages)) return true;
+    if (chunk.total_compressed_size > MAX_NULL_CHUNK_BYTES) return true;
+    const { pages, isWhole } = await pagesOf(source, chunk);
+    if (!isWhole || !holdOnlyNulls(pages)) return true;
   }
   return false;
 }

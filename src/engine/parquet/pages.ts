@@ -1,7 +1,7 @@
 /** Reads the page headers of a column chunk. The numbers are field ids and codes in `parquet.thrift`. */
 import type { ColumnMetaData } from "hyparquet";
 import { firstPageOffset } from "./columns.ts";
-import { type ByteSource, notParquet } from "./footer.ts";
+import type { ByteSource } from "./footer.ts";
 import { numberAt, readStruct, structsAt, type ThriftStruct } from "./thrift.ts";
 
 const HEADER = { uncompressedBytes: 2, compressedBytes: 3, data: 5, dictionary: 7, dataV2: 8 };
@@ -33,50 +33,32 @@ function pageOf(header: ThriftStruct): Page {
   };
 }
 
-/** Undefined if the chunk's bytes are not a sequence of pages. */
-export async function pagesOf(
-  { read, sizeBytes, location }: ByteSource,
-  chunk: ColumnMetaData,
-): Promise<Page[] | undefined> {
-  const [start, length] = [firstPageOffset(chunk), Number(chunk.total_compressed_size)];
-  if (!(start >= 0 && length >= 0 && start + length <= sizeBytes))
-    throw notParquet(location, "a column lies outside it");
-  const bytes = await read(start, length);
-  const pages: Page[] = [];
-  try {
-    for (let offset = 0; offset < bytes.length; ) {
-      const header = readStruct(bytes.subarray(offset));
-      const compressedBytes = numberAt(header.struct, HEADER.compressedBytes) ?? -1;
-      if (compressedBytes < 0) return undefined;
-      pages.push(pageOf(header.struct));
-      offset += header.length + compressedBytes;
-    }
-  } catch {
-    return undefined;
-  }
-  return pages;
-}
-
-/** The values in a chunk's data pages, from their headers alone. Undefined unless its pages end just where it does. */
-export async function countValues({ read, sizeBytes }: ByteSource, chunk: ColumnMetaData): Promise<number | undefined> {
+/** A chunk's pages, as far as their headers can be read. `isWhole` says that they end exactly where the chunk does. */
+export async function pagesOf({ read, sizeBytes }: ByteSource, chunk: ColumnMetaData) {
   let offset = firstPageOffset(chunk);
   const end = offset + Number(chunk.total_compressed_size);
-  if (!(offset >= 0 && end <= sizeBytes)) return undefined;
-  let values = 0;
+  const pages: Page[] = [];
+  if (!(offset >= 0 && end <= sizeBytes)) return { pages, isWhole: false };
   let bytes: Buffer = Buffer.alloc(0);
   while (offset < end) {
     if (bytes.length < Math.min(HEADER_BYTES, end - offset))
       bytes = await read(offset, Math.min(READ_BYTES, end - offset));
     try {
       const { struct, length } = readStruct(bytes);
-      const [page, compressedBytes] = [pageOf(struct), numberAt(struct, HEADER.compressedBytes) ?? -1];
-      if (compressedBytes < 0) return undefined;
-      if (!page.isDictionary) values += page.values;
+      const compressedBytes = numberAt(struct, HEADER.compressedBytes) ?? -1;
+      if (compressedBytes < 0) break;
+      pages.push(pageOf(struct));
       offset += length + compressedBytes;
       bytes = bytes.subarray(length + compressedBytes);
     } catch {
-      return undefined;
+      break;
     }
   }
-  return offset === end ? values : undefined;
+  return { pages, isWhole: offset === end };
+}
+
+/** The values in a chunk's data pages. Undefined unless its pages end exactly where it does. */
+export async function countValues(source: ByteSource, chunk: ColumnMetaData): Promise<number | undefined> {
+  const { pages, isWhole } = await pagesOf(source, chunk);
+  return isWhole ? pages.reduce((sum, page) => sum + (page.isDictionary ? 0 : page.values), 0) : undefined;
 }

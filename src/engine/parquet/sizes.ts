@@ -1,17 +1,8 @@
-/**
- * How much memory a Parquet file's columns take once decoded. The figures come from the footer and the page headers,
- * which are the writer's claims, so they only size the work and never decide a result.
- */
-import type { FileHandle } from "node:fs/promises";
 import type { ColumnMetaData } from "hyparquet";
-import { deserializeTCompactProtocol } from "hyparquet/src/thrift.js";
-import { firstPageOffset } from "./columns.ts";
+import type { Page } from "./pages.ts";
 
 const FIXED_VALUE_BYTES = 8;
 export const STRING_HEADER_BYTES = 16;
-const DICTIONARY_PAGE = 2;
-/** Enough for a page header, unless it has statistics with very long bounds. */
-const HEADER_BYTES = 16 * 1024;
 
 /** Too low for dictionary-encoded strings whose writer gave neither their full size nor the dictionary's length. */
 export function decodedBytes(chunk: ColumnMetaData | undefined): number {
@@ -24,41 +15,25 @@ export function decodedBytes(chunk: ColumnMetaData | undefined): number {
   return values * STRING_HEADER_BYTES + Number(stated ?? Number(chunk.total_uncompressed_size) * repeats);
 }
 
-async function readPageHeader(file: FileHandle, offset: number) {
-  const { buffer } = await file.read(new Uint8Array(HEADER_BYTES), 0, HEADER_BYTES, offset);
-  const reader = { view: new DataView(buffer.buffer), offset: 0 };
-  try {
-    const header = deserializeTCompactProtocol(reader);
-    const { field_1: type, field_2: bytes, field_3: storedBytes } = header;
-    if (typeof bytes !== "number" || typeof storedBytes !== "number" || storedBytes < 0) return undefined;
-    // The header of a data page is field 5 in version 1, and field 8 in version 2. Both start with the count of values.
-    const values = Number((header.field_5 ?? header.field_8)?.field_1 ?? 0);
-    return { isDictionary: type === DICTIONARY_PAGE, bytes, values, next: offset + reader.offset + storedBytes };
-  } catch {
-    return undefined;
-  }
-}
-
 /**
  * The uncompressed sizes of the pages that a reader holds at once, when it takes `batchValues` values at a time: the
  * dictionary, and the data pages of the heaviest batch.
  */
-export async function heldPages(file: FileHandle, chunk: ColumnMetaData, batchValues: number): Promise<number[]> {
-  const start = firstPageOffset(chunk);
-  const total = (pages: number[]): number => pages.reduce((sum, bytes) => sum + bytes, 0);
+export function heldPages(pages: Page[], batchValues: number): number[] {
+  const total = (sizes: number[]): number => sizes.reduce((sum, bytes) => sum + bytes, 0);
   let [dictionary, values] = [0, 0];
   let [batch, heaviest]: [number[], number[]] = [[], []];
-  for (let offset = start; offset < start + Number(chunk.total_compressed_size); ) {
-    const page = await readPageHeader(file, offset);
-    if (!page) break;
-    offset = page.next;
-    if (page.isDictionary) dictionary = page.bytes;
-    else batch.push(page.bytes);
+  for (const page of pages) {
+    if (page.isDictionary) {
+      dictionary = page.uncompressedBytes;
+      continue;
+    }
+    batch.push(page.uncompressedBytes);
     values += page.values;
     if (values < batchValues) continue;
     if (total(batch) > total(heaviest)) heaviest = batch;
     values %= batchValues;
-    batch = values > 0 ? [page.bytes] : [];
+    batch = values > 0 ? [page.uncompressedBytes] : [];
   }
   return [dictionary, ...(total(batch) > total(heaviest) ? batch : heaviest)].filter((bytes) => bytes > 0);
 }

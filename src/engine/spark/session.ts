@@ -10,7 +10,7 @@ import type { FileSet } from "../../model/file-set.ts";
 import { writeFault } from "../../storage/faults.ts";
 import { isLocal, joinLocation } from "../../storage/location.ts";
 import type { Storage } from "../../storage/storage.ts";
-import { pathLiteral } from "../duckdb/dialect.ts";
+import { readParquet } from "../duckdb/dialect.ts";
 import { openLocalFile } from "../duckdb/open-file.ts";
 import type { DuckDbSession } from "../duckdb/session.ts";
 import type { Candidates, ResultRow, Scan, Session, WrittenFile } from "../engine.ts";
@@ -95,14 +95,10 @@ export class SparkSession implements Session {
     const { parts } = await this.#writer.write(query, joinLocation(this.#folder, "result"));
     const paths: string[] = [];
     for (const { location } of parts) {
-      const { path } = await openLocalFile(
-        this.local,
-        await this.local.localPath(location, this.#context.store),
-        location,
-      );
-      paths.push(pathLiteral(path));
+      const copy = await this.local.localPath(location, this.#context.store);
+      paths.push((await openLocalFile(this.local, copy, location)).path);
     }
-    return `read_parquet([${paths.join(", ")}], hive_partitioning = false)`;
+    return readParquet(paths);
   }
 
   async writeParquet(query: string, store: string, prefix: string): Promise<WrittenFile[]> {

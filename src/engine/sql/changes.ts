@@ -6,6 +6,7 @@ import type { ChangeColumn } from "../../model/change-set.ts";
 import { containsType, describeType } from "../../model/data-types.ts";
 import type { CaptureOptions } from "../../model/table-options.ts";
 import type { Dialect } from "../dialect.ts";
+import { changedNames } from "../dialect.ts";
 import { cancelEqualRows } from "./cancel.ts";
 import { equivalent } from "./equivalence.ts";
 
@@ -71,22 +72,22 @@ export function sharedKeysQuery(columns: ComparedColumn[], remainder: string): s
 
 const joinedValues = (column: ComparedColumn): [string, string] => [`b.${beforeSlot(column)}`, `a.c${column.index}`];
 
-function changedNames(
+function changedColumns(
   dialect: Dialect,
   columns: ComparedColumn[],
   comparators: CaptureOptions["comparators"],
   valuesOf = joinedValues,
 ): string {
-  const names = columns
+  const tests = columns
     .filter(({ role }) => role === "value")
-    .map((column) => {
+    .map((column): [string, string] => {
       const [before, after] = valuesOf(column);
       const same = column.beforeType
         ? `${before} IS NULL AND ${after} IS NULL`
         : equivalent(dialect, comparators, column, before, after);
-      return `CASE WHEN NOT (${same}) THEN ${dialect.text(column.name)} END`;
+      return [column.name, same];
     });
-  return dialect.filterList(dialect.list(["CAST(NULL AS STRING)", ...names]), (name) => `${name} IS NOT NULL`);
+  return changedNames(dialect, tests);
 }
 
 /** Step 3: a row for each event, with the stored columns, `rank` for the order of ops and `pos` for that within one. */
@@ -113,7 +114,7 @@ export function eventsQuery(
     SELECT * FROM (
       SELECT CASE WHEN a.pos IS NULL THEN 0 WHEN b.pos IS NULL THEN 2 ELSE 1 END AS rank,
              coalesce(a.pos, b.pos) AS pos,
-             CASE WHEN a.pos IS NOT NULL AND b.pos IS NOT NULL THEN ${changedNames(dialect, columns, comparators)} END AS changed,
+             CASE WHEN a.pos IS NOT NULL AND b.pos IS NOT NULL THEN ${changedColumns(dialect, columns, comparators)} END AS changed,
              ${images.join(", ")}
       FROM (
         SELECT r.*, k.after_pos
@@ -133,7 +134,7 @@ export function pairsQuery(
   pairs: string,
 ): string {
   const valuesOf = ({ index }: ComparedColumn): [string, string] => [`b${index}`, `a${index}`];
-  const changed = changedNames(dialect, columns, options.comparators, valuesOf);
+  const changed = changedColumns(dialect, columns, options.comparators, valuesOf);
   return `
     SELECT * FROM (
       SELECT CASE WHEN apos IS NULL THEN 0 WHEN bpos IS NULL THEN 2 ELSE 1 END AS rank,

@@ -46,7 +46,6 @@ export interface FileChange {
  * it was added again with other partition values: then it is in both.
  */
 export interface CommitStep extends CommitInfo {
-  mark: Position;
   /** The same object as `after` unless the commit has a `metaData` action, or changes the column mapping mode. */
   before: TableMetadata;
   after: TableMetadata;

@@ -1,6 +1,6 @@
 /** Decodes a Parquet checkpoint or sidecar, which is the one part of a log that needs the engine. */
 import { type DuckDBType, DuckDBTypeId } from "@duckdb/node-api";
-import { duckDb, pathLiteral } from "../../engine/duckdb/dialect.ts";
+import { duckDb, readParquet } from "../../engine/duckdb/dialect.ts";
 import { jsonObject } from "../../engine/duckdb/json.ts";
 import { openLocalFile } from "../../engine/duckdb/open-file.ts";
 import type { DuckDbSession } from "../../engine/duckdb/session.ts";
@@ -40,7 +40,7 @@ function slimAdd(add: DuckDBType): string {
 /** Writes the actions of a Parquet checkpoint as JSON lines, in the form that a commit file has. */
 async function spoolCheckpoint(session: DuckDbSession, localPath: string): Promise<Spool> {
   const { path } = await openLocalFile(session, localPath, localPath);
-  const file = `read_parquet(${pathLiteral(path)}, hive_partitioning = false) t`;
+  const file = `${readParquet([path])} t`;
   const shape = await session.execute(`SELECT * FROM ${file} LIMIT 0`);
   const selects = Object.entries(ACTIONS).flatMap(([name, required]) => {
     const type = shape.columnTypes()[shape.columnNames().indexOf(name)];

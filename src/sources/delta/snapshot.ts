@@ -159,6 +159,6 @@ export class FollowingSnapshot implements Snapshot {
     const { left, entered } = this.#files.step(actions.files);
     this.commit = info;
     this.mark = { version: info.version, tableId: this.metadata.id, fingerprint };
-    return { ...info, mark: this.mark, before, after: this.metadata, left, entered, liveFileCount: this.files.size };
+    return { ...info, before, after: this.metadata, left, entered, liveFileCount: this.files.size };
   }
 }

@@ -5,12 +5,11 @@ import type { CaptureOptions } from "../../model/table-options.ts";
 import type { Position, TableVersion } from "../../model/table-version.ts";
 import { isLocal } from "../../storage/location.ts";
 import type { CommitBatch, TableSource } from "../table-source.ts";
-import { stampLog } from "./log-stamp.ts";
+import { stampLog, watchForCommits } from "./local-log.ts";
 import type { DeltaLog, FileChange, Snapshot } from "./model.ts";
 import { planCommit, planNet, planSnapshot } from "./plan.ts";
 import { ReplayGate } from "./replay-gate.ts";
 import { retentionMs } from "./table-retention.ts";
-import { watchForCommits } from "./watcher.ts";
 
 /** A batch ends at the first of these limits. They bound its memory, the work that a crash loses, and the delay. */
 const BATCH_LIMITS = { commits: 500, bytes: 64 * 1024 * 1024, planningMs: 1000 };

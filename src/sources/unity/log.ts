@@ -68,7 +68,7 @@ function following(table: Table, inner: Snapshot, catalogTableId: string): Snaps
     async advance(listsOnMiss) {
       const step = await nextStep(listsOnMiss);
       isAtEnd = step === undefined;
-      return step && { ...step, mark: { ...step.mark, catalogTableId } };
+      return step;
     },
   };
 }

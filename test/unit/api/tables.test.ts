@@ -67,7 +67,7 @@ it("a table can be paused, changed, resumed and deleted", async () => {
   expect(await patch({ status: "paused", keys: null })).toMatchObject({ status: "paused", keys: [] });
   await table.writer.overwrite([{ id: 1, word: "b" }]);
   expect(await table.sync()).toMatchObject({ watermark: 0 });
-  expect(await patch({ location: "/elsewhere" })).toMatchObject({ status: 400, field: "location" });
+  expect(await patch({ location: "/elsewhere" })).toMatchObject({ status: 409, code: "LOCATION_CHANGED" });
   await patch({ status: "active" });
   await table.sync();
   expect((await table.page("from=1")).items.map(brief)).toEqual(["1 delete 1", "1 insert 1"]);

@@ -1,7 +1,7 @@
 import { cpSync, renameSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, it } from "vitest";
-import { stampLog } from "../../../src/sources/delta/log-stamp.ts";
+import { stampLog } from "../../../src/sources/delta/local-log.ts";
 import { ReplayGate } from "../../../src/sources/delta/replay-gate.ts";
 import { feedOf, follow, rows, wordTable } from "../../support/following.ts";
 import { eventually } from "../../support/receiver.ts";

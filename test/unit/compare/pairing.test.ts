@@ -1,8 +1,8 @@
 /** The row diff skips cancelling for keys that don't repeat. This holds it to the plain rule, and to the report. */
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { report } from "../../../src/library/comparison.ts";
 import { diff } from "../../../src/library/diff.ts";
-import { report } from "../../../src/library/report.ts";
 import { datasets } from "../../support/compared.ts";
 
 type Row = [id: number | null, value: number | null];

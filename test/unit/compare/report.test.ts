@@ -1,9 +1,9 @@
 import { describe, expect, test } from "vitest";
 import type { CompareOptions } from "../../../src/compare/compare-options.ts";
 import { renderHtml } from "../../../src/compare/report/html.ts";
-import { reportJson } from "../../../src/compare/report/json.ts";
 import type { Report, Tally } from "../../../src/compare/report/result.ts";
-import { report } from "../../../src/library/report.ts";
+import { reportJson } from "../../../src/compare/report/result.ts";
+import { report } from "../../../src/library/comparison.ts";
 import { dataset, datasets } from "../../support/compared.ts";
 
 const keys = ["id"];

@@ -1,6 +1,6 @@
 /** Finds where a sample of the old rows, the anchors, lie in the new files. A wrong guess here costs time, never exactness. */
 import type { ComparedColumn } from "../../sql/changes.ts";
-import { type Comparison, hashOf } from "./comparison.ts";
+import type { Comparison } from "./comparison.ts";
 
 /** The `pos` on each side of what is probably one row. */
 export interface Anchor {
@@ -24,8 +24,9 @@ export function anchorColumns({ compared }: Comparison): ComparedColumn[] {
 export async function findAnchors(comparison: Comparison): Promise<Anchor[]> {
   const { session, before, after, tuning } = comparison;
   const every = Math.max(tuning.anchorEvery, Math.ceil(Math.min(before.rows, after.rows) / MAX_ANCHORS));
+  const columns = anchorColumns(comparison).map(({ index }) => `c${index}`);
   const sample = (side: number, scan: string): string =>
-    `SELECT ${side} AS side, pos, ${hashOf(anchorColumns(comparison))} AS digest FROM ${scan} WHERE digest <= ${(2n ** 64n - 1n) / BigInt(every)}::UBIGINT`;
+    `SELECT ${side} AS side, pos, hash(${columns}) AS digest FROM ${scan} WHERE digest <= ${(2n ** 64n - 1n) / BigInt(every)}::UBIGINT`;
   const found = await session.rows(`
     SELECT max(pos) FILTER (side = 0) AS old, max(pos) FILTER (side = 1) AS new
     FROM (${sample(0, before.relation)} UNION ALL ${sample(1, after.relation)})

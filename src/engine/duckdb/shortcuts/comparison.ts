@@ -17,5 +17,3 @@ export interface Comparison {
   load: number;
   tuning: Tuning;
 }
-
-export const hashOf = (columns: ComparedColumn[]): string => `hash(${columns.map(({ index }) => `c${index}`)})`;

@@ -157,7 +157,8 @@ describe.each([3, 100])("a table followed up to version %d", (at) => {
   test("takes a new id within its own log as an ordinary commit", async () => {
     const { table, snapshot } = await followed();
     await table.commit([{ metaData: { ...table.metadata, id: "second" } }]);
-    expect((await snapshot.advance())?.mark.tableId).toBe("second");
+    await snapshot.advance();
+    expect(snapshot.mark.tableId).toBe("second");
     expect((await open(table).resume(snapshot.mark)).commit.version).toBe(at + 1);
   });
 });

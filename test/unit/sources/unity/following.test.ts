@@ -174,7 +174,7 @@ describe("a managed table", () => {
     expect(await patch({ allowCatalogManaged: true })).toMatchObject({ warnings: [{ code: "CATALOG_MAY_LAG" }] });
     const [other] = await managedTable(rig.catalog, "main.s.other");
     expect(await patch({ location: "uc://main.s.other" })).toMatchObject({ code: "LOCATION_CHANGED" });
-    expect(await patch({ location: other.location })).toMatchObject({ status: 400, field: "location" });
+    expect(await patch({ location: other.location })).toMatchObject({ status: 409, code: "LOCATION_CHANGED" });
     expect(await patch({ location: "uc://main.s.moved" })).toMatchObject({
       location: "uc://main.s.moved",
       warnings: [],

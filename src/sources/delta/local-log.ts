@@ -2,7 +2,7 @@
  * Lets a poll skip the listing of an idle table on a local disk: a folder's change time moves whenever a file is added to it or
  * removed from it. Network and FUSE mounts don't promise that, and may hang, so their logs are listed at every poll.
  */
-import { type Stats, statSync } from "node:fs";
+import { type Stats, statSync, watch } from "node:fs";
 import { stat, statfs } from "node:fs/promises";
 import { join } from "node:path";
 import { isLocal } from "../../storage/location.ts";
@@ -31,4 +31,23 @@ export async function stampLog(location: string): Promise<(() => boolean) | unde
       return false;
     }
   };
+}
+
+const COMMIT_FILE = /^\d{20}\.json$/;
+
+/**
+ * Calls `onCommit` when a commit file appears in a local log, and returns a function that stops watching. Network disks
+ * send no events, and the system may have no watches left, so scheduled polls must find whatever this misses.
+ */
+export function watchForCommits(location: string, onCommit: () => void): () => void {
+  if (!isLocal(location)) return () => {};
+  try {
+    const watcher = watch(join(location, "_delta_log"), { persistent: false }, (_event, name) => {
+      if (name === null || COMMIT_FILE.test(name)) onCommit();
+    });
+    watcher.on("error", () => watcher.close());
+    return () => watcher.close();
+  } catch {
+    return () => {};
+  }
 }
