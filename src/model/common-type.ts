@@ -57,6 +57,8 @@ export function pairFields(left: readonly Field[], right: readonly Field[]): Fie
   return [...pairs, ...rest.map((field) => ({ name: field.name, left: undefined, right: field }))];
 }
 
+export const STRING: DataType = { kind: "string" };
+
 /** The type of a field that one side lacks, and so holds only nulls there. */
 export const VOID: DataType = { kind: "void" };
 

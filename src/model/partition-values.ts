@@ -32,7 +32,7 @@ function decimalText(text: string, precision: number, scale: number): string | u
 }
 
 /** The double with the fewest digits that is the same float. */
-function shortestFloat(value: number): number {
+export function shortestFloat(value: number): number {
   const float = Math.fround(value);
   for (let digits = 1; digits <= 9; digits++) {
     const candidate = Number(float.toPrecision(digits));

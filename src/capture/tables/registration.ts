@@ -1,9 +1,9 @@
-/** Checks a registration against the Delta table, and builds the table's record. It stores nothing. */
+/** Checks a registration or a new location against the table, and builds the table's record. It stores nothing. */
 import { realpath } from "node:fs/promises";
 import { resolve } from "node:path";
 import { findStart, firstVersionOf, optionsAt, type StartPoint } from "../../changes/plan/start.ts";
 import { checkSchedule } from "../../foundation/cron.ts";
-import { DeltaCdcError } from "../../foundation/errors.ts";
+import { DeltaCdcError, hasCode, messageOf } from "../../foundation/errors.ts";
 import { givenOptions } from "../../foundation/options.ts";
 import { parseTime } from "../../foundation/parse-time.ts";
 import { validate } from "../../foundation/validate.ts";
@@ -14,6 +14,7 @@ import { storedVersionOf } from "../../model/table-version.ts";
 import type { TableSource } from "../../sources/table-source.ts";
 import { newId } from "../../state/ids.ts";
 import type { TableRecord } from "../../state/table-record.ts";
+import { isCatalogLocation } from "../../storage/catalog-name.ts";
 import { isLocal, parseLocation } from "../../storage/location.ts";
 import type { CaptureContext } from "../context.ts";
 import type { TableRegistration } from "./requests.ts";
@@ -117,4 +118,25 @@ export async function newTable(context: CaptureContext, registration: TableRegis
     syncsAsked: 0,
     syncsDone: 0,
   };
+}
+
+/** Throws LOCATION_CHANGED unless `location` is a name in a catalog, and has the history that was captured so far. */
+export async function checkRelocation(context: CaptureContext, table: TableRecord, location: string): Promise<void> {
+  const refuse = (cause: string) =>
+    new DeltaCdcError({
+      code: "LOCATION_CHANGED",
+      message: `The table "${table.name}" can't move from ${table.location} to ${location}. ${cause}`,
+      remedy: "Register the new location under another name, or delete the table first.",
+    });
+  if (!isCatalogLocation(location)) throw refuse("A location can change only to the same table's uc:// name.");
+  // Without the catalog's id, the log itself has to prove that it is the same table.
+  const { catalogTableId, ...mark } = table.source.mark;
+  const source = context.sources.open(location, table.choices);
+  try {
+    await source.latestVersion();
+    await source.poll(mark);
+    if (catalogTableId !== undefined) await source.poll(table.source.mark);
+  } catch (error) {
+    throw hasCode(error, "TABLE_REPLACED") ? refuse(messageOf(error)) : error;
+  }
 }

@@ -15,8 +15,7 @@ import type { FollowerPool } from "../follow/follower-pool.ts";
 import { newestUncaptured } from "../follow/lag.ts";
 import { resyncTarget } from "../follow/resync.ts";
 import { type Inspection, inspect } from "./inspect.ts";
-import { newTable, readRegistration } from "./registration.ts";
-import { checkRelocation } from "./relocation.ts";
+import { checkRelocation, newTable, readRegistration } from "./registration.ts";
 import type { TableRegistration, TableUpdate } from "./requests.ts";
 
 const MAX_REVISE_ATTEMPTS = 50;

@@ -4,6 +4,7 @@ import type { Session } from "../../engine/engine.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import { type JsonValue, parseExactJson } from "../../foundation/exact-json.ts";
 import { sameName } from "../../foundation/names.ts";
+import { STRING } from "../../model/common-type.ts";
 import type { DataType } from "../../model/data-types.ts";
 import type { OutputCell } from "../row-diff/output.ts";
 import { type RowDiffFormat, rowDiffBytes } from "../row-diff/output.ts";
@@ -12,8 +13,6 @@ import { keyColumns } from "../sql/matching.ts";
 import type { ReconciliationPlan } from "./plan.ts";
 import { KEY_STATUSES, type KeyExample } from "./result.ts";
 import { COLUMN_NAMES } from "./status-sql.ts";
-
-const STRING: DataType = { kind: "string" };
 
 /** The result of `findingsQuery`, whose cells are the keys of examples and then the values of repair rows. */
 export interface Findings {

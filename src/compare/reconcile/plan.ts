@@ -2,7 +2,7 @@
 
 import { invalidOptions } from "../../foundation/errors.ts";
 import { unknownColumn } from "../../foundation/names.ts";
-import { ANY_NUMBER, commonType, exactDigits, VOID } from "../../model/common-type.ts";
+import { ANY_NUMBER, commonType, exactDigits, STRING, VOID } from "../../model/common-type.ts";
 import type { ComparatorOptions } from "../../model/comparators/definitions.ts";
 import { type DataType, describeType } from "../../model/data-types.ts";
 import {
@@ -33,7 +33,6 @@ export interface ReconciliationPlan {
   comparators: ComparatorOptions;
 }
 
-const STRING: DataType = { kind: "string" };
 const TIMESTAMP: DataType = { kind: "timestamp" };
 
 export const isTime = ({ kind }: DataType): boolean => kind.startsWith("timestamp");

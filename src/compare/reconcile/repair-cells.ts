@@ -5,7 +5,8 @@
 
 import type { TypedDataset } from "../../datasets/typed-dataset.ts";
 import type { Dialect } from "../../engine/dialect.ts";
-import { type DataType, physicalNameOf } from "../../model/data-types.ts";
+import { STRING } from "../../model/common-type.ts";
+import { physicalNameOf } from "../../model/data-types.ts";
 import type { Side } from "../alignment.ts";
 import type { OutputCell } from "../row-diff/output.ts";
 import { typeOfColumn } from "../row-diff/sql.ts";
@@ -14,8 +15,6 @@ import { sideValue } from "../sql/conform.ts";
 import { ALIASES, bySide } from "../sql/matching.ts";
 import type { ReconciliationPlan } from "./plan.ts";
 import { keyCells } from "./status-sql.ts";
-
-const STRING: DataType = { kind: "string" };
 
 const asWritten = (name: string, sql: string): OutputCell => ({ name, type: STRING, sql, isValueText: true });
 

@@ -3,7 +3,7 @@
 import type { Dialect } from "../../engine/dialect.ts";
 import { changedNames } from "../../engine/dialect.ts";
 import { equivalent } from "../../engine/sql/equivalence.ts";
-import { ANY_NUMBER, commonType, VOID } from "../../model/common-type.ts";
+import { ANY_NUMBER, commonType, STRING, VOID } from "../../model/common-type.ts";
 import type { DataType } from "../../model/data-types.ts";
 import { type AlignedField, type Alignment, SIDES, type Side } from "../alignment.ts";
 import type { CompareOptions } from "../compare-options.ts";
@@ -11,7 +11,6 @@ import { sideValue } from "../sql/conform.ts";
 import { ALIASES, commonTypeOf } from "../sql/matching.ts";
 import { labelsOf, type OutputColumn, ROW_KINDS, type RowKind } from "./layout.ts";
 
-const STRING: DataType = { kind: "string" };
 const NAMES: DataType = { kind: "array", element: STRING };
 
 export const kindNumber = (kind: RowKind): number => ROW_KINDS.indexOf(kind);

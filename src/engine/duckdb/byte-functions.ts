@@ -1,15 +1,5 @@
 /** SQL functions that decode what DuckDB's Parquet reader refuses or gets wrong, with the values that Spark gives. */
-import {
-  BLOB,
-  DuckDBBlobValue,
-  type DuckDBInstance,
-  DuckDBScalarFunction,
-  DuckDBTimestampValue,
-  type DuckDBType,
-  type DuckDBValue,
-  TIMESTAMP,
-  VARCHAR,
-} from "@duckdb/node-api";
+import { BLOB, DuckDBBlobValue, DuckDBTimestampValue, type DuckDBValue, TIMESTAMP, VARCHAR } from "@duckdb/node-api";
 import type { Connection } from "./connection.ts";
 
 export const LOSSY_TEXT = "lossy_text";
@@ -29,27 +19,10 @@ function int96Timestamp(bytes: Buffer): DuckDBTimestampValue {
   return new DuckDBTimestampValue(BigInt.asIntN(64, days * DAY_MICROS + bytes.readBigInt64LE(0) / 1000n));
 }
 
-function overBytes(name: string, returnType: DuckDBType, decode: (bytes: Buffer) => DuckDBValue): DuckDBScalarFunction {
-  return DuckDBScalarFunction.create({
-    name,
-    parameterTypes: [BLOB],
-    returnType,
-    mainFunction(_info, input, output) {
-      const values = input.getColumnVector(0);
-      for (let row = 0; row < input.rowCount; row++) {
-        const value = values.getItem(row);
-        output.setItem(row, value instanceof DuckDBBlobValue ? decode(Buffer.from(value.bytes)) : null);
-      }
-      output.flush();
-    },
-  });
-}
+const overBytes = (decode: (bytes: Buffer) => DuckDBValue) => (value: DuckDBValue) =>
+  value instanceof DuckDBBlobValue ? decode(Buffer.from(value.bytes)) : null;
 
-const registered = new WeakSet<DuckDBInstance>();
-
-export function registerByteFunctions({ context, connection }: Connection): void {
-  if (registered.has(context.instance)) return;
-  connection.registerScalarFunction(overBytes(LOSSY_TEXT, VARCHAR, lossyText));
-  connection.registerScalarFunction(overBytes(INT96_TIMESTAMP, TIMESTAMP, int96Timestamp));
-  registered.add(context.instance);
+export function registerByteFunctions(session: Connection): void {
+  session.registerFunction(LOSSY_TEXT, BLOB, VARCHAR, overBytes(lossyText));
+  session.registerFunction(INT96_TIMESTAMP, BLOB, TIMESTAMP, overBytes(int96Timestamp));
 }

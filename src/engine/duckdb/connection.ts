@@ -7,6 +7,7 @@ import {
   type DuckDBConnection,
   type DuckDBInstance,
   type DuckDBResultReader,
+  DuckDBScalarFunction,
   type DuckDBType,
   type DuckDBValue,
 } from "@duckdb/node-api";
@@ -33,6 +34,8 @@ export interface DuckDbContext {
 
 /** An interrupt is lost when it comes between two statements, so it is repeated until the connection closes. */
 const INTERRUPT_EVERY_MS = 20;
+
+const registeredFunctions = new WeakMap<DuckDBInstance, Set<string>>();
 
 function plainValue(value: DuckDBValue): ResultRow[string] {
   if (typeof value === "bigint") return Number(value);
@@ -110,6 +113,29 @@ export class Connection {
   /** Leaves the engine to other sessions meanwhile. Calls to the context's storages do so by themselves. */
   waitForNetwork<T>(wait: () => Promise<T>): Promise<T> {
     return this.context.slot?.forNetwork(wait) ?? wait();
+  }
+
+  /** Lets SQL call a function of one value. A name is registered once, for the whole instance. */
+  registerFunction(
+    name: string,
+    from: DuckDBType,
+    to: DuckDBType,
+    call: (value: DuckDBValue, type: DuckDBType) => DuckDBValue,
+  ): void {
+    const names = registeredFunctions.get(this.context.instance) ?? new Set();
+    if (names.has(name)) return;
+    const scalar = DuckDBScalarFunction.create({
+      name,
+      parameterTypes: [from],
+      returnType: to,
+      mainFunction(_info, input, output) {
+        const values = input.getColumnVector(0);
+        for (let row = 0; row < input.rowCount; row++) output.setItem(row, call(values.getItem(row), values.type));
+        output.flush();
+      },
+    });
+    this.connection.registerScalarFunction(scalar);
+    registeredFunctions.set(this.context.instance, names.add(name));
   }
 
   async columnTypes(query: string): Promise<DuckDBType[]> {

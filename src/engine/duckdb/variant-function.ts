@@ -4,9 +4,7 @@ import {
   DuckDBBlobValue,
   DuckDBDateValue,
   DuckDBDecimalValue,
-  type DuckDBInstance,
   DuckDBListValue,
-  DuckDBScalarFunction,
   DuckDBStructValue,
   DuckDBTimestampNanosecondsValue,
   DuckDBTimestampTZNanosecondsValue,
@@ -73,22 +71,6 @@ function storedJson(stored: DuckDBValue, type: DuckDBType): string | null {
   return json === undefined || json === "null" ? null : json;
 }
 
-const registered = new WeakSet<DuckDBInstance>();
-
-export function registerVariantFunction({ context, connection }: Connection): void {
-  if (registered.has(context.instance)) return;
-  connection.registerScalarFunction(
-    DuckDBScalarFunction.create({
-      name: VARIANT_JSON,
-      parameterTypes: [ANY],
-      returnType: VARCHAR,
-      mainFunction(_info, input, output) {
-        const values = input.getColumnVector(0);
-        for (let row = 0; row < input.rowCount; row++)
-          output.setItem(row, storedJson(values.getItem(row), values.type));
-        output.flush();
-      },
-    }),
-  );
-  registered.add(context.instance);
+export function registerVariantFunction(session: Connection): void {
+  session.registerFunction(VARIANT_JSON, ANY, VARCHAR, storedJson);
 }

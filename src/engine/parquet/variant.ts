@@ -3,6 +3,8 @@
  * Equal values give equal text, however they were encoded. DuckDB's own cast writes bare NaN and escaped bytes.
  */
 
+import { shortestFloat } from "../../model/partition-values.ts";
+
 const MAX_DEPTH = 500;
 const MICROS_PER_SECOND = 1_000_000n;
 
@@ -25,13 +27,7 @@ export function doubleJson(value: number): string {
   return /[.e]/.test(text) ? text : `${text}.0`;
 }
 
-export function floatJson(value: number): string {
-  for (let digits = 1; digits <= 9 && Number.isFinite(value); digits++) {
-    const shorter = Number(value.toPrecision(digits));
-    if (Math.fround(shorter) === value) return doubleJson(shorter);
-  }
-  return doubleJson(value);
-}
+export const floatJson = (value: number): string => doubleJson(shortestFloat(value));
 
 export function dateJson(days: number): string {
   return `"${new Date(days * 86_400_000).toISOString().split("T")[0]}"`;

@@ -10,13 +10,12 @@ import { isLocal } from "../../storage/location.ts";
 import { readFingerprint } from "./commit.ts";
 import { tableMissing, tableReplaced } from "./errors.ts";
 import { textOf } from "./json-shape.ts";
+import { FILE_TIME_GRAIN_MS } from "./local-log.ts";
 import { ifPresent, type Listing, type LogFolder } from "./log-folder.ts";
 import type { CheckpointReader } from "./model.ts";
 import { replay } from "./replay.ts";
 import { startingVersions } from "./segment.ts";
 
-/** File times can be this coarse, so within this span a rewritten file may still show the same time. */
-const FILE_TIME_GRAIN_MS = 2000;
 /** A local folder can't be listed from the middle, so from this version on a quiet log is probed between listings. */
 const LONG_LOG_VERSION = 100;
 const LISTING_INTERVAL_MS = 60_000;

@@ -1,6 +1,6 @@
 /**
- * Lets a poll skip the listing of an idle table on a local disk: a folder's change time moves whenever a file is added to it or
- * removed from it. Network and FUSE mounts don't promise that, and may hang, so their logs are listed at every poll.
+ * Two ways to learn of commits in a log on a local disk without listing it: a file watcher, and the folder's change time,
+ * which moves whenever a file is added or removed. Network and FUSE mounts promise neither, so every poll lists their logs.
  */
 import { type Stats, statSync, watch } from "node:fs";
 import { stat, statfs } from "node:fs/promises";
@@ -10,7 +10,7 @@ import { isLocal } from "../../storage/location.ts";
 /** ext2 to ext4, XFS, Btrfs, F2FS, tmpfs and overlayfs, as Linux numbers them. */
 const DISK_FILE_SYSTEMS = new Set([0xef53, 0x58465342, 0x9123683e, 0xf2f52010, 0x01021994, 0x794c7630]);
 /** File times can be this coarse, so a change within this span may leave the time as it was. */
-const FILE_TIME_GRAIN_MS = 2000;
+export const FILE_TIME_GRAIN_MS = 2000;
 
 const identityOf = ({ dev, ino, ctimeMs }: Stats): string => `${dev} ${ino} ${ctimeMs}`;
 
