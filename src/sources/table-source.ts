@@ -27,6 +27,11 @@ export interface TableSource extends TableHistory {
    * ended costs only its own commits. Await one call before the next.
    */
   commits(after: Position, options: CaptureOptions, limits?: CommitLimits): Promise<CommitBatch>;
+  /**
+   * The columns of the primary key that the table's catalog declares, in the key's order, or undefined if it declares
+   * none. No catalog enforces such a key, so rows may still repeat it.
+   */
+  primaryKey?(): Promise<string[] | undefined>;
   /** Calls `onCommit` when a commit may have landed, until the returned function is called. It may miss commits. */
   watch?(onCommit: () => void): () => void;
   /** Gives a test that costs no request, and is true only while no commit has landed since this call. */
@@ -116,5 +121,6 @@ export interface Listed {
   name: string;
   /** Of a table, such as `MANAGED`, `EXTERNAL` or `VIEW`. */
   type?: string | null;
+  /** Of a table, such as `DELTA` or `PARQUET`. A view has none. Both are absent when the catalog would not say. */
   format?: string | null;
 }

@@ -26,6 +26,8 @@ export interface CatalogEntry {
   latest?: number;
   commits: StagedCommit[];
   format?: string;
+  /** Databricks' `table_constraints`, which it leaves out of lists. */
+  constraints?: object[];
   /** In place of those that go with `latest`. */
   properties?: Record<string, string>;
 }
@@ -188,7 +190,8 @@ export class TestCatalog {
     const [name, entry] = [...this.tables].find(([key, one]) => one.id === id || path === `/tables/${key}`) ?? [];
     if (!name || !entry) return undefined;
     if (path === "/temporary-table-credentials") return ok(olderCredentials(this.vend(entry), entry.location));
-    if (path !== "/delta/preview/commits") return ok(olderTable(name, entry));
+    if (path !== "/delta/preview/commits")
+      return ok({ ...olderTable(name, entry), table_constraints: entry.constraints });
     const page = entry.commits.filter(({ version }) => version >= start).slice(0, PAGE_SIZE);
     const commits = page.toReversed().map(({ version, fileName, sizeBytes, modifiedMs }) => ({
       version,
@@ -201,6 +204,7 @@ export class TestCatalog {
   }
 
   #list(kind: string, query: URLSearchParams): CatalogReply {
+    if (!query.has("max_results")) return catalogError(400, "BadRequestException", "Lists must be paged");
     const parents = ["catalog_name", "schema_name"].flatMap((name) => query.get(name) ?? []);
     const items = new Map<string, object>();
     for (const [fullName, entry] of this.tables) {

@@ -1,4 +1,5 @@
 import { DeltaCdcError } from "../../foundation/errors.ts";
+import { untilAborted } from "../../foundation/waiting.ts";
 import type { Warning } from "../../model/warning.ts";
 import {
   catalogLocation,
@@ -19,7 +20,7 @@ import { Http } from "./http.ts";
 import { openCatalogLog } from "./log.ts";
 import { CatalogServer } from "./server.ts";
 import { CatalogTable } from "./table.ts";
-import { listChildren } from "./tables-api.ts";
+import { kindOf, listChildren } from "./tables-api.ts";
 
 function invalidName(remedy: string): DeltaCdcError {
   return new DeltaCdcError({
@@ -48,7 +49,8 @@ class Catalogs implements NamedTables {
 
   open(location: string, options: OpenOptions): TableSource {
     const log = openCatalogLog(location, () => this.#tableAt(location, false), options);
-    return deltaSource(log, options.signal);
+    const primaryKey = async () => untilAborted(this.#tableAt(location, false).primaryKey(), options.signal);
+    return { ...deltaSource(log, options.signal), primaryKey };
   }
 
   filesAt(location: string): Storage {
@@ -73,7 +75,11 @@ class Catalogs implements NamedTables {
     const server = this.#serverFor(parts);
     if (!server && scoped.length === 0 && parts.length > 0)
       throw notConfigured(`There is no connection for ${location}.`);
-    const listed = [...scoped.map((name) => ({ name })), ...(server ? await listChildren(server.client, parts) : [])];
+    const allowed = scoped.filter((name) => this.#leadsToAllowed([...parts, name]));
+    const listed = [
+      ...(await Promise.all(allowed.map((name) => this.#describe(parts, name)))),
+      ...(server ? await listChildren(server.client, parts) : []),
+    ];
     return [...new Map(listed.map((item) => [item.name.toLowerCase(), item])).values()]
       .filter(({ name }) => this.#leadsToAllowed([...parts, name]))
       .sort((a, b) => compareNames(a.name, b.name));
@@ -81,6 +87,12 @@ class Catalogs implements NamedTables {
 
   close(): Promise<void> {
     return this.#http.close();
+  }
+
+  /** A name that a connection's scope gives. If it is a table that can't be asked for, opening it reports why. */
+  async #describe(parents: string[], name: string): Promise<Listed> {
+    const server = parents.length === 2 && this.#serverFor([...parents, name]);
+    return { name, ...(server && (await kindOf(server.client, [...parents, name]).catch(() => ({})))) };
   }
 
   /** Whether the name lies under an allowed root, or above one. */

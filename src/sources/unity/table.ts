@@ -10,6 +10,7 @@ import { tableDropped, unavailable } from "./errors.ts";
 import { Expiring, type Issued } from "./expiring.ts";
 import type { RatifiedCommit, TableEntry, TableName } from "./model.ts";
 import type { CatalogServer } from "./server.ts";
+import { primaryKeyOf } from "./tables-api.ts";
 
 export interface TableState extends Pick<TableEntry, "id" | "isCatalogManaged" | "latestVersion" | "vend"> {
   /** Where the files really are. */
@@ -72,6 +73,10 @@ export class CatalogTable {
     this.#answered = Math.max(request, this.#answered);
     this.#state = { id, isCatalogManaged, latestVersion, vend, folder, ratified, files };
     return this.#state;
+  }
+
+  primaryKey(): Promise<string[] | undefined> {
+    return primaryKeyOf(this.#server.client, this.#name);
   }
 
   #filesIn(folder: string): TableState["files"] {

@@ -14,7 +14,10 @@ import {
   type TableName,
 } from "./model.ts";
 
-const MAX_PAGES = 200;
+/** A page of Databricks has at most 50 tables, and may be empty. */
+const MAX_PAGES = 2000;
+/** Both servers take 0 for their own page size. Databricks is retiring lists that are not paged. */
+const SERVERS_PAGE_SIZE = 0;
 
 const TableKind = { table_type: Maybe(Type.String()), data_source_format: Maybe(Type.String()) };
 
@@ -23,6 +26,12 @@ const TableReply = Type.Object({
   table_id: Type.String(),
   storage_location: Maybe(Type.String()),
   properties: Properties,
+  /** Only Databricks has constraints, and it leaves them out of lists. */
+  table_constraints: Maybe(
+    Type.Array(
+      Type.Object({ primary_key_constraint: Maybe(Type.Object({ child_columns: Type.Array(Type.String()) })) }),
+    ),
+  ),
 });
 
 const CommitsReply = Type.Object({
@@ -119,10 +128,29 @@ async function ratifiedCommits(client: CatalogClient, name: TableName, id: strin
   }
 }
 
+function getTable(client: CatalogClient, name: readonly string[]) {
+  const fullName = name.join(".");
+  return client.call({
+    what: `the table ${fullName}`,
+    path: `/tables/${encodeURIComponent(fullName)}`,
+    reply: TableReply,
+  });
+}
+
+export async function primaryKeyOf(client: CatalogClient, name: TableName): Promise<string[] | undefined> {
+  const { table_constraints: constraints } = await getTable(client, name);
+  return constraints?.map(({ primary_key_constraint: key }) => key?.child_columns).find((columns) => columns?.length);
+}
+
+/** What a list would say of one table. */
+export async function kindOf(client: CatalogClient, name: readonly string[]): Promise<Omit<Listed, "name">> {
+  const { table_type: type = null, data_source_format: format = null } = await getTable(client, name);
+  return { type, format };
+}
+
 export async function loadByTablesApi(client: CatalogClient, name: TableName): Promise<TableEntry> {
   const fullName = name.join(".");
-  const path = `/tables/${encodeURIComponent(fullName)}`;
-  const table = await client.call({ what: `the table ${fullName}`, path, reply: TableReply });
+  const table = await getTable(client, name);
   const { table_id: id, storage_location: storageLocation, data_source_format: format } = table;
   if (format !== "DELTA" || !storageLocation) {
     throw notADeltaTable(
@@ -145,9 +173,10 @@ export async function listChildren(client: CatalogClient, parts: string[]): Prom
   const listed: Listed[] = [];
   let token: string | undefined;
   for (let page = 0; page < MAX_PAGES; page++) {
-    const query = { catalog_name: catalog, schema_name: schema, omit_columns: schema && "true", page_token: token };
+    const parents = { catalog_name: catalog, schema_name: schema, omit_columns: schema && "true" };
+    const query = { ...parents, max_results: SERVERS_PAGE_SIZE, page_token: token };
     const reply = await client.call({ what, path: `/${kind}`, query, reply: ListReply });
-    for (const { name, table_type: type, data_source_format: format } of reply[kind] ?? [])
+    for (const { name, table_type: type = null, data_source_format: format = null } of reply[kind] ?? [])
       listed.push({ name, type, format });
     token = reply.next_page_token || undefined;
     if (token === undefined) return listed;
