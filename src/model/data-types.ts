@@ -77,6 +77,10 @@ export function containsType(type: DataType, test: (type: DataType) => boolean):
   return type.kind === "map" && (containsType(type.key, test) || containsType(type.value, test));
 }
 
+/** Such a column is null, whatever a file stores for it. */
+export const holdsNothing = (type: DataType): boolean =>
+  type.kind === "void" || (type.kind === "struct" && type.fields.length === 0);
+
 /** The most arrays and maps that lie inside each other in a type. */
 export function listDepth(type: DataType): number {
   if (type.kind === "struct") return type.fields.reduce((most, field) => Math.max(most, listDepth(field.type)), 0);

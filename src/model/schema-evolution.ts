@@ -8,7 +8,7 @@
 import { sameName } from "../foundation/names.ts";
 import type { SchemaChange } from "./change-set.ts";
 import { exactDigits } from "./common-type.ts";
-import { type DataType, describeType, type Field, physicalNameOf } from "./data-types.ts";
+import { type DataType, describeType, type Field, holdsNothing, physicalNameOf } from "./data-types.ts";
 import { ABSENT } from "./file-set.ts";
 
 /** A new top-level column, and how to read each side's rows for it. */
@@ -24,8 +24,6 @@ export interface Evolution {
   changes: Omit<SchemaChange, "schema">;
   /** Old dotted paths to new ones, for the fields that are in both schemas. */
   newPaths: Map<string, string>;
-  /** At any depth. */
-  addedFields: Field[];
 }
 
 /**
@@ -63,10 +61,11 @@ function matchFields(old: Field[], now: Field[], matching: Matching): (Field | u
   return now.map((field, index) => matches[index] ?? rest.find(({ name }) => sameName(name, field.name)));
 }
 
+const absent = (name: string, type: DataType): Field => ({ name, type, nullable: true, physicalName: ABSENT });
+
 class Evolver {
   readonly changes: Evolution["changes"] = { added: [], dropped: [], renamed: [], retyped: [] };
   readonly newPaths = new Map<string, string>();
-  readonly addedFields: Field[] = [];
   readonly #matching: Matching;
 
   constructor(matching: Matching) {
@@ -83,19 +82,15 @@ class Evolver {
       const [match, { name }] = [matches[index], field];
       if (!match) {
         this.changes.added.push({ name: prefix + name, type: describeType(field.type) });
-        this.addedFields.push(field);
-        return {
-          old: undefined,
-          before: { name, type: field.type, nullable: true, physicalName: ABSENT },
-          after: field,
-        };
+        return { old: undefined, before: absent(name, field.type), after: field };
       }
       this.newPaths.set(oldPrefix + match.name, prefix + name);
       if (match.name !== name) this.changes.renamed.push({ from: oldPrefix + match.name, to: prefix + name });
       const [before, after] = this.#types(match.type, field.type, oldPrefix + match.name, prefix + name);
+      const stored = { ...match, name, type: before, physicalName: physicalNameOf(match) };
       return {
         old: match,
-        before: { ...match, name, type: before, physicalName: physicalNameOf(match) },
+        before: holdsNothing(match.type) && !holdsNothing(before) ? absent(name, before) : stored,
         after: { ...field, type: after },
       };
     });
@@ -136,7 +131,7 @@ class Evolver {
 export function evolve(old: Field[], now: Field[], matching: Matching): Evolution {
   const evolver = new Evolver(matching);
   const columns = evolver.fields(old, now, "", "");
-  return { columns, changes: evolver.changes, newPaths: evolver.newPaths, addedFields: evolver.addedFields };
+  return { columns, changes: evolver.changes, newPaths: evolver.newPaths };
 }
 
 /** Null when nothing changed. */

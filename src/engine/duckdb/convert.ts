@@ -1,6 +1,6 @@
 /** SQL that turns a value as one file stores it into the value that the table's schema describes. */
 import { type DuckDBType, STRUCT, DuckDBTypeId as Stored } from "@duckdb/node-api";
-import { type DataType, describeType, type Field } from "../../model/data-types.ts";
+import { type DataType, describeType, type Field, holdsNothing } from "../../model/data-types.ts";
 import type { FileSet } from "../../model/file-set.ts";
 import { sqlName } from "../dialect.ts";
 import { findColumn, type StoredColumn } from "../parquet/columns.ts";
@@ -148,8 +148,7 @@ export function convertValue(
   path: string,
   traits: FileTraits,
 ): string {
-  const holdsNothing = type.kind === "void" || (type.kind === "struct" && type.fields.length === 0);
-  if (!stored || stored.type.typeId === Stored.SQLNULL || holdsNothing) return nullOf(type);
+  if (!stored || stored.type.typeId === Stored.SQLNULL || holdsNothing(type)) return nullOf(type);
   if (stored.column.looksLikeWrapper) {
     // DuckDB drops this struct and gives its one field, so it is put back.
     const restored = { column: { ...stored.column, looksLikeWrapper: false }, type: STRUCT({ lone: stored.type }) };

@@ -1,7 +1,7 @@
 /** How Spark reads a Delta column from Parquet, and brings it into the form that `Dialect` describes. */
 import { parquetSchema, type SchemaTree } from "hyparquet";
 import { sameName } from "../../foundation/names.ts";
-import { containsType, type DataType, type Field, physicalNameOf } from "../../model/data-types.ts";
+import { containsType, type DataType, type Field, holdsNothing, physicalNameOf } from "../../model/data-types.ts";
 import { ABSENT, type FileSet } from "../../model/file-set.ts";
 import type { Footer } from "../parquet/footer.ts";
 import { hasDoubtfulRowCounts } from "../parquet/footer-counts.ts";
@@ -12,9 +12,6 @@ type MatchBy = FileSet["matchBy"];
 
 /** Spark fills a column of this name with row numbers, whatever the file holds. */
 const ROW_INDEX_COLUMN = "_tmp_metadata_row_index";
-
-const holdsNothing = (type: DataType): boolean =>
-  type.kind === "void" || (type.kind === "struct" && type.fields.length === 0);
 
 const isAbsent = (field: Field): boolean => holdsNothing(field.type) || field.physicalName === ABSENT;
 

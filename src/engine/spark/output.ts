@@ -4,8 +4,8 @@
  */
 import { randomBytes } from "node:crypto";
 import type { FileInfo, Storage } from "../../storage/storage.ts";
+import { mapFooters } from "../parquet/footers.ts";
 import { notShared } from "./errors.ts";
-import { mapFooters } from "./footers.ts";
 import { type Command, expression } from "./messages.ts";
 import { hadoopPath } from "./paths.ts";
 import type { RemoteSession } from "./remote.ts";

@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { mapLimited } from "../../foundation/map-limited.ts";
 import { sameName } from "../../foundation/names.ts";
-import { checkReadable, type Field, physicalNameOf } from "../../model/data-types.ts";
+import { checkReadable, describeType, type Field, physicalNameOf } from "../../model/data-types.ts";
 import type { FileScan, FileSet } from "../../model/file-set.ts";
 import { normalizePartitionValue } from "../../model/partition-values.ts";
 import { subtractRows } from "../../model/row-set.ts";
@@ -17,6 +17,13 @@ export interface SelectedFile {
 export interface SourceColumn {
   field: Field;
   source: Field | undefined;
+}
+
+/** How one side of a plan reads its files. */
+export interface Reading {
+  metadata: TableMetadata;
+  columns: SourceColumn[];
+  partitionTimeZone: string | undefined;
 }
 
 const VECTORS_READ_AT_ONCE = 16;
@@ -41,13 +48,17 @@ export function inSamePartition(a: DataFile | undefined, b: DataFile | undefined
   return a !== undefined && b !== undefined && isDeepStrictEqual(a.partitionValues, b.partitionValues);
 }
 
-/** Where one data file is on both sides, keeps only the difference of its two deletion vectors. */
-export function withoutSharedRows(left: SelectedFile[], entered: SelectedFile[]): [SelectedFile[], SelectedFile[]] {
+/** Where one data file is on both sides, keeps only the difference of its two deletion vectors, unless it is `reread`. */
+export function withoutSharedRows(
+  left: SelectedFile[],
+  entered: SelectedFile[],
+  reread: ReadonlySet<string>,
+): [SelectedFile[], SelectedFile[]] {
   const unpaired = new Map(entered.map((selected) => [selected.file.location, selected]));
   const partners = new Map<SelectedFile, SelectedFile>();
   for (const old of left) {
     const now = unpaired.get(old.file.location);
-    if (!now || !inSamePartition(old.file, now.file)) continue;
+    if (!now || reread.has(old.file.location) || !inSamePartition(old.file, now.file)) continue;
     unpaired.delete(old.file.location);
     partners.set(old, now).set(now, old);
   }
@@ -58,23 +69,30 @@ export function withoutSharedRows(left: SelectedFile[], entered: SelectedFile[])
   return [left.flatMap(own), entered.flatMap(own)];
 }
 
-export function fileSetOf(
-  metadata: TableMetadata,
-  columns: SourceColumn[],
-  files: SelectedFile[],
-  partitionTimeZone: string | undefined,
-): FileSet {
+export const matchByOf = ({ columnMapping }: TableMetadata): FileSet["matchBy"] =>
+  columnMapping === "id" ? "id" : "name";
+
+/** The log's text is a value of the source's type, which is then widened to the field's as a stored value would be. */
+export function partitionValueOf(
+  file: DataFile,
+  { field, source = field }: SourceColumn,
+  timeZone: string | undefined,
+) {
+  const [name, keys] = [physicalNameOf(source), Object.keys(file.partitionValues)];
+  const key = keys.includes(name) ? name : keys.find((candidate) => sameName(candidate, name));
+  const text = key === undefined ? null : (file.partitionValues[key] ?? null);
+  const value = normalizePartitionValue(text, source.type, timeZone);
+  if (value === null || describeType(source.type) === describeType(field.type)) return value;
+  // String() would drop the sign of a zero.
+  const isRounded = source.type.kind === "float" && Number(value) !== 0;
+  return normalizePartitionValue(isRounded ? String(Math.fround(Number(value))) : value, field.type);
+}
+
+export function fileSetOf({ metadata, columns, partitionTimeZone }: Reading, files: SelectedFile[]): FileSet {
   checkReadable(columns.flatMap(({ source }) => source ?? []));
-  const partitions = columns.flatMap(({ field, source }) =>
-    source && metadata.partitionColumns.includes(source.name) ? [{ name: field.name, source }] : [],
-  );
+  const partitions = columns.filter(({ source }) => source && metadata.partitionColumns.includes(source.name));
   const scanOf = ({ file, rows }: SelectedFile): FileScan => {
-    const values = partitions.map(({ name, source }) => {
-      const physicalName = physicalNameOf(source);
-      const entries = Object.entries(file.partitionValues);
-      const text = entries.find(([key]) => sameName(key, physicalName))?.[1] ?? null;
-      return [name, normalizePartitionValue(text, source.type, partitionTimeZone)];
-    });
+    const values = partitions.map((column) => [column.field.name, partitionValueOf(file, column, partitionTimeZone)]);
     return { location: file.location, sizeBytes: file.sizeBytes, partitionValues: Object.fromEntries(values), rows };
   };
   // The log's order depends on which checkpoint was read, and the order of events must not.
@@ -82,7 +100,7 @@ export function fileSetOf(
   const covered = new Set([...metadata.partitionColumns, ...columns.map(({ source }) => source?.name)]);
   return {
     fields: columns.map(({ field }) => field),
-    matchBy: metadata.columnMapping === "id" ? "id" : "name",
+    matchBy: matchByOf(metadata),
     files: scans,
     leavesOutColumns: metadata.schema.some(({ name }) => !covered.has(name)),
   };

@@ -76,6 +76,7 @@ export function openDeltaLog(location: string, options: DeltaLogOptions): DeltaL
 
   return {
     location,
+    storage,
     storedAt: () => location,
     latestVersion,
     snapshot,

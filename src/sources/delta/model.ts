@@ -3,6 +3,7 @@
 import type { Field } from "../../model/data-types.ts";
 import type { RowSet } from "../../model/row-set.ts";
 import type { CommitInfo, Position } from "../../model/table-version.ts";
+import type { Storage } from "../../storage/storage.ts";
 import type { TableHistory } from "../table-source.ts";
 
 export interface TableMetadata {
@@ -51,8 +52,8 @@ export interface CommitStep extends CommitInfo {
   after: TableMetadata;
   left: FileChange[];
   entered: FileChange[];
-  /** How many logical files are live after the commit. */
-  liveFileCount: number;
+  /** The files in neither list, if the commit changes how files are read. Otherwise it is empty. */
+  untouched: DataFile[];
 }
 
 /** A table at one version. Following a table advances one snapshot, so the log is replayed only once. */
@@ -75,6 +76,8 @@ export interface Snapshot {
 }
 
 export interface DeltaLog extends TableHistory {
+  /** Reads the files that the log names. */
+  readonly storage: Storage;
   /** Throws VERSION_NOT_FOUND past the end, and LOG_EXPIRED before the oldest version. */
   snapshot(version: number): Promise<Snapshot>;
   /** The snapshot at a stored mark. Throws TABLE_REPLACED, LOG_EXPIRED or TABLE_MISSING when that is no longer there. */

@@ -1,11 +1,12 @@
-/** Decides which rows of which files a change set is derived from. No data file is opened here. */
+/** Decides which rows of which files a change set is derived from. Of data files, only footers are read here. */
 
 import { capturedFields, followRenames } from "../../model/capture-options.ts";
 import type { ChangePlan } from "../../model/change-plan.ts";
-import { type Evolution, evolve, type Matching, schemaChangeOf } from "../../model/schema-evolution.ts";
+import { evolve, type Matching, schemaChangeOf } from "../../model/schema-evolution.ts";
 import type { CaptureOptions } from "../../model/table-options.ts";
 import { fileSetOf, inSamePartition, liveRows, withoutSharedRows } from "./file-sets.ts";
 import type { CommitStep, DataFile, DeltaLog, FileChange, Snapshot, TableMetadata } from "./model.ts";
+import { changesLayout, filesToReread } from "./rereads.ts";
 
 interface Transition {
   version: number;
@@ -13,46 +14,40 @@ interface Transition {
   after: TableMetadata;
   left: DataFile[];
   entered: DataFile[];
-  /** Whether any file is live on both sides. */
-  keepsFiles: boolean;
-  /** The files that are live on both sides. */
-  untouched(): Promise<DataFile[]>;
+  /** The files that are live on both sides. They may be left out when the layout is the same. */
+  untouched: DataFile[];
 }
 
-function matchingOf({ before, after, left, entered, keepsFiles }: Transition): Matching {
-  const locations = new Set(left.map((file) => file.location));
-  if (keepsFiles || entered.some((file) => locations.has(file.location))) return "identity";
-  return before.columnMapping === after.columnMapping ? "identity-then-name" : "name";
-}
-
-/** RESTORE can bring back a dropped column, whose values are still in files that the commit doesn't touch. */
-function revivesColumn({ addedFields }: Evolution, { configuration }: TableMetadata): boolean {
-  const lastId = Number(configuration["delta.columnMapping.maxColumnId"]);
-  return addedFields.some(({ fieldId }) => fieldId !== undefined && fieldId <= lastId);
+/** `keepsFiles` says that some data file is on both sides. */
+function matchingOf({ before, after }: Transition, keepsFiles: boolean): Matching {
+  if (before.columnMapping === after.columnMapping) return keepsFiles ? "identity" : "identity-then-name";
+  return keepsFiles ? "identity-then-name" : "name";
 }
 
 async function planTransition(log: DeltaLog, transition: Transition, given: CaptureOptions): Promise<ChangePlan> {
-  const { before, after } = transition;
-  const matching = matchingOf(transition);
+  const { before, after, left, entered, untouched } = transition;
+  const leftLocations = new Set(left.map(({ location }) => location));
+  const kept = [...untouched, ...entered.filter(({ location }) => leftLocations.has(location))];
+  const matching = matchingOf(transition, kept.length > 0);
   const whole = before === after ? undefined : evolve(before.schema, after.schema, matching);
   const options = whole ? followRenames(given, whole.newPaths, transition.version) : given;
   const fields = capturedFields(after.schema, options);
   const evolution = evolve(capturedFields(before.schema, given), fields, matching);
 
-  const rereadAll = revivesColumn(evolution, before);
-  const untouched = rereadAll ? await transition.untouched() : [];
-  const left = await liveRows(log, [...transition.left, ...untouched]);
-  const entered = await liveRows(log, [...transition.entered, ...untouched]);
-  const [lost, gained] = rereadAll ? [left, entered] : withoutSharedRows(left, entered);
-
+  const { partitionTimeZone } = options;
   const oldColumns = evolution.columns.map((column) => ({ field: column.before, source: column.old }));
   const newColumns = evolution.columns.map((column) => ({ field: column.after, source: column.after }));
-  return {
-    before: fileSetOf(before, oldColumns, lost, options.partitionTimeZone),
-    after: fileSetOf(after, newColumns, gained, options.partitionTimeZone),
-    options,
-    schemaChange: schemaChangeOf(evolution, fields),
-  };
+  const old = { metadata: before, columns: oldColumns, partitionTimeZone };
+  const now = { metadata: after, columns: newColumns, partitionTimeZone };
+  const reread = changesLayout(before, after) ? await filesToReread(log.storage, old, now, kept) : new Set<string>();
+  const altered = untouched.filter(({ location }) => reread.has(location));
+  const [lost, gained] = withoutSharedRows(
+    await liveRows(log, [...left, ...altered]),
+    await liveRows(log, [...entered, ...altered]),
+    reread,
+  );
+  const schemaChange = schemaChangeOf(evolution, fields);
+  return { before: fileSetOf(old, lost), after: fileSetOf(now, gained), options, schemaChange };
 }
 
 /** NaN when the writer recorded no row counts. */
@@ -67,8 +62,8 @@ const REARRANGING_OPERATIONS = ["OPTIMIZE", "REORG"];
  * `dataChange: false` is a writer's claim, and any Spark job can make it of an overwrite. So it is believed only of an
  * operation that is known to rearrange rows, and only while the log's own row counts and files don't contradict it.
  */
-function onlyRearranges({ operation }: CommitStep, left: FileChange[], entered: FileChange[], isWholeCommit: boolean) {
-  if (!REARRANGING_OPERATIONS.includes(operation ?? "")) return false;
+function onlyRearranges(step: CommitStep, left: FileChange[], entered: FileChange[], isWholeCommit: boolean) {
+  if (!REARRANGING_OPERATIONS.includes(step.operation ?? "") || changesLayout(step.before, step.after)) return false;
   const difference = liveRowCount(left) - liveRowCount(entered);
   return difference === 0 || (Number.isNaN(difference) && isWholeCommit && left.length > 0 && entered.length > 0);
 }
@@ -79,13 +74,7 @@ export function planCommit(log: DeltaLog, step: CommitStep, options: CaptureOpti
   const skipsMarked = onlyRearranges(step, marked(step.left), marked(step.entered), isWholeCommit);
   const toRead = (changes: FileChange[]): DataFile[] =>
     changes.filter(({ dataChange }) => dataChange || !skipsMarked).map(({ file }) => file);
-  const entered = toRead(step.entered);
-  const untouched = async (): Promise<DataFile[]> => {
-    const locations = new Set(entered.map((file) => file.location));
-    return [...(await log.snapshot(step.version)).files.values()].filter((file) => !locations.has(file.location));
-  };
-  const keepsFiles = step.liveFileCount > step.entered.length;
-  return planTransition(log, { ...step, left: toRead(step.left), entered, keepsFiles, untouched }, options);
+  return planTransition(log, { ...step, left: toRead(step.left), entered: toRead(step.entered) }, options);
 }
 
 /** The net change between two versions, whatever happened in between. */
@@ -98,15 +87,13 @@ export function planNet(
   const isUntouched = (key: string): boolean => inSamePartition(before.files.get(key), after.files.get(key));
   const filesOf = (snapshot: Snapshot, untouched: boolean): DataFile[] =>
     [...snapshot.files].flatMap(([key, file]) => (isUntouched(key) === untouched ? [file] : []));
-  const untouched = filesOf(after, true);
   const transition = {
     version: after.commit.version,
     before: before.metadata,
     after: after.metadata,
     left: filesOf(before, false),
     entered: filesOf(after, false),
-    keepsFiles: untouched.length > 0,
-    untouched: async () => untouched,
+    untouched: filesOf(after, true),
   };
   return planTransition(log, transition, options);
 }
@@ -115,6 +102,7 @@ export function planNet(
 export async function planSnapshot(log: DeltaLog, snapshot: Snapshot, options: CaptureOptions): Promise<ChangePlan> {
   const { metadata, files } = snapshot;
   const columns = capturedFields(metadata.schema, options).map((field) => ({ field, source: field }));
-  const after = fileSetOf(metadata, columns, await liveRows(log, [...files.values()]), options.partitionTimeZone);
+  const reading = { metadata, columns, partitionTimeZone: options.partitionTimeZone };
+  const after = fileSetOf(reading, await liveRows(log, [...files.values()]));
   return { before: { ...after, files: [] }, after, options, schemaChange: null };
 }

@@ -13,6 +13,7 @@ import type { LogFolder } from "./log-folder.ts";
 import { parseMetadata, type TableDefinition } from "./metadata.ts";
 import type { CommitStep, DataFile, Snapshot, TableMetadata } from "./model.ts";
 import type { TableState } from "./replay.ts";
+import { changesLayout } from "./rereads.ts";
 
 const MAX_BATCH_COMMITS = 32;
 /** This many small commits in a row are taken for a backlog. */
@@ -159,6 +160,8 @@ export class FollowingSnapshot implements Snapshot {
     const { left, entered } = this.#files.step(actions.files);
     this.commit = info;
     this.mark = { version: info.version, tableId: this.metadata.id, fingerprint };
-    return { ...info, before, after: this.metadata, left, entered, liveFileCount: this.files.size };
+    const added = changesLayout(before, this.metadata) && new Set(entered.map(({ file }) => file));
+    const untouched = added ? [...this.files.values()].filter((file) => !added.has(file)) : [];
+    return { ...info, before, after: this.metadata, left, entered, untouched };
   }
 }

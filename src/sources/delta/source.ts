@@ -72,7 +72,7 @@ async function planBatch(
 
 /** Aborting `signal` ends the wait for a turn to replay the log. */
 export function deltaSource(log: DeltaLog, signal?: AbortSignal): TableSource {
-  const { snapshot: snapshotAt, resume, deletedRows: _deletedRows, ...history } = log;
+  const { snapshot: snapshotAt, resume, deletedRows: _deletedRows, storage: _storage, ...history } = log;
   /** The snapshot behind each position that `resolve` gave. It is freed once the caller drops that position. */
   const resolved = new WeakMap<Position, Snapshot>();
   /** Where `commits` last ended. Only this snapshot ever advances. */

@@ -77,7 +77,7 @@ describe("a commit's step", () => {
     ["unknown actions and fields", [{ novelty: 1 }, { txn: { appId: "a" }, metaData: null }, { cdc: { path: "c" } }]],
   ])("is empty for %s", async (_, actions) => {
     const step = await stepAfter([add("f")], actions);
-    expect(step).toMatchObject({ left: [], entered: [], liveFileCount: 1 });
+    expect(step).toMatchObject({ left: [], entered: [] });
     expect(step?.after).toBe(step?.before);
   });
 
@@ -89,7 +89,6 @@ describe("a commit's step", () => {
     expect(await stepAfter([add("f", { deletionVector: vector("a") })], actions)).toMatchObject({
       left: [{ file: { deletionVector: vector("a") } }],
       entered: [{ file: { deletionVector: vector("b") } }],
-      liveFileCount: 1,
     });
   });
 
