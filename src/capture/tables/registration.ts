@@ -120,7 +120,7 @@ export async function newTable(context: CaptureContext, registration: TableRegis
   };
 }
 
-/** Throws LOCATION_CHANGED unless `location` is a name in a catalog, and has the history that was captured so far. */
+/** Throws LOCATION_CHANGED unless `location` is a name in a catalog or ends a redirect, and has the history that was captured so far. */
 export async function checkRelocation(context: CaptureContext, table: TableRecord, location: string): Promise<void> {
   const refuse = (cause: string) =>
     new DeltaCdcError({
@@ -128,7 +128,9 @@ export async function checkRelocation(context: CaptureContext, table: TableRecor
       message: `The table "${table.name}" can't move from ${table.location} to ${location}. ${cause}`,
       remedy: "Register the new location under another name, or delete the table first.",
     });
-  if (!isCatalogLocation(location)) throw refuse("A location can change only to the same table's uc:// name.");
+  if (!isCatalogLocation(location) && table.error?.code !== "TABLE_REDIRECTED") {
+    throw refuse("A location can change only to the same table's uc:// name, or to where it is redirected.");
+  }
   // Without the catalog's id, the log itself has to prove that it is the same table.
   const { catalogTableId, ...mark } = table.source.mark;
   const source = context.sources.open(location, table.choices);

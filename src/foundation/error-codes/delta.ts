@@ -4,6 +4,7 @@ export const DELTA_CODES = {
   NOT_A_DELTA_TABLE: ["invalid", "The location has no Delta log"],
   TABLE_MISSING: ["transient", "The table's log is no longer there"],
   TABLE_REPLACED: ["conflict", "Another table now stands at the location"],
+  TABLE_REDIRECTED: ["conflict", "The table has moved, and its later commits are at another location"],
   LOG_EXPIRED: ["gone", "The log no longer reaches back to the version needed"],
   COMMIT_INCOMPLETE: ["transient", "A commit is half written, or vanished after it was listed"],
   INVALID_LOG: ["unreadable", "The log breaks the Delta protocol"],

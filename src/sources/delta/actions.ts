@@ -1,6 +1,7 @@
 /** Reads the NDJSON of commits, compaction files and checkpoints. Unknown actions and fields are ignored. */
 import { isUtf8 } from "node:buffer";
 import { setImmediate as yieldToEventLoop } from "node:timers/promises";
+import { findNodeAtLocation, parseTree } from "jsonc-parser";
 import { excerpt, hasCode, messageOf } from "../../foundation/errors.ts";
 import { invalidLog, limitExceeded } from "./errors.ts";
 import { countOf, isCount, isObject, type JsonObject, objectOf, parseJson, textOf } from "./json-shape.ts";
@@ -24,7 +25,8 @@ export interface FileAction {
 /** What one log file says. */
 export interface Actions {
   files: FileAction[];
-  sidecarPaths: string[];
+  /** They mean something only in a checkpoint, so they are checked there. */
+  sidecars: unknown[];
   /** How many files of the change data feed it names. They are never read. */
   changeFiles: number;
   protocol?: JsonObject;
@@ -88,11 +90,26 @@ function parseFileAction(json: unknown, kind: "add" | "remove", resolvePath: Pat
   return { key, location, added, dataChange };
 }
 
+/** Spark and delta-rs take a partition value that is a JSON number or boolean as its text, exactly as it is written. */
+function withTextPartitionValues(line: JsonObject, text: string): JsonObject {
+  const { add } = line;
+  if (!isObject(add) || !isObject(add.partitionValues)) return line;
+  const isBare = (value: unknown): boolean => typeof value === "number" || typeof value === "boolean";
+  if (!Object.values(add.partitionValues).some(isBare)) return line;
+  const tree = parseTree(text);
+  const entries = Object.entries(add.partitionValues).map(([name, value]) => {
+    const node = isBare(value) && tree && findNodeAtLocation(tree, ["add", "partitionValues", name]);
+    return [name, node ? text.slice(node.offset, node.offset + node.length) : value];
+  });
+  return { ...line, add: { ...add, partitionValues: Object.fromEntries(entries) } };
+}
+
 function collect(line: JsonObject, resolvePath: PathResolver, actions: Actions): void {
   const has = (name: string) => line[name] !== undefined && line[name] !== null;
   if (has("add")) actions.files.push(parseFileAction(line.add, "add", resolvePath));
-  if (has("remove")) actions.files.push(parseFileAction(line.remove, "remove", resolvePath));
-  if (has("sidecar")) actions.sidecarPaths.push(textOf(objectOf(line.sidecar, "sidecar").path, "sidecar.path"));
+  // Of two file actions on one line, Spark and delta-rs take only the add.
+  else if (has("remove")) actions.files.push(parseFileAction(line.remove, "remove", resolvePath));
+  if (has("sidecar")) actions.sidecars.push(line.sidecar);
   for (const name of ["protocol", "metaData", "checkpointMetadata"] as const) {
     if (has(name)) actions[name] = objectOf(line[name], name);
   }
@@ -120,7 +137,7 @@ async function* wholeLines(blocks: Blocks): AsyncIterable<{ bytes: Buffer; last:
 
 /** `file` names the bytes in errors. */
 export async function parseActions(blocks: Blocks, file: string, resolvePath: PathResolver): Promise<Actions> {
-  const actions: Actions = { files: [], sidecarPaths: [], changeFiles: 0, cutShort: false, empty: true };
+  const actions: Actions = { files: [], sidecars: [], changeFiles: 0, cutShort: false, empty: true };
   let lineNumber = 1;
   for await (const { bytes, last } of wholeLines(blocks)) {
     const allUtf8 = isUtf8(bytes);
@@ -141,7 +158,7 @@ export async function parseActions(blocks: Blocks, file: string, resolvePath: Pa
       if (line === undefined && last) return { ...actions, cutShort: true };
       actions.empty = false;
       try {
-        collect(objectOf(line, "It"), resolvePath, actions);
+        collect(withTextPartitionValues(objectOf(line, "It"), text), resolvePath, actions);
       } catch (error) {
         if (!hasCode(error, "INVALID_LOG")) throw error;
         throw invalidLog(`Line ${lineNumber} of ${file} is not a valid action. ${messageOf(error)}`);

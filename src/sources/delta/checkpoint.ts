@@ -2,6 +2,7 @@
 import { DeltaCdcError, messageOf } from "../../foundation/errors.ts";
 import { type Actions, parseFinishedActions } from "./actions.ts";
 import { invalidLog } from "./errors.ts";
+import { objectOf, textOf } from "./json-shape.ts";
 import { LiveFiles } from "./live-files.ts";
 import type { Checkpoint, LogFolder } from "./log-folder.ts";
 import type { TableDefinition } from "./metadata.ts";
@@ -12,14 +13,19 @@ export interface ReplayState extends Partial<TableDefinition> {
   files: LiveFiles;
 }
 
-async function* actionsIn(folder: LogFolder, location: string, read: CheckpointReader): AsyncIterable<Actions> {
+async function* actionsIn(
+  folder: LogFolder,
+  location: string,
+  read: CheckpointReader,
+  withRemoves: boolean,
+): AsyncIterable<Actions> {
   if (location.endsWith(".json")) {
     yield parseFinishedActions(folder.blocksOf(location), location, folder.resolvePath);
     return;
   }
   const copy = await folder.storage.localCopy(location);
   try {
-    for await (const lines of read(copy.path)) {
+    for await (const lines of read(copy.path, withRemoves)) {
       if (lines.length > 0) yield parseFinishedActions([lines], location, folder.resolvePath);
     }
   } finally {
@@ -27,20 +33,28 @@ async function* actionsIn(folder: LogFolder, location: string, read: CheckpointR
   }
 }
 
-async function load(folder: LogFolder, checkpoint: Checkpoint, read: CheckpointReader): Promise<ReplayState> {
-  const state: ReplayState = { files: new LiveFiles() };
+async function load(
+  folder: LogFolder,
+  checkpoint: Checkpoint,
+  read: CheckpointReader,
+  remembers: boolean,
+): Promise<ReplayState> {
+  const state: ReplayState = { files: new LiveFiles(remembers) };
   const sidecars = new Set<string>();
   let statedVersion: unknown = checkpoint.uuidNamed ? undefined : checkpoint.version;
-  // A `remove` in a checkpoint is only a tombstone for VACUUM.
-  const addFiles = ({ files }: Actions) => state.files.apply(files.filter((action) => action.added));
+  const addFiles = ({ files }: Actions): void => {
+    state.files.apply(files.filter((action) => action.added));
+    // A `remove` in a checkpoint is only a tombstone, which says that the file was once live.
+    if (remembers) for (const { key } of files) state.files.everLive?.add(key);
+  };
 
   for (const part of checkpoint.parts) {
-    for await (const actions of actionsIn(folder, part.location, read)) {
+    for await (const actions of actionsIn(folder, part.location, read, remembers)) {
       addFiles(actions);
       state.protocol ??= actions.protocol;
       state.metaData ??= actions.metaData;
       statedVersion = actions.checkpointMetadata?.version ?? statedVersion;
-      for (const path of actions.sidecarPaths) sidecars.add(path);
+      for (const sidecar of actions.sidecars) sidecars.add(textOf(objectOf(sidecar, "sidecar").path, "sidecar.path"));
     }
   }
   if (!state.protocol) throw invalidLog("It has no protocol action.");
@@ -50,7 +64,7 @@ async function load(folder: LogFolder, checkpoint: Checkpoint, read: CheckpointR
   for (const path of sidecars) {
     // Sidecars are always in the table's own folder, so the name alone finds them in a table that was copied too.
     const location = resolveLogPath(`${folder.location}/_sidecars`, path.slice(path.lastIndexOf("/") + 1));
-    for await (const actions of actionsIn(folder, location, read)) addFiles(actions);
+    for await (const actions of actionsIn(folder, location, read, remembers)) addFiles(actions);
   }
   return state;
 }
@@ -60,9 +74,10 @@ export async function loadCheckpoint(
   folder: LogFolder,
   checkpoint: Checkpoint,
   read: CheckpointReader,
+  remembers: boolean,
 ): Promise<ReplayState> {
   try {
-    return await load(folder, checkpoint, read);
+    return await load(folder, checkpoint, read, remembers);
   } catch (error) {
     if (error instanceof DeltaCdcError && (error.kind === "transient" || error.kind === "forbidden")) throw error;
     throw invalidLog(`The checkpoint ${checkpoint.parts[0].location} can't be used. ${messageOf(error)}`, error);

@@ -69,7 +69,9 @@ async function checkFinished(folder: LogFolder, version: number, sizeBytes: numb
   const superseded = await folder.storage.stat(folder.commitLocation(version + 1));
   const file = await folder.storage.stat(location);
   if (file?.sizeBytes !== sizeBytes) throw commitIncomplete(version, location, "changed while it was read");
-  if (defect) throw superseded ? invalidLog(`${location} ${defect}.`) : commitIncomplete(version, location, defect);
+  if (defect && !superseded) throw commitIncomplete(version, location, defect);
+  // A later commit may still supply the protocol or the metadata, but nothing supplies lines that were lost.
+  if (actions.cutShort || actions.empty) throw invalidLog(`${location} ${defect}.`);
   if (!superseded && Math.abs(Date.now() - file.modifiedMs) < METRICS_WAIT_MS) {
     throw commitIncomplete(version, location, "holds fewer files than its commitInfo counts");
   }

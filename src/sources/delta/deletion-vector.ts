@@ -14,6 +14,7 @@ const NATIVE_MAGIC = 1681511376;
 const FILE_FORMAT_VERSION = 1;
 const UUID_CHARACTERS = 20;
 const MAX_ROWS_PER_FILE = 2 ** 31;
+const PAST_THE_LIMIT = `has positions past the limit of ${MAX_ROWS_PER_FILE} rows in a file`;
 const MAX_VECTOR_BYTES = 512 << 20;
 
 type Refuse = (reason: string) => DeltaCdcError;
@@ -60,12 +61,12 @@ function lowBitmap(data: Buffer, refuse: Refuse): Buffer {
   } else if (data.readUInt32LE(0) === NATIVE_MAGIC) bitmaps = data.readUInt32LE(4);
   else if (data.readUInt32BE(0) === NATIVE_MAGIC) bitmaps = data.readUInt32BE(4);
   else throw refuse("has an unknown magic number");
-  if (bitmaps > 1) throw refuse(`has positions past the limit of ${MAX_ROWS_PER_FILE} rows in a file`);
+  if (bitmaps > 1) throw refuse(PAST_THE_LIMIT);
   return data.subarray(bitmaps === 0 ? data.length : start);
 }
 
 /** The decoder checks only that it stays within the bytes, so order, range and count are checked here. */
-async function toRowSet(serialized: Buffer, cardinality: number, rows: number, refuse: Refuse): Promise<RowSet> {
+async function toRowSet(serialized: Buffer, cardinality: number, refuse: Refuse): Promise<RowSet> {
   const { RoaringBitmap32 } = await import("roaring-wasm");
   const roaring = new RoaringBitmap32();
   try {
@@ -77,7 +78,8 @@ async function toRowSet(serialized: Buffer, cardinality: number, rows: number, r
     if (roaring.size !== cardinality) throw refuse(`has ${roaring.size} positions, where the log says ${cardinality}`);
     if (cardinality === 0) return NO_ROWS;
     const highest = roaring.maximum();
-    if (highest >= rows) throw refuse(`has the position ${highest}, but the file can have only ${rows} rows`);
+    // The file's true row count is checked when it is opened. The log's count is only a statistic.
+    if (highest >= MAX_ROWS_PER_FILE) throw refuse(PAST_THE_LIMIT);
 
     const bitmap = new Uint8Array((highest >>> 3) + 1);
     let [count, previous] = [0, -1];
@@ -109,6 +111,5 @@ export async function readDeletedRows(folder: LogFolder, file: DataFile): Promis
     vector.storageType === "i"
       ? inlineBytes(vector, refuse)
       : await storedBytes(folder.storage, vectorLocation(folder, vector, refuse), vector, refuse);
-  const rows = Math.min(file.numRecords ?? MAX_ROWS_PER_FILE, MAX_ROWS_PER_FILE);
-  return toRowSet(lowBitmap(data, refuse), vector.cardinality, rows, refuse);
+  return toRowSet(lowBitmap(data, refuse), vector.cardinality, refuse);
 }

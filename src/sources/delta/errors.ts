@@ -10,6 +10,19 @@ export function invalidLog(message: string, cause?: unknown): DeltaCdcError {
   });
 }
 
+export function checkpointContradicted(version: number, file: string, checkpointVersion: number): DeltaCdcError {
+  return new DeltaCdcError({
+    code: "INVALID_LOG",
+    message:
+      `Version ${version} removes ${file}, which the checkpoint of version ${checkpointVersion} lacks. ` +
+      "That checkpoint may lack other files too, and the commits before it are gone.",
+    remedy:
+      "Restore the earlier commits from a backup. Or check the table's rows, have its writer make a new checkpoint, " +
+      "and resync the table with a reset.",
+    details: { version, file },
+  });
+}
+
 export function limitExceeded(message: string): DeltaCdcError {
   return new DeltaCdcError({
     code: "LOG_LIMIT_EXCEEDED",

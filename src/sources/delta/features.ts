@@ -7,7 +7,7 @@ import { countOf, type JsonObject, textsOf } from "./json-shape.ts";
 
 const MAX_READER_VERSION = 3;
 
-/** Writer-only features ask nothing of a reader, so they don't appear here. */
+/** Writer-only features don't appear here. `log-end.ts` has the few that a reader must heed. */
 export const READER_FEATURES: ReadonlyMap<string, "supported" | "catalog-managed"> = new Map([
   ["catalogManaged", "catalog-managed"],
   ["catalogOwned-preview", "catalog-managed"],
@@ -15,6 +15,7 @@ export const READER_FEATURES: ReadonlyMap<string, "supported" | "catalog-managed
   ["deletionVectors", "supported"],
   ["geospatial", "supported"],
   ["intervalTypes", "supported"],
+  ["redirectReaderWriter-preview", "supported"],
   ["timestampNanos", "supported"],
   ["timestampNtz", "supported"],
   ["timestampWithoutTimezone", "supported"],
@@ -28,13 +29,15 @@ export const READER_FEATURES: ReadonlyMap<string, "supported" | "catalog-managed
   ["variantType-preview", "supported"],
 ]);
 
+export type MappingSupport = "readers" | "only-writers" | "nobody";
+
 /** Spark reads these names in any letter case. */
 function supportOf(feature: string) {
   return [...READER_FEATURES].find(([name]) => sameName(name, feature))?.[1];
 }
 
-/** Throws unless a table with this `protocol` action can be read, and says whether it permits column mapping. */
-export function checkProtocol(protocol: JsonObject, allowCatalogManaged: boolean): { columnMapping: boolean } {
+/** Throws unless a table with this `protocol` action can be read, and says of whom it demands column mapping. */
+export function checkProtocol(protocol: JsonObject, allowCatalogManaged: boolean): MappingSupport {
   const version = countOf(protocol.minReaderVersion, "protocol.minReaderVersion");
   const features = textsOf(protocol.readerFeatures, "protocol.readerFeatures");
   const unknown = features.filter((feature) => !supportOf(feature));
@@ -59,5 +62,8 @@ export function checkProtocol(protocol: JsonObject, allowCatalogManaged: boolean
         "Or set allowCatalogManaged (--allow-catalog-managed) to see only the published commits, which can lag.",
     );
   }
-  return { columnMapping: version === 2 || features.some((feature) => sameName(feature, "columnMapping")) };
+  const hasMapping = (list: unknown) =>
+    Array.isArray(list) && list.some((feature) => typeof feature === "string" && sameName(feature, "columnMapping"));
+  if (version === 2 || hasMapping(features)) return "readers";
+  return hasMapping(protocol.writerFeatures) ? "only-writers" : "nobody";
 }

@@ -9,9 +9,9 @@ import type { Position } from "../../model/table-version.ts";
 import { isLocal } from "../../storage/location.ts";
 import { readFingerprint } from "./commit.ts";
 import { tableMissing, tableReplaced } from "./errors.ts";
-import { textOf } from "./json-shape.ts";
 import { FILE_TIME_GRAIN_MS } from "./local-log.ts";
 import { ifPresent, type Listing, type LogFolder } from "./log-folder.ts";
+import { tableIdOf } from "./metadata.ts";
 import type { CheckpointReader } from "./model.ts";
 import { replay } from "./replay.ts";
 import { startingVersions } from "./segment.ts";
@@ -100,7 +100,7 @@ export class Lineage {
   async #tableIdAt(version: number): Promise<string | undefined> {
     try {
       const { definition } = await replay(this.#folder, version, this.#readCheckpoint);
-      return textOf(definition.metaData.id, "metaData.id");
+      return tableIdOf(definition.metaData);
     } catch (error) {
       if (hasCode(error, "LOG_EXPIRED", "VERSION_NOT_FOUND", "NOT_A_DELTA_TABLE")) return undefined;
       throw error;

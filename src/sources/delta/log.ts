@@ -2,12 +2,14 @@
 import { hasCode } from "../../foundation/errors.ts";
 import type { Position } from "../../model/table-version.ts";
 import type { OpenOptions } from "../table-source.ts";
+import { Audit } from "./audit.ts";
 import { readCommit } from "./commit.ts";
 import { latestTimeUpTo, versionAt } from "./commit-times.ts";
 import { readDeletedRows } from "./deletion-vector.ts";
 import { logExpired, notADeltaTable, tableReplaced, versionNotFound } from "./errors.ts";
 import { isCount } from "./json-shape.ts";
 import { Lineage } from "./lineage.ts";
+import { errorAtEnd } from "./log-end.ts";
 import { LogFolder } from "./log-folder.ts";
 import type { CheckpointReader, DeltaLog, Snapshot } from "./model.ts";
 import { checkpointReader } from "./parquet-checkpoint.ts";
@@ -19,6 +21,8 @@ import { FollowingSnapshot } from "./snapshot.ts";
 export interface DeltaLogOptions extends OpenOptions {
   /** For a table whose location is a name, and not the folder that its paths are relative to. */
   resolvePath?: PathResolver;
+  /** For such a table, that folder. */
+  storedAt?: () => string;
 }
 
 async function oldestVersion(folder: LogFolder, readCheckpoint: CheckpointReader): Promise<number> {
@@ -41,10 +45,13 @@ async function oldestVersion(folder: LogFolder, readCheckpoint: CheckpointReader
 
 /** `location` is as `parseLocation` gives it. Nothing is read until a method is called. */
 export function openDeltaLog(location: string, options: DeltaLogOptions): DeltaLog {
-  const { storage, engine, resolvePath } = options;
+  const { storage, engine, resolvePath, storedAt = () => location } = options;
   const readCheckpoint = checkpointReader(engine);
   const folder = new LogFolder(storage, location, resolvePath);
   const lineage = new Lineage(folder, readCheckpoint);
+  const audit = new Audit(folder, readCheckpoint);
+  // The option is read at each commit, since a table in a catalog can become catalog-managed while it is followed.
+  const allowsCatalogManaged = () => options.allowCatalogManaged ?? false;
 
   async function latestVersion(known?: number): Promise<number> {
     const latest = await folder.latestVersion(known);
@@ -55,9 +62,8 @@ export function openDeltaLog(location: string, options: DeltaLogOptions): DeltaL
   async function snapshot(version: number): Promise<Snapshot> {
     if (!isCount(version)) throw versionNotFound(location, version, await latestVersion());
     const state = await replay(folder, version, readCheckpoint);
-    // The option is read at each commit, since a table in a catalog can become catalog-managed while it is followed.
-    const allowsCatalogManaged = () => options.allowCatalogManaged ?? false;
-    return new FollowingSnapshot({ folder, lineage, allowsCatalogManaged }, state);
+    const rebuilt = state.misfits.length > 0 ? await audit.settle(version, state, state.misfits) : state;
+    return new FollowingSnapshot({ folder, lineage, audit, allowsCatalogManaged }, { ...state, ...rebuilt });
   }
 
   async function resume(mark: Position): Promise<Snapshot> {
@@ -77,7 +83,7 @@ export function openDeltaLog(location: string, options: DeltaLogOptions): DeltaL
   return {
     location,
     storage,
-    storedAt: () => location,
+    storedAt,
     latestVersion,
     snapshot,
     resume,
@@ -86,6 +92,10 @@ export function openDeltaLog(location: string, options: DeltaLogOptions): DeltaL
     commitInfo: async (version) => (isCount(version) ? (await readCommit(folder, version))?.info : undefined),
     versionAt: (timeMs, bound) => versionAt(folder, timeMs, bound),
     latestTimeUpTo: (version) => latestTimeUpTo(folder, version),
+    async checkEnd(last) {
+      const error = await errorAtEnd(folder, storedAt(), last, allowsCatalogManaged());
+      if (error) throw error;
+    },
     deletedRows: (file) => readDeletedRows(folder, file),
   };
 }

@@ -4,7 +4,7 @@ import { excerpt } from "../../foundation/errors.ts";
 import { sameName } from "../../foundation/names.ts";
 import { containsType, physicalNameOf } from "../../model/data-types.ts";
 import { invalidLog, unsupportedFeature } from "./errors.ts";
-import { checkProtocol } from "./features.ts";
+import { checkProtocol, type MappingSupport } from "./features.ts";
 import { type JsonObject, objectOf, textOf, textsOf } from "./json-shape.ts";
 import type { TableMetadata } from "./model.ts";
 import { parseSchema } from "./schema.ts";
@@ -14,6 +14,13 @@ export interface TableDefinition {
   protocol: JsonObject;
   metaData: JsonObject;
 }
+
+/** Spark and delta-rs read Parquet whatever the provider is, so a writer's mistake here goes unnoticed. */
+const PARQUET_PROVIDERS = ["parquet", "delta", ""];
+
+/** Spark and delta-rs also take a number. */
+export const tableIdOf = ({ id }: JsonObject): string =>
+  typeof id === "number" ? String(id) : textOf(id, "metaData.id");
 
 function parseConfiguration(json: unknown): Record<string, string> {
   const entries = Object.entries(objectOf(json ?? {}, "metaData.configuration"));
@@ -30,12 +37,17 @@ function hasOtherPhysicalNames(schemaString: string): boolean {
   );
 }
 
-function columnMappingOf(setting: string, permitted: boolean, schemaString: string): TableMetadata["columnMapping"] {
+function columnMappingOf(
+  setting: string,
+  support: MappingSupport,
+  schemaString: string,
+): TableMetadata["columnMapping"] {
   const mode = setting.toLowerCase();
   if (mode === "none") return mode;
-  if (!permitted) {
-    // The protocol says to ignore the setting here. Where the names differ, that could read every column as null.
-    if (!hasOtherPhysicalNames(schemaString)) return "none";
+  // The protocol says to ignore the setting here. Where the names differ, that would read every column as null.
+  if (support !== "readers" && !hasOtherPhysicalNames(schemaString)) return "none";
+  // Spark and delta-rs both follow a mapping that only writers must support. With no support at all, they disagree.
+  if (support === "nobody") {
     throw invalidLog("The schema uses column mapping, but the table's protocol does not have that feature.");
   }
   if (mode === "name" || mode === "id") return mode;
@@ -44,9 +56,9 @@ function columnMappingOf(setting: string, permitted: boolean, schemaString: stri
 
 export function parseMetadata({ protocol, metaData }: TableDefinition, allowCatalogManaged: boolean): TableMetadata {
   // First, so that a type which comes with an unknown feature is refused under the feature's name.
-  const permitted = checkProtocol(protocol, allowCatalogManaged);
+  const mappingSupport = checkProtocol(protocol, allowCatalogManaged);
   const provider = textOf(objectOf(metaData.format ?? {}, "metaData.format").provider ?? "parquet", "format.provider");
-  if (provider.toLowerCase() !== "parquet") {
+  if (!PARQUET_PROVIDERS.includes(provider.toLowerCase())) {
     throw unsupportedFeature("format", `The table's files have the format ${excerpt(provider)}, not Parquet.`);
   }
 
@@ -54,12 +66,12 @@ export function parseMetadata({ protocol, metaData }: TableDefinition, allowCata
   // Spark can create a table before it has any columns, and then writes no schema.
   const schemaString = textOf(metaData.schemaString ?? '{"fields":[]}', "metaData.schemaString");
   const setting = configuration["delta.columnMapping.mode"] ?? "none";
-  const columnMapping = columnMappingOf(setting, permitted.columnMapping, schemaString);
+  const columnMapping = columnMappingOf(setting, mappingSupport, schemaString);
   const schema = parseSchema(schemaString, columnMapping);
   const partitionColumns = textsOf(metaData.partitionColumns, "metaData.partitionColumns").map((name) => {
     const field = schema.find((candidate) => sameName(candidate.name, name));
     if (!field) throw invalidLog(`The partition column ${excerpt(name)} is not in the table's schema.`);
     return field.name;
   });
-  return { id: textOf(metaData.id, "metaData.id"), schema, partitionColumns, columnMapping, configuration };
+  return { id: tableIdOf(metaData), schema, partitionColumns, columnMapping, configuration };
 }

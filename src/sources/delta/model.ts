@@ -32,7 +32,7 @@ export interface DataFile {
   /** Text as the log has it, by physical column name. An empty value is null. */
   partitionValues: Readonly<Record<string, string | null>>;
   deletionVector?: DeletionVector;
-  /** Physical rows, where the writer's statistics give them. */
+  /** What the writer's statistics say. It may be wrong, so it never decides whether a file can be read. */
   numRecords?: number;
 }
 
@@ -71,6 +71,8 @@ export interface Snapshot {
    * taken for the end of the log, with no listing to confirm it.
    */
   advance(listsOnMiss?: boolean): Promise<CommitStep | undefined>;
+  /** Checks the checkpoint that the files came from against the log before it, and corrects them if it is wrong. */
+  confirmFiles(): Promise<void>;
   /** Fetches the commits that come next, up to a version, in the background until `advance` is called. */
   prefetch(lastVersion: number): void;
 }
@@ -82,13 +84,15 @@ export interface DeltaLog extends TableHistory {
   snapshot(version: number): Promise<Snapshot>;
   /** The snapshot at a stored mark. Throws TABLE_REPLACED, LOG_EXPIRED or TABLE_MISSING when that is no longer there. */
   resume(mark: Position): Promise<Snapshot>;
+  /** Throws TABLE_REDIRECTED or COMMIT_INCOMPLETE if the snapshot ends its log, but the table goes on elsewhere. */
+  checkEnd(snapshot: Snapshot): Promise<void>;
   /** The positions in a file's deletion vector; none when it has no vector. */
   deletedRows(file: DataFile): Promise<RowSet>;
 }
 
 /**
  * Reads the actions of a Parquet checkpoint or sidecar as NDJSON, shaped as in a commit file: `add`, `metaData`,
- * `protocol`, `sidecar` and `checkpointMetadata`. Each buffer holds whole lines. An `add` has no `stats`, but a
- * `numRecords` where the statistics give one.
+ * `protocol`, `sidecar`, `checkpointMetadata` and, on request, `remove`. Each buffer holds whole lines. An `add` has no
+ * `stats`, but a `numRecords` where the statistics give one.
  */
-export type CheckpointReader = (localPath: string) => AsyncIterable<Buffer>;
+export type CheckpointReader = (localPath: string, withRemoves: boolean) => AsyncIterable<Buffer>;

@@ -16,6 +16,7 @@ const ACTIONS = {
   checkpointMetadata: "version",
   sidecar: "path",
   add: "path",
+  remove: "path",
 };
 const ADD_FIELDS = ["path", "partitionValues", "size", "modificationTime", "dataChange", "deletionVector"];
 
@@ -38,13 +39,13 @@ function slimAdd(add: DuckDBType): string {
 }
 
 /** Writes the actions of a Parquet checkpoint as JSON lines, in the form that a commit file has. */
-async function spoolCheckpoint(session: DuckDbSession, localPath: string): Promise<Spool> {
+async function spoolCheckpoint(session: DuckDbSession, localPath: string, withRemoves: boolean): Promise<Spool> {
   const { path } = await openLocalFile(session, localPath, localPath);
   const file = `${readParquet([path])} t`;
   const shape = await session.execute(`SELECT * FROM ${file} LIMIT 0`);
   const selects = Object.entries(ACTIONS).flatMap(([name, required]) => {
     const type = shape.columnTypes()[shape.columnNames().indexOf(name)];
-    if (!type || !fieldType(type, required)) return [];
+    if (!type || !fieldType(type, required) || (name === "remove" && !withRemoves)) return [];
     const line = jsonObject([[name, `to_json(${name === "add" ? slimAdd(type) : `t.${name}`})`]]);
     return [`SELECT ${line} FROM ${file} WHERE ${hiddenFromStatistics(`t.${name}.${required}`)} IS NOT NULL`];
   });
@@ -52,8 +53,12 @@ async function spoolCheckpoint(session: DuckDbSession, localPath: string): Promi
 }
 
 export function checkpointReader(engine: OpenOptions["engine"]): CheckpointReader {
-  return async function* (localPath) {
-    const spool = await (await engine()).run((session) => spoolCheckpoint(session, localPath), undefined, 0);
+  return async function* (localPath, withRemoves) {
+    const spool = await (await engine()).run(
+      (session) => spoolCheckpoint(session, localPath, withRemoves),
+      undefined,
+      0,
+    );
     yield* spool.blocks();
   };
 }

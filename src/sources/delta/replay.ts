@@ -1,7 +1,7 @@
 /** Rebuilds the state of a table at one version, from the newest checkpoint that works. */
 import { hasCode } from "../../foundation/errors.ts";
 import type { CommitInfo } from "../../model/table-version.ts";
-import { type Actions, parseFinishedActions } from "./actions.ts";
+import { type Actions, type FileAction, parseFinishedActions } from "./actions.ts";
 import { loadCheckpoint, type ReplayState } from "./checkpoint.ts";
 import { type Commit, readCommit } from "./commit.ts";
 import { commitIncomplete, invalidLog, logExpired, notADeltaTable, versionNotFound } from "./errors.ts";
@@ -11,13 +11,34 @@ import type { TableDefinition } from "./metadata.ts";
 import type { CheckpointReader } from "./model.ts";
 import { type Link, missingCommit, type Segment, segmentsFor } from "./segment.ts";
 
-export interface TableState {
-  definition: TableDefinition;
+export interface Rebuilt {
   files: LiveFiles;
-  commit: CommitInfo;
-  fingerprint: string | null;
+  /** Of the checkpoint that the files rest on. Undefined when they come from the commits alone. */
+  checkpointVersion: number | undefined;
 }
 
+/** An action that does not fit the files before its commit. */
+export interface Misfit {
+  version: number;
+  action: FileAction;
+}
+
+export interface TableState extends Rebuilt {
+  definition: TableDefinition;
+  commit: CommitInfo;
+  fingerprint: string | null;
+  /** In the commits after the checkpoint. */
+  misfits: Misfit[];
+}
+
+interface Start {
+  state: ReplayState;
+  /** Of the checkpoint's version, if it was read. */
+  commit?: Commit | undefined;
+}
+
+/** A larger commit is not read only to check its checkpoint. */
+const MAX_CHECKED_COMMIT_BYTES = 1 << 20;
 const BATCH_FILES = 32;
 const BATCH_BYTES = 16 << 20;
 
@@ -49,20 +70,44 @@ async function* contentsOf(folder: LogFolder, links: Link[]): AsyncIterable<Comm
   }
 }
 
-async function replayLinks(folder: LogFolder, state: ReplayState, segment: Segment, version: number) {
-  let commit: Commit | undefined;
+/** Throws INVALID_LOG when the checkpoint is unusable, or lacks what the commit of its own version did. */
+async function startOf(
+  folder: LogFolder,
+  segment: Segment,
+  read: CheckpointReader,
+  remembers: boolean,
+): Promise<Start> {
+  const { checkpoint, checkpointCommit } = segment;
+  if (!checkpoint) return { state: { files: new LiveFiles() } };
+  const isChecked = checkpointCommit && checkpointCommit.sizeBytes <= MAX_CHECKED_COMMIT_BYTES;
+  const [state, commit] = await Promise.all([
+    loadCheckpoint(folder, checkpoint, read, remembers),
+    // The checkpoint does not need this commit, so a fault in it counts only where the commit itself is asked for.
+    isChecked ? readCommit(folder, checkpoint.version).catch(() => undefined) : undefined,
+  ]);
+  const { files = [], protocol = state.protocol, metaData = state.metaData } = commit?.actions ?? {};
+  if (state.files.canFollow(files)) return { state: { ...state, protocol, metaData }, commit };
+  throw invalidLog(`The checkpoint ${checkpoint.parts[0].location} contradicts the commit of its own version.`);
+}
+
+async function replayLinks(folder: LogFolder, { state, commit }: Start, segment: Segment, version: number) {
+  const misfits: Misfit[] = [];
+  let last = commit;
   for await (const contents of contentsOf(folder, segment.links)) {
-    commit = "info" in contents ? contents : undefined;
+    last = "info" in contents ? contents : undefined;
     const { files, protocol, metaData } = contents.actions;
+    if (last && segment.checkpoint) {
+      for (const action of state.files.misfits(files)) misfits.push({ version: last.info.version, action });
+    }
     state.files.apply(files);
     state.protocol = protocol ?? state.protocol;
     state.metaData = metaData ?? state.metaData;
   }
-  return commit ?? readCommit(folder, version);
+  return { misfits, commit: last ?? (await readCommit(folder, version)) };
 }
 
-async function finish(folder: LogFolder, state: ReplayState, segment: Segment, version: number): Promise<TableState> {
-  const commit = await replayLinks(folder, state, segment, version);
+async function finish(folder: LogFolder, start: Start, segment: Segment, version: number): Promise<TableState> {
+  const { commit, misfits } = await replayLinks(folder, start, segment, version);
   const used = [...(segment.checkpoint?.parts ?? []), ...segment.links.map(({ file }) => file)];
   // If the table was recreated meanwhile, the later files belong to another table than the first.
   for (const listed of used.slice(0, 1)) {
@@ -70,34 +115,44 @@ async function finish(folder: LogFolder, state: ReplayState, segment: Segment, v
       throw commitIncomplete(version, listed.location, "changed while the log was read");
     }
   }
-  const { protocol, metaData, files } = state;
+  const { protocol, metaData, files } = start.state;
   if (!protocol || !metaData) {
     throw invalidLog(`The log of ${folder.table} has no ${protocol ? "metaData" : "protocol"} action.`);
   }
   return {
     definition: { protocol, metaData },
     files,
+    checkpointVersion: segment.checkpoint?.version,
+    misfits,
     commit: commit?.info ?? { version, timestampMs: used.at(-1)?.modifiedMs ?? 0, operation: null },
     fingerprint: commit?.fingerprint ?? null,
   };
 }
 
+/** Replays the first segment whose checkpoint works. `broken` collects the others' errors, by the checkpoint's name. */
+export async function replayFirst(
+  folder: LogFolder,
+  version: number,
+  read: CheckpointReader,
+  segments: Iterable<Segment>,
+  { remembers = false, broken = new Map<string | undefined, unknown>() },
+): Promise<TableState | undefined> {
+  for (const segment of segments) {
+    const name = segment.checkpoint?.parts[0].name;
+    if (broken.has(name)) continue;
+    const start = await startOf(folder, segment, read, remembers).catch((error: unknown) => {
+      if (!hasCode(error, "INVALID_LOG")) throw error;
+      broken.set(name, error);
+    });
+    if (start) return finish(folder, start, segment, version);
+  }
+  return undefined;
+}
+
 export async function replay(folder: LogFolder, version: number, read: CheckpointReader): Promise<TableState> {
   const hint = await folder.checkpointHint();
-  const broken = new Map<string, unknown>();
-  const attempt = async (segments: Iterable<Segment>) => {
-    for (const segment of segments) {
-      const { checkpoint } = segment;
-      if (!checkpoint) return finish(folder, { files: new LiveFiles() }, segment, version);
-      if (broken.has(checkpoint.parts[0].name)) continue;
-      const state = await loadCheckpoint(folder, checkpoint, read).catch((error: unknown) => {
-        if (!hasCode(error, "INVALID_LOG")) throw error;
-        broken.set(checkpoint.parts[0].name, error);
-      });
-      if (state) return finish(folder, state, segment, version);
-    }
-    return undefined;
-  };
+  const broken = new Map<string | undefined, unknown>();
+  const attempt = (segments: Iterable<Segment>) => replayFirst(folder, version, read, segments, { broken });
 
   const fromHint =
     hint > 0 && hint <= version && (await attempt(segmentsFor(await folder.list(hint, version), version)));

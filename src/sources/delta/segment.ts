@@ -12,6 +12,8 @@ export interface Link {
 /** A checkpoint, or else the empty table before version 0, and an unbroken chain of files from there. */
 export interface Segment {
   checkpoint?: Checkpoint;
+  /** The commit of the checkpoint's own version, if it is still there. */
+  checkpointCommit?: FileInfo;
   links: Link[];
 }
 
@@ -32,15 +34,20 @@ function linksTowards(listing: Listing, target: number): Map<number, Link> {
   return next;
 }
 
-/** Every way to rebuild `target`, the shortest first. */
-export function* segmentsFor(listing: Listing, target: number): Iterable<Segment> {
+/** Every way to rebuild `target`. */
+export function* segmentsFor(
+  listing: Listing,
+  target: number,
+  order: "shortest-first" | "longest-first" = "shortest-first",
+): Iterable<Segment> {
   const next = linksTowards(listing, target);
-  for (const checkpoint of [...listing.checkpoints.toReversed(), undefined]) {
+  const starts = [undefined, ...listing.checkpoints];
+  for (const checkpoint of order === "longest-first" ? starts : starts.toReversed()) {
     const start = checkpoint?.version ?? -1;
     if (start !== target && !next.has(start)) continue;
     const links: Link[] = [];
     for (let link = next.get(start); link; link = next.get(link.version)) links.push(link);
-    yield { checkpoint, links };
+    yield { checkpoint, checkpointCommit: listing.commits.get(start), links };
   }
 }
 

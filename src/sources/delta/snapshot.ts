@@ -5,14 +5,14 @@
 
 import type { CommitInfo, Position } from "../../model/table-version.ts";
 import { isLocal } from "../../storage/location.ts";
+import type { Audit } from "./audit.ts";
 import { type Commit, readCommit } from "./commit.ts";
 import { commitIncomplete, logExpired } from "./errors.ts";
 import type { Lineage } from "./lineage.ts";
-import type { LiveFiles } from "./live-files.ts";
 import type { LogFolder } from "./log-folder.ts";
 import { parseMetadata, type TableDefinition } from "./metadata.ts";
 import type { CommitStep, DataFile, Snapshot, TableMetadata } from "./model.ts";
-import type { TableState } from "./replay.ts";
+import type { Rebuilt, TableState } from "./replay.ts";
 import { changesLayout } from "./rereads.ts";
 
 const MAX_BATCH_COMMITS = 32;
@@ -28,6 +28,7 @@ const PREFETCH = { commits: 480, bytes: 8 << 20 };
 export interface LogAccess {
   folder: LogFolder;
   lineage: Lineage;
+  audit: Audit;
   allowsCatalogManaged(): boolean;
 }
 
@@ -36,7 +37,8 @@ export class FollowingSnapshot implements Snapshot {
   mark: Position;
   metadata: TableMetadata;
   readonly #log: LogAccess;
-  readonly #files: LiveFiles;
+  #rebuilt: Rebuilt;
+  #isConfirmed = false;
   #definition: TableDefinition;
   /** The commits that come next. */
   #fetched: Commit[] = [];
@@ -47,7 +49,7 @@ export class FollowingSnapshot implements Snapshot {
 
   constructor(log: LogAccess, state: TableState) {
     this.#log = log;
-    this.#files = state.files;
+    this.#rebuilt = { files: state.files, checkpointVersion: state.checkpointVersion };
     this.#definition = state.definition;
     this.commit = state.commit;
     this.metadata = parseMetadata(state.definition, log.allowsCatalogManaged());
@@ -55,7 +57,7 @@ export class FollowingSnapshot implements Snapshot {
   }
 
   get files(): ReadonlyMap<string, DataFile> {
-    return this.#files.byKey;
+    return this.#rebuilt.files.byKey;
   }
 
   async advance(listsOnMiss = true): Promise<CommitStep | undefined> {
@@ -68,6 +70,7 @@ export class FollowingSnapshot implements Snapshot {
     const commit = this.#fetched.shift();
     if (!commit) return undefined;
     try {
+      await this.#settleMisfits(commit);
       const step = this.#apply(commit);
       this.#streak = commit.sizeBytes > SMALL_COMMIT_BYTES ? 0 : this.#streak + 1;
       return step;
@@ -76,6 +79,12 @@ export class FollowingSnapshot implements Snapshot {
       this.#streak = 0;
       throw error;
     }
+  }
+
+  async confirmFiles(): Promise<void> {
+    if (this.#isConfirmed) return;
+    await this.#replaceFiles(this.#log.audit.confirm(this.commit.version, this.#rebuilt));
+    this.#isConfirmed = true;
   }
 
   prefetch(lastVersion: number): void {
@@ -148,6 +157,22 @@ export class FollowingSnapshot implements Snapshot {
     throw logExpired(next, location);
   }
 
+  /** A commit that does not fit the files casts doubt on the checkpoint that they came from. */
+  async #settleMisfits({ info: { version }, actions }: Commit): Promise<void> {
+    if (this.#rebuilt.checkpointVersion === undefined) return;
+    const misfits = this.#rebuilt.files.misfits(actions.files).map((action) => ({ version, action }));
+    if (misfits.length > 0)
+      await this.#replaceFiles(this.#log.audit.settle(this.commit.version, this.#rebuilt, misfits));
+  }
+
+  async #replaceFiles(auditing: Promise<Rebuilt>): Promise<void> {
+    const { mark } = this;
+    const rebuilt = await auditing;
+    if (rebuilt === this.#rebuilt) return;
+    await this.#log.lineage.check(mark);
+    if (mark === this.mark) this.#rebuilt = rebuilt;
+  }
+
   /** Everything that can throw runs before the first change of state. */
   #apply({ info, actions, fingerprint }: Commit): CommitStep {
     const before = this.metadata;
@@ -157,7 +182,7 @@ export class FollowingSnapshot implements Snapshot {
       this.#definition = { protocol, metaData };
       if (actions.metaData || metadata.columnMapping !== before.columnMapping) this.metadata = metadata;
     }
-    const { left, entered } = this.#files.step(actions.files);
+    const { left, entered } = this.#rebuilt.files.step(actions.files);
     this.commit = info;
     this.mark = { version: info.version, tableId: this.metadata.id, fingerprint };
     const added = changesLayout(before, this.metadata) && new Set(entered.map(({ file }) => file));

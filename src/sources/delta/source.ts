@@ -1,11 +1,13 @@
 /** A Delta log as a `TableSource`. It keeps the snapshots that it will need again, so that the log is replayed once. */
 import { isDeepStrictEqual } from "node:util";
+import { hasCode } from "../../foundation/errors.ts";
 import type { PlannedChanges } from "../../model/change-plan.ts";
 import type { CaptureOptions } from "../../model/table-options.ts";
 import type { Position, TableVersion } from "../../model/table-version.ts";
 import { isLocal } from "../../storage/location.ts";
 import type { CommitBatch, TableSource } from "../table-source.ts";
 import { stampLog, watchForCommits } from "./local-log.ts";
+import { hasCoordinator } from "./log-end.ts";
 import type { DeltaLog, FileChange, Snapshot } from "./model.ts";
 import { planCommit, planNet, planSnapshot } from "./plan.ts";
 import { ReplayGate } from "./replay-gate.ts";
@@ -63,7 +65,12 @@ async function planBatch(
       if (++commits >= BATCH_LIMITS.commits || bytes >= BATCH_LIMITS.bytes || performance.now() >= deadline) break;
     }
     await settle(0);
+    await log.checkEnd(snapshot);
   } catch (error) {
+    // The new location has its own commit for the redirect. A position before that commit is valid in both logs.
+    const last = planned.at(-1)?.plan;
+    const isEmpty = last && !last.schemaChange && last.before.files.length + last.after.files.length === 0;
+    if (isEmpty && hasCode(error, "TABLE_REDIRECTED")) planned.pop();
     return { planned, caughtUp: false, failure: { error } };
   }
   if (!caughtUp) snapshot.prefetch(lastVersion);
@@ -72,7 +79,7 @@ async function planBatch(
 
 /** Aborting `signal` ends the wait for a turn to replay the log. */
 export function deltaSource(log: DeltaLog, signal?: AbortSignal): TableSource {
-  const { snapshot: snapshotAt, resume, deletedRows: _deletedRows, storage: _storage, ...history } = log;
+  const { snapshot: snapshotAt, resume, deletedRows: _deletedRows, storage: _storage, checkEnd, ...history } = log;
   /** The snapshot behind each position that `resolve` gave. It is freed once the caller drops that position. */
   const resolved = new WeakMap<Position, Snapshot>();
   /** Where `commits` last ended. Only this snapshot ever advances. */
@@ -91,10 +98,16 @@ export function deltaSource(log: DeltaLog, signal?: AbortSignal): TableSource {
   return {
     ...history,
     watch: (onCommit) => watchForCommits(log.location, onCommit),
-    stamp: () => stampLog(log.location),
+
+    async stamp() {
+      const isUnchanged = await stampLog(log.location);
+      // A commit that is staged in a folder within the log leaves the log's own stamp as it was.
+      return isUnchanged && (() => isUnchanged() && !(followed && hasCoordinator(followed.snapshot.metadata)));
+    },
 
     async resolve(at) {
       const snapshot = await (typeof at === "number" ? snapshotAt(at) : resume(at));
+      if (typeof at === "number") await checkEnd(snapshot);
       const version = versionOf(snapshot);
       resolved.set(version.mark, snapshot);
       return version;
@@ -103,6 +116,8 @@ export function deltaSource(log: DeltaLog, signal?: AbortSignal): TableSource {
     async between(from, to, options) {
       const before = from && (resolved.get(from) ?? (await resume(from)));
       const after = resolved.get(to) ?? (await resume(to));
+      // No later commit would show that a file is missing here.
+      await Promise.all([before?.confirmFiles(), after.confirmFiles()]);
       return before ? planNet(log, before, after, options) : planSnapshot(log, after, options);
     },
 

@@ -64,6 +64,7 @@ function following(table: Table, inner: Snapshot, catalogTableId: string): Snaps
     get files() {
       return inner.files;
     },
+    confirmFiles: () => inner.confirmFiles(),
     prefetch: (lastVersion) => inner.prefetch(Math.min(lastVersion, table.known?.latestVersion ?? lastVersion)),
     async advance(listsOnMiss) {
       const step = await nextStep(listsOnMiss);
@@ -82,14 +83,16 @@ export function openCatalogLog(location: string, findTable: () => CatalogTable, 
     },
     refresh: async () => untilAborted(findTable().refresh(), options.signal),
   };
+  const storedAt = () => table.known?.folder ?? location;
   const log = openDeltaLog(location, {
     ...options,
     get allowCatalogManaged() {
       return options.allowCatalogManaged || table.known?.isCatalogManaged;
     },
+    storedAt,
     // Paths are resolved where the table really is, so that a relative and an absolute path to one file stay equal.
     resolvePath(uri) {
-      const folder = table.known?.folder ?? location;
+      const folder = storedAt();
       const stored = resolveLogPath(folder, uri);
       return isUnder(stored, folder) ? location + stored.slice(folder.length) : stored;
     },
@@ -101,7 +104,6 @@ export function openCatalogLog(location: string, findTable: () => CatalogTable, 
 
   return {
     ...log,
-    storedAt: () => table.known?.folder ?? location,
     latestVersion: (known) => afterRefresh(async (state) => state.latestVersion ?? log.latestVersion(known)),
     oldestVersion: () => afterRefresh(() => log.oldestVersion()),
     versionAt: (...call) => afterRefresh(() => log.versionAt(...call)),

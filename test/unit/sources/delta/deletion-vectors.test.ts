@@ -86,8 +86,7 @@ test("every flipped bit and every cut of a vector's file is refused", async () =
 
 test.each([
   ["where the log says 3", { ...writeVector("/t", [1, 2], "i"), cardinality: 3 }, undefined],
-  ["only 10 rows", writeVector("/t", [10], "i"), 10],
-  ["only 2147483648 rows", writeVector("/t", [2 ** 31], "i"), undefined],
+  ["limit of 2147483648 rows", writeVector("/t", [2 ** 31], "i"), undefined],
   ["past the limit", inline("d1d33964 01000000 00000000 01000000 3a300000 01000000 00000000 10000000 0500", 1), 9],
   ["out of order", inline("d1d33964 01000000 00000000 00000000 3a300000 01000000 00000100 10000000 0500 0300", 2), 9],
   ["magic number", inline("00000000 00000000", 0), undefined],
