@@ -5,7 +5,7 @@ import Fastify, { type FastifyBaseLogger, LogController } from "fastify";
 import { DeltaCdcError } from "../foundation/errors.ts";
 import type { ApiSettings } from "../settings/api.ts";
 import { checkAccess } from "./access.ts";
-import { acceptJsonBodies, MAX_BODY_BYTES } from "./body.ts";
+import { acceptJsonBodies } from "./body.ts";
 import { installErrorHandlers, refuseConnection } from "./error-handlers.ts";
 import { describeRoutes } from "./openapi.ts";
 import { sendProblem } from "./problem.ts";
@@ -48,7 +48,6 @@ export async function buildApp(settings: ApiSettings, logger?: FastifyBaseLogger
   const api = Fastify({
     ...(logger && { loggerInstance: logger }),
     logController: new LogController({ disableRequestLogging: true }),
-    bodyLimit: MAX_BODY_BYTES,
     requestTimeout: REQUEST_ARRIVAL_MS,
     return503OnClosing: false,
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: 1000 },

@@ -1,9 +1,10 @@
 /** Reads request bodies: JSON or nothing. */
+import type { Readable } from "node:stream";
 import type { FastifyRequest } from "fastify";
 import { DeltaCdcError, messageOf } from "../foundation/errors.ts";
 import type { Api } from "./route.ts";
+import { bodyTooLarge, MAX_BODY_BYTES, UnfinishedBodies } from "./unfinished-bodies.ts";
 
-export const MAX_BODY_BYTES = 1024 * 1024;
 const MAX_BODY_DEPTH = 64;
 
 export function notJson(contentType: string | undefined): DeltaCdcError {
@@ -11,14 +12,6 @@ export function notJson(contentType: string | undefined): DeltaCdcError {
     code: "UNSUPPORTED_MEDIA_TYPE",
     message: `The body must be JSON, but it was sent ${contentType ? `as ${contentType}` : "without a content type"}.`,
     remedy: "Send the header Content-Type: application/json. With curl, add -H 'Content-Type: application/json'.",
-  });
-}
-
-export function bodyTooLarge(): DeltaCdcError {
-  return new DeltaCdcError({
-    code: "BODY_TOO_LARGE",
-    message: `The body is larger than ${MAX_BODY_BYTES} bytes.`,
-    remedy: "Send a smaller body. Data is named by its location, not uploaded.",
   });
 }
 
@@ -50,7 +43,10 @@ function parseJson(bytes: Buffer): unknown {
 export function acceptJsonBodies(api: Api): void {
   api.removeAllContentTypeParsers();
   const jsonTypes = /^application\/(merge-patch\+)?json\s*(;|$)/i;
-  api.addContentTypeParser("*", { parseAs: "buffer" }, async (request: FastifyRequest, bytes: Buffer) => {
+  const bodies = new UnfinishedBodies();
+  api.addContentTypeParser("*", async (request: FastifyRequest, stream: Readable) => {
+    if (Number(request.headers["content-length"]) > MAX_BODY_BYTES) throw bodyTooLarge();
+    const bytes = await bodies.collect(stream);
     if (bytes.length === 0) return undefined;
     const contentType = request.headers["content-type"];
     if (!jsonTypes.test(contentType ?? "")) throw notJson(contentType);

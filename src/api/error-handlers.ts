@@ -3,14 +3,13 @@ import type { Socket } from "node:net";
 import type { FastifyRequest } from "fastify";
 import { DeltaCdcError, hasCode } from "../foundation/errors.ts";
 import { nearestName } from "../foundation/names.ts";
-import { bodyTooLarge, notJson } from "./body.ts";
+import { notJson } from "./body.ts";
 import { invalidRequest, PROBLEM_TYPE, problemOf, sendProblem } from "./problem.ts";
 import type { Api } from "./route.ts";
 
 const METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE"] as const;
 
 function reworded(error: unknown, request: FastifyRequest): unknown {
-  if (hasCode(error, "FST_ERR_CTP_BODY_TOO_LARGE")) return bodyTooLarge();
   return hasCode(error, "FST_ERR_CTP_INVALID_MEDIA_TYPE") ? notJson(request.headers["content-type"]) : error;
 }
 
