@@ -225,6 +225,21 @@ export function captureTests(rig: () => Rig): void {
   });
 
   test.each([
+    ["id int", "SELECT range::INT AS id FROM range(3)"],
+    ["v array<int>", "FROM (VALUES ([1, 2]), ([3, 4])) t(v)"],
+  ])("a file of %s whose counts agree with each other, but not with its pages, is refused", async (schema, query) => {
+    const table = await newTable({ schema });
+    await table.commit([
+      await writeEdited(table, query, [FALSE_CLAIMS["row groups and their columns have a row less"]]),
+    ]);
+    const { after } = await commitPlan(rig(), table.location, 1);
+    await expect(rig().spark.run((session) => session.scan(after))).rejects.toMatchObject({
+      code: "SPARK_UNSUPPORTED",
+      message: expect.stringContaining("false row count"),
+    });
+  });
+
+  test.each([
     ["a name that Spark takes for hidden", "SELECT now() AS at", "_part.parquet", /_part\.parquet.*hidden/],
     ["nanoseconds", "SELECT TIMESTAMP_NS '2026-03-01' AS at", "part.parquet", /"at" of .*part\.parquet.*nanoseconds/],
   ])("a file with %s is refused by name before any job", async (_, query, path, message) => {

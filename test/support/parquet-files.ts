@@ -116,3 +116,12 @@ export const FALSE_CLAIMS = {
   },
   "columns have no values": chunkValues(() => 0),
 } satisfies Record<string, FooterEdit>;
+
+/** The claims on which a reader that believes them loses or invents rows. */
+export const FALSE_COUNTS = [
+  "row groups have no rows",
+  "row groups have a row less",
+  "row groups have a row more",
+  "row groups and their columns have a row less",
+  "columns have no values",
+] as const;

@@ -6,6 +6,13 @@ import { type JsonOptions, jsonValue, plainText } from "./json.ts";
 
 const { field, mapList, struct } = duckDb;
 
+/**
+ * Writers can store a map with a repeated key, but DuckDB can't. The entries are sorted, so this keeps the one that a
+ * JSON parser keeps of the same map in an event.
+ */
+const lastOfEachKey = (entries: string): string =>
+  `list_filter(${entries}, lambda entry, place: ${field("entry", "key")} IS DISTINCT FROM ${field(`(${entries})[place + 1]`, "key")})`;
+
 /** A value as other Parquet readers expect it: maps as maps, and instants marked as UTC. */
 export function nativeValue(sql: string, type: DataType): string {
   if (
@@ -30,7 +37,7 @@ export function nativeValue(sql: string, type: DataType): string {
           ["key", nativeValue(field(item, "key"), type.key)],
           ["value", nativeValue(field(item, "value"), type.value)],
         ]);
-      return `map_from_entries(${mapList(sql, entry)})`;
+      return `map_from_entries(${mapList(lastOfEachKey(sql), entry)})`;
     }
     case "struct": {
       const fields = type.fields.map(({ name, type }): [string, string] => [name, nativeValue(field(sql, name), type)]);

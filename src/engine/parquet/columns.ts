@@ -66,6 +66,12 @@ export function fieldsOfLeaves(footer: Footer, set: Pick<FileSet, "fields" | "ma
   return columns.flatMap((column, index) => Array.from({ length: leafCount(column) }, () => fields.get(index)));
 }
 
+/** For each leaf, how many lists and maps it lies in. At depth 0 it has one value for each row. */
+export function depthsOf({ element, children }: SchemaTree, above = 0): number[] {
+  const depth = above + Number(element.repetition_type === "REPEATED");
+  return children.length === 0 ? [depth] : children.flatMap((child) => depthsOf(child, depth));
+}
+
 /** Where a column chunk's first page is. Some writers give 0 for a dictionary that isn't there. */
 export function firstPageOffset(chunk: ColumnMetaData): number {
   const dataOffset = Number(chunk.data_page_offset);

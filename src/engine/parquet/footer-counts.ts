@@ -2,27 +2,23 @@
  * Checks the two counts in a footer that DuckDB's reader acts on whatever the query. It stops at a row group's count of
  * rows, and gives nulls, without reading, for a column chunk whose count of nulls equals its count of values.
  */
-import { type ColumnMetaData, parquetSchema, type RowGroup, type SchemaTree } from "hyparquet";
+import { type ColumnMetaData, parquetSchema, type RowGroup } from "hyparquet";
+import { depthsOf } from "./columns.ts";
 import { type ByteSource, type Footer, notParquet } from "./footer.ts";
+import { countListRows } from "./list-rows.ts";
 import { countValues, type Page, pagesOf } from "./pages.ts";
 
 /** A chunk of nulls is a few bytes for each page. */
 const MAX_NULL_CHUNK_BYTES = 64 * 1024;
 
-/** For each leaf of the schema, whether it has one value for each row. */
-function flatLeaves({ element, children }: SchemaTree, isFlat = true): boolean[] {
-  const staysFlat = isFlat && element.repetition_type !== "REPEATED";
-  return children.length === 0 ? [staysFlat] : children.flatMap((child) => flatLeaves(child, staysFlat));
-}
-
-const flatLeavesOf = (footer: Footer) => parquetSchema(footer).children.flatMap((column) => flatLeaves(column));
+const leafDepthsOf = (footer: Footer) => parquetSchema(footer).children.flatMap((column) => depthsOf(column));
 
 /** The chunks that have one value for each row, and pass `test`. */
 function flatChunks(footer: Footer, test: (chunk: ColumnMetaData, group: RowGroup, leaf: number) => boolean) {
-  const isFlat = flatLeavesOf(footer);
+  const depths = leafDepthsOf(footer);
   return footer.row_groups.flatMap((group) =>
     group.columns.flatMap(({ meta_data: chunk }, leaf) =>
-      chunk && isFlat[leaf] && test(chunk, group, leaf) ? [{ chunk, group }] : [],
+      chunk && depths[leaf] === 0 && test(chunk, group, leaf) ? [{ chunk, group }] : [],
     ),
   );
 }
@@ -31,33 +27,41 @@ const disagrees = (chunk: ColumnMetaData, group: RowGroup): boolean => chunk.num
 
 export const hasDoubtfulRowCounts = (footer: Footer): boolean => flatChunks(footer, disagrees).length > 0;
 
-/** Sets the counts of a row group and of its chunks by their pages. Says whether any was wrong. */
-async function recount(source: ByteSource, group: RowGroup, flat: ColumnMetaData): Promise<boolean> {
+/** Sets the counts of a row group's chunks by their pages. Says whether any was wrong. */
+async function recountValues(source: ByteSource, group: RowGroup): Promise<boolean> {
   let wasWrong = false;
   for (const chunk of group.columns.flatMap(({ meta_data }) => meta_data ?? [])) {
-    const values = await countValues(source, chunk);
-    if (values === undefined && chunk === flat)
-      throw notParquet(source.location, "its row counts disagree, and its pages can't be counted");
-    wasWrong ||= BigInt(values ?? chunk.num_values) !== chunk.num_values;
-    chunk.num_values = BigInt(values ?? chunk.num_values);
+    const values = BigInt((await countValues(source, chunk)) ?? chunk.num_values);
+    wasWrong ||= values !== chunk.num_values;
+    chunk.num_values = values;
   }
-  wasWrong ||= disagrees(flat, group);
-  group.num_rows = flat.num_values;
   return wasWrong;
 }
 
-/** Checks each row group's count against its chunks', and the smallest chunk's pages. Says whether it corrected any. */
+/** Counts the rows in the pages of the cheapest chunk, and compares the footer's counts. Says whether it corrected any. */
+async function correctGroup(source: ByteSource, group: RowGroup, depths: number[]): Promise<boolean> {
+  const all = group.columns.flatMap(({ meta_data: chunk }, leaf) => (chunk ? { chunk, depth: depths[leaf] ?? 0 } : []));
+  if (all.length === 0) return false;
+  const flat = all.filter(({ depth }) => depth === 0);
+  const { chunk, depth } = (flat.length > 0 ? flat : all).reduce((a, b) =>
+    b.chunk.total_compressed_size < a.chunk.total_compressed_size ? b : a,
+  );
+  const rows = await (depth === 0 ? countValues(source, chunk) : countListRows(source, chunk, depth));
+  const isMiscounted = rows !== undefined && BigInt(rows) !== group.num_rows;
+  // Even an empty list counts as one value.
+  const chunksDisagree =
+    flat.some((one) => disagrees(one.chunk, group)) || all.some((one) => one.chunk.num_values < group.num_rows);
+  if (!isMiscounted && !chunksDisagree) return false;
+  if (rows === undefined) throw notParquet(source.location, "its row counts disagree, and its pages can't be counted");
+  group.num_rows = BigInt(rows);
+  return (await recountValues(source, group)) || isMiscounted;
+}
+
+/** Checks each row group's count against its chunks' and its pages. Says whether it corrected any. */
 export async function correctRowCounts(source: ByteSource, footer: Footer): Promise<boolean> {
-  const isFlat = flatLeavesOf(footer);
+  const depths = leafDepthsOf(footer);
   let wasWrong = false;
-  for (const group of footer.row_groups) {
-    const flat = group.columns.flatMap(({ meta_data: chunk }, leaf) => (chunk && isFlat[leaf] ? [chunk] : []));
-    if (flat.length === 0) continue;
-    const smallest = flat.reduce((a, b) => (b.total_compressed_size < a.total_compressed_size ? b : a));
-    const rows = BigInt((await countValues(source, smallest)) ?? group.num_rows);
-    if (rows === group.num_rows && !flat.some((chunk) => disagrees(chunk, group))) continue;
-    if (await recount(source, group, smallest)) wasWrong = true;
-  }
+  for (const group of footer.row_groups) if (await correctGroup(source, group, depths)) wasWrong = true;
   footer.num_rows = footer.row_groups.reduce((sum, group) => sum + group.num_rows, 0n);
   return wasWrong;
 }

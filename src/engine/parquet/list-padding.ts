@@ -3,8 +3,8 @@
  * doubles with each list or map inside another. Nulls after a chunk's last row keep it from ever reaching the end.
  * The row group's count of rows stays as it is, so they are never read as rows.
  */
-import { parquetSchema, type SchemaTree } from "hyparquet";
-import { firstPageOffset } from "./columns.ts";
+import { parquetSchema } from "hyparquet";
+import { depthsOf, firstPageOffset } from "./columns.ts";
 import { type ByteSource, type Footer, notParquet } from "./footer.ts";
 import { CHUNK_METADATA, chunkMetadataOf, type FooterEdit } from "./footer-edits.ts";
 import { integer, long, type ThriftStruct, varint, WIRE, writeStruct } from "./thrift.ts";
@@ -14,12 +14,6 @@ export const MAX_UNPADDED_DEPTH = 12;
 /** Each level reads this many values ahead. */
 const READ_AHEAD = 2048;
 const DATA_PAGE_V2 = 3;
-
-/** For each leaf, how many lists and maps it lies in. */
-function depthsOf({ element, children }: SchemaTree, above = 0): number[] {
-  const depth = above + Number(element.repetition_type === "REPEATED");
-  return children.length === 0 ? [depth] : children.flatMap((child) => depthsOf(child, depth));
-}
 
 /** For each leaf, how many nulls to add. The leaves of one column are read in step, so they all get as many. */
 function paddingOf(footer: Footer): number[] {

@@ -1,11 +1,13 @@
 /** Reads the page headers of a column chunk. The numbers are field ids and codes in `parquet.thrift`. */
 import type { ColumnMetaData } from "hyparquet";
+import type { ByteRange } from "../../storage/storage.ts";
 import { firstPageOffset } from "./columns.ts";
 import type { ByteSource } from "./footer.ts";
 import { numberAt, readStruct, structsAt, type ThriftStruct } from "./thrift.ts";
 
 const HEADER = { uncompressedBytes: 2, compressedBytes: 3, data: 5, dictionary: 7, dataV2: 8 };
-const [VALUES, V1_ENCODING, V2_NULLS] = [1, 2, 2];
+const [VALUES, V1_ENCODING, V1_REPETITION_ENCODING, V2_NULLS, V2_ROWS] = [1, 2, 4, 2, 3];
+const RLE = 3;
 /** Few headers are longer, and those only for their statistics. */
 const HEADER_BYTES = 16 * 1024;
 /** One read takes the headers of many small pages. */
@@ -18,16 +20,25 @@ export interface Page {
   values: number;
   /** Only pages of version 2 say. */
   nulls: number | undefined;
+  /** Only pages of version 2 say. */
+  rows: number | undefined;
   usesDictionary: boolean;
+  /** Whether it is a page of version 1 whose repetition levels have the usual encoding. */
+  hasRunLengthLevels: boolean;
+  /** Where it is in the file, without its header. */
+  bytes: ByteRange;
   uncompressedBytes: number;
 }
 
-function pageOf(header: ThriftStruct): Page {
+function pageOf(header: ThriftStruct, bytes: ByteRange): Page {
   const [v1, dictionary, v2] = [HEADER.data, HEADER.dictionary, HEADER.dataV2].map((id) => structsAt(header, id)[0]);
   return {
     isDictionary: dictionary !== undefined,
     values: numberAt(v1 ?? v2 ?? dictionary, VALUES) ?? 0,
     nulls: numberAt(v2, V2_NULLS),
+    rows: numberAt(v2, V2_ROWS),
+    hasRunLengthLevels: numberAt(v1, V1_REPETITION_ENCODING) === RLE,
+    bytes,
     usesDictionary: DICTIONARY_ENCODINGS.includes(numberAt(v1, V1_ENCODING) ?? -1),
     uncompressedBytes: numberAt(header, HEADER.uncompressedBytes) ?? 0,
   };
@@ -47,7 +58,7 @@ export async function pagesOf({ read, sizeBytes }: ByteSource, chunk: ColumnMeta
       const { struct, length } = readStruct(bytes);
       const compressedBytes = numberAt(struct, HEADER.compressedBytes) ?? -1;
       if (compressedBytes < 0) break;
-      pages.push(pageOf(struct));
+      pages.push(pageOf(struct, { offset: offset + length, length: compressedBytes }));
       offset += length + compressedBytes;
       bytes = bytes.subarray(length + compressedBytes);
     } catch {

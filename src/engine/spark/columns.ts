@@ -4,7 +4,6 @@ import { sameName } from "../../foundation/names.ts";
 import { containsType, type DataType, type Field, holdsNothing, physicalNameOf } from "../../model/data-types.ts";
 import { ABSENT, type FileSet } from "../../model/file-set.ts";
 import type { Footer } from "../parquet/footer.ts";
-import { hasDoubtfulRowCounts } from "../parquet/footer-counts.ts";
 import { quoteName, spark } from "./dialect.ts";
 import { unsupported } from "./errors.ts";
 
@@ -106,8 +105,6 @@ function unreadableType({ element, children }: SchemaTree): string | undefined {
 }
 
 export function checkFile(location: string, footer: Footer, fields: Field[], matchBy: MatchBy): void {
-  if (hasDoubtfulRowCounts(footer))
-    throw unsupported(`read ${location}, whose footer contradicts itself on its row count`);
   for (const column of parquetSchema(footer).children) {
     const type = unreadableType(column);
     if (type === undefined) continue;

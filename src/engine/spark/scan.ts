@@ -10,6 +10,7 @@ import type { RowSet } from "../../model/row-set.ts";
 import type { Storage } from "../../storage/storage.ts";
 import type { Scan } from "../engine.ts";
 import type { Footer } from "../parquet/footer.ts";
+import { correctRowCounts } from "../parquet/footer-counts.ts";
 import { mapFooters } from "../parquet/footers.ts";
 import { checkFields, checkFile, commonValue, partitionValue, storedName, storedType } from "./columns.ts";
 import { quoteName, spark } from "./dialect.ts";
@@ -174,7 +175,10 @@ export async function scanFiles(context: ScanContext, set: FileSet): Promise<Sca
   const files = await mapFooters(
     context.sources,
     set.files,
-    (footer, file) => {
+    async (footer, file, source) => {
+      // Spark reads the file itself, and so can't be given a corrected footer.
+      if (await correctRowCounts(source, footer))
+        throw unsupported(`read ${file.location}, whose footer has a false row count`);
       checkFile(file.location, footer, stored, set.matchBy);
       const hasIds = footer.schema.some((element) => element.field_id !== undefined);
       const rows = selectedRows(file, Number(footer.num_rows));

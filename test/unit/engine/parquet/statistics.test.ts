@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { diff, reconcile, report } from "../../../../src/index.ts";
 import { eventsOf, newTable, rowsOf } from "../../../support/changes.ts";
-import { editFile, FALSE_CLAIMS, writeEdited } from "../../../support/parquet-files.ts";
+import { editFile, FALSE_CLAIMS, FALSE_COUNTS, writeEdited } from "../../../support/parquet-files.ts";
 
 const SCHEMA = "id long, amount decimal(18,2), name string, updated timestamp";
 const LEFT = "(1, 1.00, 'a', 1), (2, 2.00, NULL, 2), (3, NULL, 'c', 3), (4, 4.00, 'd', 4), (NULL, 9.00, 'z', 1)";
@@ -55,3 +55,22 @@ test.each(["every value is null", "no value is null", "the file has no rows", "r
     expect((await rowsOf(table)).flat().sort()).toEqual([1, 2]);
   },
 );
+
+describe("a file of only lists, which has no column with one value for each row,", () => {
+  const LISTS = "VALUES ([[1, 2], [3]]), ([]), (NULL), ([[4]])";
+  const ROWS = [[[[1, 2], [3]]], [[]], [null], [[[4]]]];
+
+  async function rowsWith(claim: keyof typeof FALSE_CLAIMS, options: string[] = []) {
+    const table = await newTable("v array<array<integer>>");
+    await table.commit([await writeEdited(table, `FROM (${LISTS}) t(v)`, [FALSE_CLAIMS[claim]], options)]);
+    return rowsOf(table);
+  }
+
+  test.each(FALSE_COUNTS)("loses no row when %s", async (claim) => {
+    expect(await rowsWith(claim)).toEqual(ROWS);
+  });
+
+  test.each(["uncompressed", "gzip", "zstd", "brotli", "lz4_raw"])("is counted with the codec %s", async (codec) => {
+    expect(await rowsWith("row groups have a row less", [`COMPRESSION '${codec}'`])).toEqual(ROWS);
+  });
+});
