@@ -9,6 +9,7 @@ import { up as jobs } from "./0003-jobs.ts";
 import { up as warnings } from "./0004-warnings.ts";
 import { up as mirrors } from "./0005-mirrors.ts";
 
+import { up as healing } from "./0006-healing.ts";
 export type Migration = (db: Kysely<unknown>) => Promise<void>;
 
 export const MIGRATIONS: Migration[] = [
@@ -17,4 +18,5 @@ export const MIGRATIONS: Migration[] = [
   jobs, // 0003
   warnings, // 0004
   mirrors, // 0005
+  healing, // 0006
 ];

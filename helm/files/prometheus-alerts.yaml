@@ -39,6 +39,26 @@ groups:
         annotations:
           summary: "Capture of {{ $labels.table }} keeps failing with {{ $labels.code }}."
 
+      - alert: DeltaCdcCopyHeld
+        expr: max by (namespace, job, table, subscription, code) (delta_cdc_copy_held{job!=""}) == 1
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: "The copy {{ $labels.subscription }} of {{ $labels.table }} is held by {{ $labels.code }}."
+
+      # A backlog that is worked off gets shorter. This one has grown, and its oldest change has waited for an hour.
+      - alert: DeltaCdcBacklogGrowing
+        expr: |
+          max by (namespace, job, table, subscription) (delta_cdc_subscription_backlog_events{job!=""})
+            > max by (namespace, job, table, subscription) (delta_cdc_subscription_backlog_events{job!=""} offset 1h)
+          and max by (namespace, job, table, subscription) (delta_cdc_subscription_backlog_seconds{job!=""}) > 3600
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The backlog of {{ $labels.subscription }} to {{ $labels.table }} keeps growing."
+
       - alert: DeltaCdcSubscriptionFailing
         expr: max by (namespace, job, table, subscription) (delta_cdc_subscription_failures{job!=""}) > 0
         for: 15m
@@ -54,11 +74,10 @@ groups:
         annotations:
           summary: "The keys of {{ $labels.table }} repeat, so a copy with one row per key loses rows."
 
-      # These warnings follow from something that happened. The others follow from options, or have an alert of their own.
       - alert: DeltaCdcCopyNeedsReload
         expr: |
           max by (namespace, job, table, subscription, code) (
-            delta_cdc_subscription_warning{job!="", code=~"SELECTION_CHANGED|CHANGES_SKIPPED|OPTIONS_UNANNOUNCED|SCHEMA_UNANNOUNCED|KAFKA_KEYS_MOVED"}
+            delta_cdc_subscription_warning{job!="", code="CHANGES_SKIPPED"}
           ) == 1
         for: 15m
         labels:

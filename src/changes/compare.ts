@@ -53,6 +53,22 @@ export async function countEvents(session: Session, events: string): Promise<Cou
   return { insert: Number(totals?.inserts), update: Number(totals?.updates), delete: Number(totals?.deletes) };
 }
 
+export async function storeEvents(
+  session: Session,
+  plan: ChangePlan,
+  events: string,
+  target: Target,
+  rowBytes?: number,
+) {
+  const columns = comparedColumns(plan);
+  const counts = await countEvents(session, events);
+  const repeated = Math.max(counts.delete, counts.insert) > 1 && (await repeatedInEvents(session, columns, events));
+  const isEmpty = Object.values(counts).every((count) => count === 0);
+  const query = storedEventsQuery(columns, events);
+  const files = isEmpty ? [] : await session.writeParquet(query, target.store, target.prefix, rowBytes);
+  return { counts, ...repeated, parts: partsOf(files) };
+}
+
 export async function compare(
   session: Session,
   plan: ChangePlan,
@@ -64,10 +80,5 @@ export async function compare(
   const found = pairs ? [`(${pairsQuery(session.dialect, columns, plan.options, pairs)})`] : [];
   for (const sides of slices) found.push((await compareSlice(session, plan, sides)).events);
   const events = await withoutEquivalent(session, plan, unionOf(found));
-  const counts = await countEvents(session, events);
-  const repeated = Math.max(counts.delete, counts.insert) > 1 && (await repeatedInEvents(session, columns, events));
-  const isEmpty = Object.values(counts).every((count) => count === 0);
-  const query = storedEventsQuery(columns, events);
-  const files = isEmpty ? [] : await session.writeParquet(query, target.store, target.prefix, rowBytes);
-  return { counts, ...repeated, parts: partsOf(files), rowsRead };
+  return { ...(await storeEvents(session, plan, events, target, rowBytes)), rowsRead };
 }

@@ -1,7 +1,6 @@
-import type { DestinationContext } from "../destinations/context.ts";
+import type { CopyPosition } from "../destinations/copy.ts";
 import type { Destinations } from "../destinations/destinations.ts";
 import type { RetryPolicy } from "../foundation/backoff.ts";
-import type { Schedules } from "../foundation/cron.ts";
 import type { Logger } from "../foundation/logger.ts";
 import type { Metrics } from "../foundation/metrics.ts";
 import type { ChangeSet } from "../state/change-sets.ts";
@@ -9,24 +8,28 @@ import type { Lease } from "../state/leases.ts";
 import type { State } from "../state/state.ts";
 import type { TableRecord } from "../state/table-record.ts";
 
+/** What delivery asks of capture. */
+export interface CapturedTables {
+  backfill(table: TableRecord, signal?: AbortSignal): Promise<ChangeSet | undefined>;
+  /** All rows at the watermark, or with `since` the net change from that version. `stored` are the change sets after it. */
+  deriveForCopy(
+    table: TableRecord,
+    since?: { version: number; stored?: ChangeSet[] },
+    signal?: AbortSignal,
+  ): Promise<ChangeSet>;
+  hasCommit(table: TableRecord, commit: CopyPosition, signal?: AbortSignal): Promise<boolean>;
+  newestUncaptured(table: TableRecord): Promise<number | undefined>;
+  sync(name: string, signal?: AbortSignal): Promise<TableRecord>;
+}
+
 /** What the service gives to delivery. */
-export interface DeliveryContext extends Omit<DestinationContext, "secrets" | "baseUrl" | "connections"> {
-  connections?: DestinationContext["connections"];
+export interface DeliveryContext {
   state: State;
-  tables: {
-    backfill(table: TableRecord, signal?: AbortSignal): Promise<ChangeSet | undefined>;
-    newestUncaptured(table: TableRecord): Promise<number | undefined>;
-    sync(name: string, signal?: AbortSignal): Promise<TableRecord>;
-  };
-  /** Starts a verification of a mirror, unless the last one is still going or the lease is lost. */
+  tables: CapturedTables;
+  destinations: Destinations;
+  policy: RetryPolicy;
+  /** Starts a verification of a copy, unless the last one is still going or the lease is lost. */
   verifyOnSchedule?(subscriptionId: string, lease: Lease): Promise<void>;
   metrics: Metrics;
   logger: Logger;
-}
-
-/** What the workers of one service share. */
-export interface WorkerContext extends DeliveryContext {
-  destinations: Destinations;
-  policy: RetryPolicy;
-  schedules: Schedules;
 }

@@ -1,4 +1,4 @@
-import type { ErrorKind } from "./error-codes/kinds.ts";
+import type { CodeTable, ErrorKind } from "./error-codes/kinds.ts";
 import { type ErrorCode, kindOf } from "./error-codes/registry.ts";
 
 export type { ErrorCode };
@@ -32,6 +32,13 @@ export class DeltaCdcError extends Error {
     this.remedy = facts.remedy;
     this.details = facts.details ?? {};
   }
+}
+
+/** For a part that declares error codes of its own, such as a destination. `error` makes an error with one of them. */
+export function errorsOf<const Codes extends CodeTable>(codes: Codes) {
+  const error = (facts: Omit<ErrorFacts, "code"> & { code: keyof Codes & string }) =>
+    new DeltaCdcError({ ...facts, kind: codes[facts.code]?.[0] ?? "internal" });
+  return { codes, error };
 }
 
 export function messageOf(error: unknown): string {

@@ -15,6 +15,11 @@ function redactText(line: string): string {
   return SECRET_TEXTS.reduce((text, [pattern, replacement]) => text.replace(pattern, replacement), line);
 }
 
+/** An error's message without the key that it names, since a key is table data. The error has that key in `details.key`. */
+export function loggable({ message, details }: { message: string; details?: Record<string, string | number> }): string {
+  return details?.key === undefined ? message : message.replaceAll(String(details.key), "[key]");
+}
+
 /** JSON lines, on standard output unless a destination is given. Log an error under the key `err`. */
 export function createLogger(level: string, destination?: DestinationStream): Logger {
   return pino(

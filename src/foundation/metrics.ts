@@ -61,6 +61,17 @@ function defineMetrics(registry: Registry) {
       ...subscription,
       "code",
     ),
+    copyHeld: gauge(
+      "copy_held",
+      "1 while an error keeps a copy at its version, with the code.",
+      ...subscription,
+      "code",
+    ),
+    reloads: counter(
+      "subscription_reloads_total",
+      "Times that the service chose to deliver all rows again.",
+      ...subscription,
+    ),
     subscriptionFailures: gauge("subscription_failures", "Attempts that failed in a row.", ...subscription),
     backlogEvents: gauge("subscription_backlog_events", "Events not yet delivered, before filters.", ...subscription),
     backlogSeconds: gauge("subscription_backlog_seconds", "Age of the oldest undelivered change set.", ...subscription),

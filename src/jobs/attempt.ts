@@ -13,10 +13,9 @@ import {
 import { recordRun } from "../state/jobs/schedules.ts";
 import type { Lease } from "../state/leases.ts";
 import type { Db } from "../state/schema.ts";
-import { recordVerification } from "../state/subscriptions/records.ts";
 import type { JobContext } from "./context.ts";
 import type { JobRequest, ReconciliationJobRequest, VerificationRequest } from "./requests.ts";
-import { verificationOf, verify } from "./verifications.ts";
+import { recordVerification, verify } from "./verifications.ts";
 import { doWork, type PairSummary, saveReconciliation, type WorkContext } from "./work.ts";
 
 /** A job that was running during this many crashes may be their cause, so it is not started again. */
@@ -116,7 +115,7 @@ export async function attemptJob(context: JobContext, held: HeldJob): Promise<vo
     const record = await endJob(trx, id, outcome.error ? "failed" : "succeeded", outcome);
     if (!record) return undefined;
     const { request, schedule } = record;
-    if ("subscription" in request) await recordVerification(trx, String(request.subscription), verificationOf(record));
+    if ("subscription" in request) await recordVerification(trx, String(request.subscription), record);
     else if (schedule) await recordScheduledRun(trx, schedule, record);
     if (schedule) await trimRuns(trx, schedule, RUNS_KEPT);
     return record;

@@ -1,3 +1,4 @@
+import type { Destinations } from "../destinations/destinations.ts";
 import type { Engines } from "../engine/engines.ts";
 import type { Connections } from "../foundation/connections.ts";
 import type { Logger } from "../foundation/logger.ts";
@@ -17,6 +18,7 @@ export interface JobContext {
   engines: Engines;
   sources: Sources;
   connections: Connections;
+  destinations: Destinations;
   files: JobFiles;
   databases: AllowedDatabases;
 }

@@ -28,7 +28,7 @@ import { type JobRequest, kindOf, withLocations } from "./requests.ts";
 import { JobRunner } from "./runner.ts";
 import { Scheduler } from "./scheduler.ts";
 import { ReconciliationSchedules } from "./schedules.ts";
-import { findMirrorSubscription } from "./verifications.ts";
+import { findCopy } from "./verifications.ts";
 
 const POLL_MS = 1000;
 /**
@@ -79,9 +79,9 @@ export class Jobs {
     return this.#runner.accept(job, request);
   }
 
-  /** Starts a reconciliation of a PostgreSQL mirror with the Delta version that it holds. */
+  /** Starts a reconciliation of a copy with the Delta version that it holds. */
   async verify(idOrName: string): Promise<JobRecord> {
-    const { subscription } = await findMirrorSubscription(this.#context.state.db, idOrName);
+    const { subscription } = await findCopy(this.#context, idOrName);
     const request = { subscription: subscription.id };
     return this.#runner.accept({ kind: "reconciliation", schedule: null, request, masked: false }, undefined);
   }

@@ -1,27 +1,20 @@
-/** Verifications of PostgreSQL mirrors. Each is a reconciliation job, with the mirror as its one pair. */
+/** Verifications of copies. Each is a reconciliation job, with the copy as its one pair. */
 import { type PairResult, type Reconciliation, sumUp } from "../compare/reconcile/result.ts";
-import { verifyMirror } from "../destinations/postgres/verify.ts";
 import { duckDbOf } from "../engine/duckdb/session.ts";
-import { DeltaCdcError } from "../foundation/errors.ts";
-import { isExposed } from "../settings/api.ts";
 import type { JobRecord } from "../state/jobs/jobs.ts";
 import type { Db } from "../state/schema.ts";
 import type { Verification } from "../state/subscriptions/model.ts";
-import { findSubscription, subscriptionNotFound } from "../state/subscriptions/records.ts";
+import { findSubscription, subscriptionNotFound, updateSubscription } from "../state/subscriptions/records.ts";
 import { findTable } from "../state/tables.ts";
 import type { JobContext } from "./context.ts";
 import type { VerificationRequest } from "./requests.ts";
 
-export async function findMirrorSubscription(db: Db, idOrName: string) {
+/** Throws NOT_A_MIRROR for a stream. */
+export async function findCopy({ state: { db }, destinations }: JobContext, idOrName: string) {
   const subscription = await findSubscription(db, idOrName);
   const table = subscription && (await findTable(db, "id", subscription.tableId));
   if (!table) throw subscriptionNotFound(idOrName);
-  if (subscription.options.mirror) return { subscription, table };
-  throw new DeltaCdcError({
-    code: "NOT_A_MIRROR",
-    message: `The subscription "${idOrName}" is no PostgreSQL mirror, so there is nothing that can be read back.`,
-    remedy: "To check a copy that your own consumer keeps, use POST /v1/reconciliations.",
-  });
+  return { subscription, table, copy: destinations.openCopy(destinations.unseal(subscription), table) };
 }
 
 export async function verify(
@@ -29,22 +22,26 @@ export async function verify(
   request: VerificationRequest,
   { signal, onProgress }: { signal: AbortSignal; onProgress(step: string): void },
 ): Promise<Reconciliation> {
-  const { state, engines, connections, settings } = context;
-  const { subscription, table } = await findMirrorSubscription(state.db, request.subscription);
+  const { subscription, table, copy } = await findCopy(context, request.subscription);
   const source = context.sources.open(table.location, table.choices, signal);
-  const given = { subscription, table, source, connections, exposed: isExposed(settings), signal, onProgress };
-  const checked = await engines
+  const checked = await context.engines
     .pick("duckdb", 0)
-    .run((session) => verifyMirror({ ...given, session: duckDbOf(session) }), signal);
+    .run((session) => copy.verify({ session: duckDbOf(session), table, source, signal, onProgress }), signal);
   return sumUp([
     { name: subscription.name ?? subscription.id, source: table.location, sink: subscription.url, ...checked },
   ]);
 }
 
-/** What the subscription keeps of a verification that has ended. */
-export function verificationOf({ id, finishedMs, outcome: { summary, error } }: JobRecord): Verification {
+/** Keeps the result with the subscription. One that failed says nothing about drift, so what was known of that stays. */
+export async function recordVerification(trx: Db, subscriptionId: string, job: JobRecord): Promise<void> {
+  const subscription = await findSubscription(trx, subscriptionId);
+  if (!subscription) return;
+  const { summary, error } = job.outcome;
   const [pair] = (summary as { pairs?: PairResult[] } | null)?.pairs ?? [];
-  const ended = { jobId: id, finishedMs: finishedMs ?? Date.now() };
-  if (!pair || pair.status === "failed") return { ...ended, status: "failed", version: null, counts: null, error };
-  return { ...ended, status: pair.status, version: pair.sourceVersion, counts: pair.counts, error: null };
+  const ended = { jobId: job.id, finishedMs: job.finishedMs ?? Date.now() };
+  const verification: Verification =
+    !pair || pair.status === "failed"
+      ? { version: null, counts: null, ...subscription.verification, ...ended, status: "failed", error }
+      : { ...ended, status: pair.status, version: pair.sourceVersion, counts: pair.counts, error: null };
+  await updateSubscription(trx, { id: subscriptionId }, { verification });
 }

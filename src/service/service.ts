@@ -10,7 +10,10 @@ import type { CaptureContext } from "../capture/context.ts";
 import { FollowerPool } from "../capture/follow/follower-pool.ts";
 import { Tables } from "../capture/tables/tables.ts";
 import { EventReader } from "../changes/read/event-reader.ts";
+import { subscriptionNeeds } from "../delivery/progress.ts";
+import { readDeclaration } from "../delivery/subscriptions/declared.ts";
 import { Subscriptions } from "../delivery/subscriptions/subscriptions.ts";
+import { Destinations } from "../destinations/destinations.ts";
 import { DuckDbEngine } from "../engine/duckdb/engine.ts";
 import { Engines } from "../engine/engines.ts";
 import { Closers } from "../foundation/closers.ts";
@@ -33,14 +36,12 @@ import { DiskReserve } from "../state/disk-reserve.ts";
 import { lockDataFolder } from "../state/folder-lock.ts";
 import { Leases } from "../state/leases.ts";
 import type { State } from "../state/state.ts";
-import { subscriptionNeeds } from "../state/subscriptions/needs.ts";
 import { TableSignal } from "../state/table-signal.ts";
 import { createStorage } from "../storage/create.ts";
 import { writeFault } from "../storage/faults.ts";
 import { isLocal, parseLocation } from "../storage/location.ts";
 import { applyConfig, type ConfigTargets } from "./config-file/apply.ts";
 import { readConnections } from "./config-file/connections.ts";
-import { readDeclaration } from "./config-file/declared-subscriptions.ts";
 
 /** The settings of `delta-cdc serve`, by their names in docs/configuration.md. Variables are not read. */
 export type ServiceOptions = Partial<Settings> & { logger?: Logger };
@@ -159,10 +160,15 @@ async function openService(settings: Settings, logger: Logger, closers: Closers)
     stopping.signal,
     closers,
   );
-  closers.add({ close: () => stopWorkers(workers, stopping) });
   const store = new ChangeSetStore(storage, layout.store);
   await store.verify(state.db, layout.scratchDir);
   const events = new EventReader(duckDb, layout.store, (changeSet) => checkStillStored(state.db, changeSet));
+  let listeningUrl = "";
+  const baseUrl = () => settings.publicUrl ?? listeningUrl;
+  const destinations = closers.add(
+    await Destinations.load({ state, events, settings, connections, exposed: isExposed(settings), baseUrl }),
+  );
+  closers.add({ close: () => stopWorkers(workers, stopping) });
 
   const reclaimDisk = () => void storage.emptyCache().then(() => retention.runEarly());
   const capture: CaptureContext = { state, store, sources, engines, metrics, logger, settings, reclaimDisk };
@@ -171,20 +177,24 @@ async function openService(settings: Settings, logger: Logger, closers: Closers)
   const subscriptions = workers.add(
     await Subscriptions.open({
       state,
-      events,
       tables,
+      destinations,
       metrics,
       logger,
-      settings,
-      connections,
-      exposed: isExposed(settings),
+      policy: {
+        firstDelayMs: settings.webhookFirstRetryMs,
+        maxDelayMs: settings.webhookMaxRetryMs,
+        windowMs: settings.webhookRetryWindowMs,
+      },
       verifyOnSchedule: (id, lease) => jobs.verifyOnSchedule(id, lease),
     }),
   );
   const retention: Retention = workers.add(new Retention(capture, followers, subscriptionNeeds));
   workers.add(new KeyIndexer(capture, followers, events.rows));
   const files = new JobFiles(layout.reserve.guard(storage), layout);
-  const jobs: Jobs = workers.add(new Jobs({ state, settings, logger, metrics, engines, sources, connections, files }));
+  const jobs: Jobs = workers.add(
+    new Jobs({ state, settings, logger, metrics, engines, sources, connections, destinations, files }),
+  );
 
   await followers.start();
   if (settings.config !== undefined) {
@@ -198,7 +208,8 @@ async function openService(settings: Settings, logger: Logger, closers: Closers)
   const { url } = workers.add(
     await startApi({ settings, logger, metrics, tables, state, events, subscriptions, jobs, sources }),
   );
-  await subscriptions.start(url);
+  listeningUrl = url;
+  await subscriptions.start();
   await jobs.start();
   retention.start();
   logger.info({ url }, "delta-cdc is ready");

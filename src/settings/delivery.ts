@@ -1,4 +1,4 @@
-import { duration, list, type SettingsOf, text } from "./define.ts";
+import { duration, integer, list, type SettingsOf, text } from "./define.ts";
 
 const DAY_MS = 86_400_000;
 
@@ -39,6 +39,12 @@ export const deliverySettings = {
     help: "How long one batch may keep failing before its subscription pauses.",
     default: "3d",
     min: 1,
+  }),
+  mirrorConnections: integer({
+    help: "The most connections that all mirrors together keep to one PostgreSQL server.",
+    default: 8,
+    min: 1,
+    max: 1000,
   }),
   publicUrl: text({
     help: "Where receivers reach this service, for the links in webhooks. Without it, the address it listens on.",

@@ -27,6 +27,9 @@ export interface ChangeSet extends EventSource {
   createdMs: number;
 }
 
+/** Starts the purpose of a change set that was derived for a copy. It is kept only while a copy is using it. */
+export const FOR_COPY = "copy:";
+
 const ROWS_PER_INSERT = 200;
 
 /** `batch` is the prefix of their files' names. On-demand change sets (backfills and net changes) have a `purpose`. */
@@ -161,6 +164,11 @@ export async function reuseOnDemand(db: Db, table: TableRef, purpose: string): P
     .returning("id")
     .execute();
   return renewed && getChangeSet(db, table, renewed.id);
+}
+
+/** Its files go at the next cleanup. */
+export async function forgetOnDemand(db: Db, id: string): Promise<void> {
+  await db.deleteFrom("change_sets").where("id", "=", id).where("sequence", "is", null).execute();
 }
 
 /** Counts the change sets and events after a sequence. `oldestMs` is when the first of them was stored. */

@@ -1,5 +1,6 @@
 /** The queries of retention. Change sets expire oldest first, so that those which are kept have no gaps. */
 import { sql } from "kysely";
+import { FOR_COPY } from "./change-sets.ts";
 import type { Db } from "./schema.ts";
 import type { TableRecord } from "./table-record.ts";
 import { updateTable } from "./tables.ts";
@@ -63,12 +64,18 @@ export async function expireThrough(trx: Db, table: TableRecord, sequence: numbe
   await trx.deleteFrom("change_sets").where("table_id", "=", table.id).where("sequence", "<=", sequence).execute();
 }
 
-export async function expireOnDemand(trx: Db, tableId: string, beforeMs: number, keptIds: string[]): Promise<void> {
+export async function expireOnDemand(
+  trx: Db,
+  tableId: string,
+  beforeMs: { any: number; forCopy: number },
+  keptIds: string[],
+): Promise<void> {
   await trx
     .deleteFrom("change_sets")
     .where("table_id", "=", tableId)
     .where("sequence", "is", null)
-    .where("created_ms", "<", beforeMs)
+    .where("created_ms", "<", beforeMs.forCopy)
+    .where((eb) => eb("created_ms", "<", beforeMs.any).or("purpose", "like", `${FOR_COPY}%`))
     .$if(keptIds.length > 0, (query) => query.where("id", "not in", keptIds))
     .execute();
 }

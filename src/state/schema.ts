@@ -18,6 +18,7 @@ export interface Schema {
     options: string;
     earlier_options: string | null;
     repeated_keys: string | null;
+    renames: string;
     declaration: string | null;
     awaited_subscriptions: string | null;
     resync: string | null;

@@ -50,6 +50,8 @@ export interface TableRecord {
   earlierOptions: CaptureOptions[] | null;
   /** The latest sight of repeated keys, since the last reset or announced change of keys. */
   repeatedKeys: RepeatedKeysSeen | null;
+  /** Each change set that renamed top-level columns, in order. It is kept when those change sets expire. */
+  renames: { sequence: number; renamed: { from: string; to: string }[] }[];
   /** The entry of the config file that was last applied. */
   declaration: Record<string, unknown> | null;
   /** The subscriptions that were declared together with the table, by name, until each has been created. */

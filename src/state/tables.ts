@@ -11,6 +11,7 @@ const JSON_FIELDS = new Set([
   "options",
   "earlierOptions",
   "repeatedKeys",
+  "renames",
   "declaration",
   "awaitedSubscriptions",
   "resync",

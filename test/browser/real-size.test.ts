@@ -183,8 +183,7 @@ describe("editing", () => {
       await page.getByLabel("Value", { exact: true }).last().fill(value);
     }
     await button(page, "Save").click();
-    await button(page, "Clear").click();
-    await page.getByText("SELECTION_CHANGED").waitFor({ state: "detached" });
+    await button(page, "New secret").waitFor();
     expect((await read("/v1/subscriptions/audit")).filter).toEqual({
       where: [
         { column: "id", operator: "in", value: [7, "9007199254740993"] },

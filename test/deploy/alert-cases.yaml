@@ -67,6 +67,34 @@ tests:
           - exp_labels: { severity: warning, job: j, table: t, subscription: a, code: CHANGES_SKIPPED }
             exp_annotations: { summary: "A copy fed by a may differ from t: CHANGES_SKIPPED." }
 
+  - name: a copy that stays held is an alert, and one that heals soon is not
+    interval: 1m
+    input_series:
+      - { series: 'delta_cdc_copy_held{job="j",table="t",subscription="a",code="TOO_MANY_DELETES"}', values: 1x9 }
+      - { series: 'delta_cdc_copy_held{job="j",table="t",subscription="b",code="MIRROR_KEY_NULL"}', values: 1x3 stale }
+    alert_rule_test:
+      - eval_time: 6m
+        alertname: DeltaCdcCopyHeld
+        exp_alerts:
+          - exp_labels: { severity: critical, job: j, table: t, subscription: a, code: TOO_MANY_DELETES }
+            exp_annotations: { summary: The copy a of t is held by TOO_MANY_DELETES. }
+
+  - name: an old backlog that grows is an alert, and one that shrinks or is fresh is not
+    interval: 1m
+    input_series:
+      - { series: 'delta_cdc_subscription_backlog_events{job="j",table="t",subscription="a"}', values: 0+10x80 }
+      - { series: 'delta_cdc_subscription_backlog_seconds{job="j",table="t",subscription="a"}', values: 0+60x80 }
+      - { series: 'delta_cdc_subscription_backlog_events{job="j",table="t",subscription="b"}', values: 900-10x80 }
+      - { series: 'delta_cdc_subscription_backlog_seconds{job="j",table="t",subscription="b"}', values: 9000x80 }
+      - { series: 'delta_cdc_subscription_backlog_events{job="j",table="t",subscription="c"}', values: 0+10x80 }
+      - { series: 'delta_cdc_subscription_backlog_seconds{job="j",table="t",subscription="c"}', values: 5x80 }
+    alert_rule_test:
+      - eval_time: 70m
+        alertname: DeltaCdcBacklogGrowing
+        exp_alerts:
+          - exp_labels: { severity: warning, job: j, table: t, subscription: a }
+            exp_annotations: { summary: The backlog of a to t keeps growing. }
+
   - name: lag is measured against each table's own retention
     interval: 1m
     input_series:

@@ -34,16 +34,14 @@ export function resetTests({ address }: Broker, service: TestService): void {
     expect(await rowsIn(address, topic)).toEqual([`other${count} 900 a`, ...own]);
   });
 
-  it("is asked for by a warning when the table's keys change, and ends that warning", async () => {
+  it("is sent by itself when the table's keys change", async () => {
     await createTopic(address, "rekeyed", 1);
     const table = await tableIn(service, "rekeyed", { rows: numbered(0, 2) });
     const subscription = await table.subscribe(`kafka://${address}/rekeyed`, DEBEZIUM);
     await subscription.caughtUp();
     await service.tables.update("rekeyed", { keys: ["id", "text"] });
     await table.overwrite(numbered(0, 3));
-    await subscription.until({ warnings: [{ code: "OPTIONS_UNANNOUNCED" }], backlog: { changeSets: 0 } });
-    await subscription.act("replay", { from: "snapshot" });
-    await subscription.until({ warnings: [], backfilling: false, backlog: { changeSets: 0 } });
+    await subscription.until({ deliveredVersion: 1, backfilling: false, backlog: { changeSets: 0 } });
     expect(await rowsIn(address, "rekeyed")).toEqual(["rekeyed 0 a", "rekeyed 1 a", "rekeyed 2 a"]);
   });
 

@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import type { SubscriptionView } from "../../src/delivery/subscriptions/requests.ts";
+import type { SubscriptionView } from "../../src/delivery/subscriptions/schemas.ts";
 import { temporaryFolder } from "../support/folders.ts";
 import type { TestService } from "../support/service.ts";
 import { type Rows, TestTable } from "../support/table-writer.ts";

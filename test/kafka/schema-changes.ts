@@ -7,7 +7,6 @@ import { createTopic, readTopic } from "./topics.ts";
 
 const MAPPED = { schema: "id int, a string, n int", configuration: { "delta.columnMapping.mode": "name" } };
 const DEBEZIUM = { format: "debezium" };
-const [SCHEMA, KEYS] = ["SCHEMA_UNANNOUNCED", "KAFKA_KEYS_MOVED"];
 
 const CHANGES = {
   add: (table: TestTable) => table.alter({ schema: "id int, a string, n int, more int" }),
@@ -19,34 +18,33 @@ const CHANGES = {
   widenKey: (table: TestTable) => table.alter({ schema: "id decimal(12,2), a string, n int" }),
 };
 
-const CASES: [keyof typeof CHANGES, object, string[]][] = [
-  ["add", DEBEZIUM, []],
-  ["rename", DEBEZIUM, [SCHEMA]],
-  ["rename", { ...DEBEZIUM, columns: ["n"] }, []],
-  ["rename", {}, []],
-  ["drop", DEBEZIUM, [SCHEMA]],
-  ["widen", { ...DEBEZIUM, columns: ["a"], filter: { where: [{ column: "n", operator: ">", value: 0 }] } }, [SCHEMA]],
-  ["renameKey", { ...DEBEZIUM, columns: ["n"] }, [SCHEMA, KEYS]],
-  ["renameKey", {}, [KEYS]],
-  ["longKey", {}, []],
-  ["longKey", DEBEZIUM, [SCHEMA, KEYS]],
-  ["widenKey", {}, [KEYS]],
+const CASES: [keyof typeof CHANGES, object, boolean][] = [
+  ["add", DEBEZIUM, false],
+  ["rename", DEBEZIUM, true],
+  ["rename", { ...DEBEZIUM, columns: ["n"] }, false],
+  ["rename", {}, false],
+  ["drop", DEBEZIUM, true],
+  ["widen", { ...DEBEZIUM, columns: ["a"], filter: { where: [{ column: "n", operator: ">", value: 0 }] } }, true],
+  ["renameKey", { ...DEBEZIUM, columns: ["n"] }, true],
+  ["renameKey", {}, true],
+  ["longKey", {}, false],
+  ["longKey", DEBEZIUM, true],
+  ["widenKey", {}, true],
 ];
 
 export function schemaChangeTests({ address }: Broker, service: TestService): void {
   let count = 0;
 
-  it.each(CASES)("%s under %j gives the warnings %j, until a replay", async (change, request, codes) => {
+  it.each(CASES)("%s under %j sends a reset: %s", async (change, request, isReset) => {
     const name = `changed${++count}`;
     await createTopic(address, name, 1);
     const { table, sync, subscribe } = await tableIn(service, name, { ...MAPPED, rows: [[1, "x", 1]] });
     const subscription = await subscribe(`kafka://${address}/${name}`, request);
+    await subscription.caughtUp();
     await CHANGES[change](table);
     await sync();
     await subscription.caughtUp();
-    expect((await subscription.get()).warnings.map(({ code }) => code)).toEqual(codes);
-    await subscription.act("replay", { from: "snapshot" });
-    await subscription.until({ warnings: [], backfilling: false, error: null });
+    expect(await service.metrics.render()).toMatch(new RegExp(`reloads_total\\{table="${name}".*} ${Number(isReset)}`));
   });
 
   it("a failure is still counted and shown when the batch before it sends nothing", async () => {
@@ -60,16 +58,15 @@ export function schemaChangeTests({ address }: Broker, service: TestService): vo
     await subscription.caughtUp();
   });
 
-  it("a replay after a renamed key leaves a compacted topic with each row under its new key alone", async () => {
+  it("a renamed key leaves a compacted topic with each row under its new key alone", async () => {
     await createTopic(address, "renamed", 3, { "cleanup.policy": "compact" });
     // More than one fetch reads back from a partition.
     const rows = "SELECT range, repeat('x', 4000), 1 FROM range(4000)";
     const { table, sync, subscribe } = await tableIn(service, "renamed", { ...MAPPED, rows });
     const subscription = await subscribe(`kafka://${address}/renamed`, { ...DEBEZIUM, schemas: false });
+    await subscription.caughtUp();
     await CHANGES.renameKey(table);
     await sync();
-    await subscription.caughtUp();
-    await subscription.act("replay", { from: "snapshot" });
     await subscription.caughtUp();
     const last = new Map((await readTopic(address, "renamed")).map(({ key, value }) => [key, value]));
     const held = [...last].flatMap(([key, value]) => (value ? [key] : []));

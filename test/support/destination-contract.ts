@@ -1,6 +1,6 @@
 /** What every destination must do, checked through the API against a real server. */
 import { beforeAll, describe, expect, test } from "vitest";
-import type { AttemptView, SubscriptionView } from "../../src/delivery/subscriptions/requests.ts";
+import type { AttemptView, SubscriptionView } from "../../src/delivery/subscriptions/schemas.ts";
 import type { ServiceOptions } from "../../src/service/service.ts";
 import { temporaryFolder } from "./folders.ts";
 import { eventually } from "./receiver.ts";

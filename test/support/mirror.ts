@@ -1,7 +1,7 @@
 /** A Delta table with a PostgreSQL mirror, for tests. */
 import pg from "pg";
 import { expect } from "vitest";
-import type { AttemptView, SubscriptionView } from "../../src/delivery/subscriptions/requests.ts";
+import type { AttemptView, SubscriptionView } from "../../src/delivery/subscriptions/schemas.ts";
 import type { ServiceOptions } from "../../src/service/service.ts";
 import { temporaryFolder } from "./folders.ts";
 import { eventually } from "./receiver.ts";
@@ -95,12 +95,18 @@ export async function mirrorScene(service: TestService, database: string, option
       const { watermark } = await scene.service.tables.sync(name);
       return until({ error: null, backlog: { changeSets: 0 }, deliveredVersion: watermark });
     },
-    async pausedBy(code: string) {
+    async heldBy(code: string) {
       await scene.service.tables.sync(name);
-      return (await until({ status: "paused", error: { code } })).error;
+      return (await until({ status: "active", error: { code } })).error;
     },
     attempts: async () => (await call<{ items: AttemptView[] }>("GET", "/attempts")).body.items,
-    reloads: async () => (await scene.attempts()).filter(({ reply }) => reply.includes("loaded again")).length,
+    /** How often the service chose to reload it. */
+    reloads: async () =>
+      Number(
+        new RegExp(`reloads_total\\{table="${name}",subscription="${name}"} (.*)`).exec(
+          await scene.service.metrics.render(),
+        )?.[1],
+      ),
     verify: () => verify(scene.service.request, name),
     async expectVerified() {
       const job = await scene.verify();

@@ -263,7 +263,7 @@ export function describeStateContract(newTarget: () => Promise<DatabaseTarget>):
         await insertChangeSets(db, [one], { tableId: table.id, batch, purpose: batch });
       }
       expect((await reuseOnDemand(db, table, "used"))?.id).toBe(used.id);
-      await expireOnDemand(db, table.id, 5000, [held.id]);
+      await expireOnDemand(db, table.id, { any: 5000, forCopy: 5000 }, [held.id]);
       expect(await batchesInUse(db, table.id)).toEqual({ batches: new Set(["first", "used", "held"]), sizeBytes: 300 });
       expect(await sequencesIn({})).toEqual([1]);
     });

@@ -1,9 +1,10 @@
 /** Browses the catalogs that the service has connections to, so that a user can pick a table by name. */
 import Type from "typebox";
+import { Nullable } from "../../foundation/schemas.ts";
 import type { Sources } from "../../sources/sources.ts";
 import { catalogLocation } from "../../storage/catalog-name.ts";
 import type { Api } from "../route.ts";
-import { Nullable, Page } from "../schemas.ts";
+import { Page } from "../schemas.ts";
 
 const Named = Type.Object({ name: Type.String() });
 

@@ -1,4 +1,5 @@
 import Type from "typebox";
+import { Closed } from "../../foundation/schemas.ts";
 import { type ChangeSet, getChangeSet, newestChangeSets } from "../../state/change-sets.ts";
 import { cursorBefore, lastSequenceWithin } from "../../state/ranges.ts";
 import type { State } from "../../state/state.ts";
@@ -6,7 +7,7 @@ import type { TableRecord } from "../../state/table-record.ts";
 import { acceptedType } from "../accept.ts";
 import type { TableContext } from "../context.ts";
 import type { Api } from "../route.ts";
-import { Closed, DEFAULT_PAGE_ITEMS, Page } from "../schemas.ts";
+import { DEFAULT_PAGE_ITEMS, Page } from "../schemas.ts";
 import { detailOf, summaryOf } from "./change-set-resource.ts";
 import { type Cursor, formatCursor } from "./cursor.ts";
 import { startCursor } from "./range.ts";

@@ -1,6 +1,7 @@
 import Type, { type Static } from "typebox";
+import { Closed, Nullable, Timestamp, Version } from "../../foundation/schemas.ts";
 import { CAPTURE_OPTION_NAMES, type CaptureOptions } from "../../model/table-options.ts";
-import { Closed, Counts, Limit, Nullable, Page, Timestamp, Version } from "../schemas.ts";
+import { Counts, Limit, Page } from "../schemas.ts";
 
 const MAX_WAIT_SECONDS = 300;
 

@@ -8,7 +8,7 @@ import type { JobKind, JobRecord } from "../../state/jobs/jobs.ts";
 import { invalidRequest } from "../problem.ts";
 import type { Api } from "../route.ts";
 import { NoContent, Page } from "../schemas.ts";
-import { SubscriptionParams } from "../subscriptions/schemas.ts";
+import { SubscriptionParams } from "../subscriptions/routes.ts";
 import { scheduleRoutes } from "./schedule-routes.ts";
 import * as schemas from "./schemas.ts";
 
@@ -116,7 +116,7 @@ function collectionRoutes(api: Api, jobs: Jobs, { noun, kinds, summary, body, qu
 function verifyRoute(api: Api, jobs: Jobs): void {
   const schema = {
     operationId: "verifySubscription",
-    summary: "Start comparing a PostgreSQL mirror with the Delta version that it holds",
+    summary: "Start comparing a copy with the Delta version that it holds",
     tags: ["subscriptions"],
     params: SubscriptionParams,
     response: { 202: schemas.Job },

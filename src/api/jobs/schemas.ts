@@ -1,9 +1,9 @@
 import Type from "typebox";
 import { KEY_STATUSES } from "../../compare/reconcile/result.ts";
 import { SAMPLE_ROWS } from "../../compare/row-diff/sample.ts";
+import { Closed, Nullable, StoredError, Timestamp } from "../../foundation/schemas.ts";
 import { ScheduleName } from "../../jobs/requests.ts";
 import { JOB_KINDS, JOB_STATUSES } from "../../state/jobs/jobs.ts";
-import { Closed, Nullable, StoredError, Timestamp } from "../schemas.ts";
 
 export const DEFAULT_JOBS_IN_PAGE = 100;
 

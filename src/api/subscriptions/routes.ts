@@ -1,8 +1,33 @@
 import Type from "typebox";
+import * as schemas from "../../delivery/subscriptions/schemas.ts";
 import type { Subscriptions } from "../../delivery/subscriptions/subscriptions.ts";
+import { DESTINATION_TYPES } from "../../destinations/registry.ts";
+import { Closed, Version } from "../../foundation/schemas.ts";
 import type { Api } from "../route.ts";
-import { DEFAULT_PAGE_ITEMS, NoContent, Page } from "../schemas.ts";
-import * as schemas from "./schemas.ts";
+import { DEFAULT_PAGE_ITEMS, Limit, NoContent, Page } from "../schemas.ts";
+
+export const SubscriptionParams = Type.Object({ id: Type.String({ description: "The subscription's id or name." }) });
+
+const ListQuery = Closed({
+  table: Type.Optional(Type.String()),
+  cursor: Type.Optional(Type.String({ pattern: "^[0-9]{1,15}-sub_[0-9a-z]+$" })),
+  limit: Type.Optional(Limit),
+});
+
+const Replay = Closed({ from: Type.Union([Version("The first version to deliver again."), schemas.Start]) });
+
+const Skip = Closed({
+  scope: Type.Optional(
+    Type.Enum(["batch", "change-set"], { description: "The batch that fails (default), or the rest of its commit." }),
+  ),
+});
+
+const Rotation = Closed({
+  secret: Type.Optional(Type.String({ maxLength: 200, description: "The new secret. One is made if you give none." })),
+  overlapSeconds: Type.Optional(
+    Type.Integer({ minimum: 0, maximum: 30 * 86_400, description: "How long the old secret signs too. One day." }),
+  ),
+});
 
 const ALL = "/v1/subscriptions";
 const ONE = `${ALL}/:id`;
@@ -12,15 +37,15 @@ const about = (operationId: string, summary: string) => ({ operationId, summary,
 /** For a route that acts on one subscription and, unless it says otherwise, answers with it. */
 const aboutOne = (operationId: string, summary: string) => ({
   ...about(operationId, summary),
-  params: schemas.SubscriptionParams,
-  response: { 200: schemas.Subscription },
+  params: SubscriptionParams,
+  response: { 200: schemas.subscriptionSchema() },
 });
 
 function resourceRoutes(api: Api, subscriptions: Subscriptions): void {
   const create = {
-    ...about("createSubscription", "Send a table's changes to a webhook, a PostgreSQL table or a Kafka topic"),
-    body: schemas.NewSubscription,
-    response: { 201: schemas.SubscriptionWithSecret },
+    ...about("createSubscription", "Send a table's changes to a destination"),
+    body: schemas.newSubscriptionSchema(),
+    response: { 201: schemas.subscriptionSchema() },
   };
   api.post(ALL, { schema: create }, async ({ body }, reply) => {
     const created = await subscriptions.create(body);
@@ -29,15 +54,18 @@ function resourceRoutes(api: Api, subscriptions: Subscriptions): void {
 
   const list = {
     ...about("listSubscriptions", "List subscriptions, oldest first"),
-    querystring: schemas.ListQuery,
-    response: { 200: Page(schemas.Subscription) },
+    querystring: ListQuery,
+    response: { 200: Page(schemas.subscriptionSchema()) },
   };
   api.get(ALL, { schema: list }, ({ query }) => subscriptions.list({ limit: DEFAULT_PAGE_ITEMS, ...query }));
 
   const get = aboutOne("getSubscription", "Get a subscription, with its cursor and backlog");
   api.get(ONE, { schema: get }, ({ params }) => subscriptions.get(params.id));
 
-  const update = { ...aboutOne("updateSubscription", "Change a subscription"), body: schemas.SubscriptionUpdate };
+  const update = {
+    ...aboutOne("updateSubscription", "Change a subscription"),
+    body: schemas.subscriptionUpdateSchema(),
+  };
   api.patch(ONE, { schema: update }, ({ params, body }) => subscriptions.update(params.id, body));
 
   const remove = { ...aboutOne("deleteSubscription", "Delete a subscription"), response: { 204: NoContent } };
@@ -48,7 +76,7 @@ function resourceRoutes(api: Api, subscriptions: Subscriptions): void {
 
   const attempts = {
     ...aboutOne("listAttempts", "List the latest attempts, newest first"),
-    response: { 200: Type.Object({ items: Type.Array(schemas.Attempt) }) },
+    response: { 200: Type.Object({ items: Type.Array(schemas.AttemptSchema) }) },
   };
   api.get(`${ONE}/attempts`, { schema: attempts }, async ({ params }) => ({
     items: await subscriptions.attempts(params.id),
@@ -56,7 +84,7 @@ function resourceRoutes(api: Api, subscriptions: Subscriptions): void {
 
   const webhook = {
     ...about("getFailedWebhook", "Get the body that a failed attempt sent"),
-    params: Type.Object({ ...schemas.SubscriptionParams.properties, webhookId: Type.String() }),
+    params: Type.Object({ ...SubscriptionParams.properties, webhookId: Type.String() }),
     response: { 200: Type.Unknown({ description: "The webhook's body, byte for byte." }) },
   };
   api.get(`${ONE}/webhooks/:webhookId`, { schema: webhook }, async ({ params }, reply) =>
@@ -74,29 +102,49 @@ function actionRoutes(api: Api, subscriptions: Subscriptions): void {
   const retry = aboutOne("retrySubscription", "Try the failing batch now");
   api.post(`${ONE}/retry`, { schema: retry }, ({ params }) => subscriptions.retry(params.id));
 
-  const skip = { ...aboutOne("skipBatch", "Give up the failing batch, or its commit"), body: schemas.Skip };
+  const approve = aboutOne("approveSubscription", "Let through the deletes for which a copy is held");
+  api.post(`${ONE}/approve`, { schema: approve }, ({ params }) => subscriptions.approve(params.id));
+
+  const skip = { ...aboutOne("skipBatch", "Give up the failing batch, or its commit"), body: Skip };
   api.post(`${ONE}/skip`, { schema: skip }, ({ params, body }) => subscriptions.skip(params.id, body.scope));
 
-  const replay = { ...aboutOne("replaySubscription", "Move the cursor to a version"), body: schemas.Replay };
+  const replay = { ...aboutOne("replaySubscription", "Move the cursor to a version"), body: Replay };
   api.post(`${ONE}/replay`, { schema: replay }, ({ params, body: { from } }) =>
     subscriptions.replay(params.id, typeof from === "number" ? { version: from } : from),
   );
 
-  const clear = aboutOne("clearWarnings", "Clear the warnings that a skip, a replay or a new filter left");
+  const clear = aboutOne("clearWarnings", "Clear the warnings that a skip or a replay left");
   api.delete(`${ONE}/warnings`, { schema: clear }, ({ params }) => subscriptions.clearWarnings(params.id));
 
-  const test = { ...aboutOne("testSubscription", "Send a signed test event"), response: { 200: schemas.Attempt } };
+  const test = {
+    ...aboutOne("testSubscription", "Try the destination, and deliver no change"),
+    response: { 200: schemas.AttemptSchema },
+  };
   api.post(`${ONE}/test`, { schema: test }, ({ params }) => subscriptions.test(params.id));
 
   const rotate = {
     ...aboutOne("rotateSecret", "Sign with a new secret, and for a while with the old one too"),
-    body: schemas.Rotation,
-    response: { 200: schemas.SubscriptionWithSecret },
+    body: Rotation,
   };
   api.post(`${ONE}/rotate-secret`, { schema: rotate }, ({ params, body }) => subscriptions.rotate(params.id, body));
 }
 
+function destinationRoute(api: Api): void {
+  const schema = {
+    ...about("listDestinations", "List the kinds of destination, each with its options"),
+    response: { 200: Type.Object({ items: Type.Array(schemas.DestinationSchema) }) },
+  };
+  api.get("/v1/destinations", { schema }, () => ({
+    items: DESTINATION_TYPES.map(({ kind, role, label, description, schemes, exampleUrl, options }) => ({
+      ...{ kind, role, label, description, exampleUrl },
+      schemes: [...schemes],
+      options: options.properties,
+    })),
+  }));
+}
+
 export function subscriptionRoutes(api: Api, subscriptions: Subscriptions): void {
+  destinationRoute(api);
   resourceRoutes(api, subscriptions);
   actionRoutes(api, subscriptions);
 }

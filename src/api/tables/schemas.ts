@@ -1,7 +1,7 @@
 import Type from "typebox";
 import { TableRegistrationSchema } from "../../capture/tables/requests.ts";
+import { Closed, Nullable, StoredError, Timestamp, Warnings } from "../../foundation/schemas.ts";
 import { Column } from "../changes/schemas.ts";
-import { Closed, Nullable, StoredError, Timestamp, Warnings } from "../schemas.ts";
 
 export const Table = Type.Object({
   ...TableRegistrationSchema.properties,

@@ -8,6 +8,7 @@ import type { TableSource } from "../../sources/table-source.ts";
 import {
   type ChangeSet,
   changeSetsAfter,
+  type FOR_COPY,
   insertChangeSets,
   optionsChangesAfter,
   reuseOnDemand,
@@ -22,8 +23,8 @@ import { capturedVersion } from "../follow/position.ts";
 import { repeatedKeysIn } from "./announce.ts";
 import { deriveChangeSets, engineFor, type Planned } from "./derive-change-sets.ts";
 
-/** A net change set when it has a `fromVersion`. */
-type Wanted = Pick<Planned, "kind" | "fromVersion" | "optionsChange"> & { version: number };
+/** A net change set when it has a `fromVersion`. `user` is set for one that no reader or stream can ask for again. */
+type Wanted = Pick<Planned, "kind" | "fromVersion" | "optionsChange"> & { version: number; user?: typeof FOR_COPY };
 
 async function planFor(source: TableSource, table: TableRecord, wanted: Wanted): Promise<Planned> {
   const { fromVersion, version } = wanted;
@@ -35,9 +36,16 @@ async function planFor(source: TableSource, table: TableRecord, wanted: Wanted):
 }
 
 /** Reuses the change set if the same one was derived a short while ago. */
-async function deriveOnce(context: CaptureContext, table: TableRecord, wanted: Wanted, signal?: AbortSignal) {
+export async function storeOnce(
+  context: CaptureContext,
+  table: TableRecord,
+  wanted: Wanted,
+  derive: (batch: string, signal: AbortSignal) => Promise<ChangeSet>,
+  signal?: AbortSignal,
+): Promise<ChangeSet> {
   const { db, leases } = context.state;
-  const purpose = [wanted.kind, wanted.fromVersion, wanted.version, table.revision, table.resetSequence].join(":");
+  const { user = "", kind, fromVersion, version } = wanted;
+  const purpose = user + [kind, fromVersion, version, table.revision, table.resetSequence].join(":");
   const kept = await reuseOnDemand(db, table, purpose);
   if (kept) return kept;
   return context.store.withBatch(async (batch) => {
@@ -45,21 +53,18 @@ async function deriveOnce(context: CaptureContext, table: TableRecord, wanted: W
     const lease = await leases.acquire("batch", batch);
     if (!lease) throw leaseLost("batch", batch);
     try {
-      const planned = await planFor(context.sources.open(table.location, table.choices), table, wanted);
-      const engine = engineFor(context, table, planned.plan);
-      const stop = AbortSignal.any(signal ? [lease.signal, signal] : [lease.signal]);
-      const changeSets = await deriveChangeSets(context, table, [planned], engine, batch, stop);
+      const changeSet = await derive(batch, AbortSignal.any(signal ? [lease.signal, signal] : [lease.signal]));
       await lease.transaction(async (trx) => {
         const now = await findTable(trx, "id", table.id);
         if (!now) throw tableNotFound(table.name);
-        await insertChangeSets(trx, changeSets, { tableId: table.id, batch, purpose });
-        const repeatedKeys = changeSets[0] && repeatedKeysIn(changeSets[0]);
+        await insertChangeSets(trx, [changeSet], { tableId: table.id, batch, purpose });
+        const repeatedKeys = repeatedKeysIn(changeSet);
         const hasSameKeys = now.revision === table.revision || isDeepStrictEqual(now.options.keys, table.options.keys);
         if (repeatedKeys && hasSameKeys && wanted.version === table.watermark) {
           await updateTable(trx, { id: table.id }, { repeatedKeys });
         }
       });
-      return changeSets[0];
+      return changeSet;
     } catch (error) {
       throw asVacuumed(error, table, wanted.version);
     } finally {
@@ -68,14 +73,36 @@ async function deriveOnce(context: CaptureContext, table: TableRecord, wanted: W
   });
 }
 
-export async function deriveBackfill(context: CaptureContext, table: TableRecord, signal?: AbortSignal) {
+/** Derives a change set from the table's own files. */
+export function deriveOnce(context: CaptureContext, table: TableRecord, wanted: Wanted, signal?: AbortSignal) {
+  const derive = async (batch: string, stop: AbortSignal) => {
+    const planned = await planFor(context.sources.open(table.location, table.choices, stop), table, wanted);
+    const [changeSet] = await deriveChangeSets(
+      context,
+      table,
+      [planned],
+      engineFor(context, table, planned.plan),
+      batch,
+      stop,
+    );
+    return changeSet as ChangeSet;
+  };
+  return storeOnce(context, table, wanted, derive, signal);
+}
+
+export async function deriveBackfill(
+  context: CaptureContext,
+  table: TableRecord,
+  signal?: AbortSignal,
+  user?: Wanted["user"],
+) {
   const { id, watermark: version, lastSequence, options, earlierOptions } = table;
   if (version === null) return undefined;
   // A consumer is about to hold rows under options that no change set has had. It must be told if they are undone.
   if (earlierOptions?.every((earlier) => optionsChangeOf([earlier], options))) {
     await updateTable(context.state.db, { id, lastSequence }, { earlierOptions: [...earlierOptions, options] });
   }
-  return deriveOnce(context, table, { kind: "snapshot", version }, signal);
+  return deriveOnce(context, table, { kind: "snapshot", version, user }, signal);
 }
 
 /** One change set with the same effect as all those within the bounds. */

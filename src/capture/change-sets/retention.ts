@@ -23,6 +23,8 @@ import type { FollowerPool } from "../follow/follower-pool.ts";
 const HOUR_MS = 3_600_000;
 /** How long on-demand change sets are kept: enough to page through a net range, or to start sending a backfill. */
 const ON_DEMAND_MS = HOUR_MS;
+/** A copy that is held gets a new one with each commit, so those must not pile up. */
+const FOR_COPY_MS = 60_000;
 /** A replica or Spark job that had not heard of a table's removal may still write files for a while. */
 const LATE_WRITES_MS = 24 * HOUR_MS;
 /** The first round comes early, so that a service which restarts often still cleans up. */
@@ -99,7 +101,7 @@ export class Retention {
   #mayExpire({ sizeBytes, capturedMs, onDemandMs }: Stock): boolean {
     const { retentionMs, retentionSizeBytes = Infinity } = this.#context.settings;
     const isOlder = (createdMs: number | null, ageMs: number) => createdMs !== null && createdMs < Date.now() - ageMs;
-    return sizeBytes > retentionSizeBytes || isOlder(capturedMs, retentionMs) || isOlder(onDemandMs, ON_DEMAND_MS);
+    return sizeBytes > retentionSizeBytes || isOlder(capturedMs, retentionMs) || isOlder(onDemandMs, FOR_COPY_MS);
   }
 
   async #clean(tableId: string, lease: Lease, stock: Stock | undefined): Promise<void> {
@@ -127,7 +129,12 @@ export class Retention {
     const allowed = Math.min(due, afterSequence ?? due);
     const through = Math.min(allowed, table.expiredSequence + ROWS_PER_TRANSACTION);
     if (through > table.expiredSequence) await expireThrough(trx, table, through);
-    await expireOnDemand(trx, tableId, Date.now() - ON_DEMAND_MS, backfillIds);
+    await expireOnDemand(
+      trx,
+      tableId,
+      { any: Date.now() - ON_DEMAND_MS, forCopy: Date.now() - FOR_COPY_MS },
+      backfillIds,
+    );
     return through < allowed;
   }
 

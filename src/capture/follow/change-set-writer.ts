@@ -13,7 +13,7 @@ import type { Lease } from "../../state/leases.ts";
 import type { Db } from "../../state/schema.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import { updateTable } from "../../state/tables.ts";
-import { nextOptionsChange, repeatedKeysAfter } from "../change-sets/announce.ts";
+import { nextOptionsChange, renamesAfter, repeatedKeysAfter } from "../change-sets/announce.ts";
 import { deriveChangeSets, engineFor, type Planned } from "../change-sets/derive-change-sets.ts";
 import type { CaptureContext } from "../context.ts";
 
@@ -69,6 +69,7 @@ export class ChangeSetWriter {
         lastSequence: table.lastSequence + changeSets.length,
         options: last.plan.options,
         earlierOptions: null,
+        renames: renamesAfter(table, planned),
         ...repeatedKeysAfter(table, changeSets),
         source: storedVersionOf(last),
         resync: null,

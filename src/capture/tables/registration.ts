@@ -103,6 +103,7 @@ export async function newTable(context: CaptureContext, registration: TableRegis
     options: await optionsAt(source, base, latestVersion, options),
     earlierOptions: null,
     repeatedKeys: null,
+    renames: [],
     declaration: null,
     awaitedSubscriptions: null,
     resync: null,

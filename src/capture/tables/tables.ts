@@ -8,6 +8,7 @@ import type { ResyncRequest, TableRecord } from "../../state/table-record.ts";
 import { deleteTable, findTable, insertTable, listTables, tableNotFound, updateTable } from "../../state/tables.ts";
 import { parseLocation } from "../../storage/location.ts";
 import { onNewOptions } from "../change-sets/announce.ts";
+import { deriveForCopy, type HeldCommit, hasCommit, type Since } from "../change-sets/for-copies.ts";
 import { deriveBackfill, deriveNet } from "../change-sets/on-demand.ts";
 import type { CaptureContext } from "../context.ts";
 import { tableChanged } from "../follow/change-set-writer.ts";
@@ -129,6 +130,15 @@ export class Tables {
    */
   backfill(table: TableRecord, signal?: AbortSignal): Promise<ChangeSet | undefined> {
     return deriveBackfill(this.#context, table, signal);
+  }
+
+  /** All rows at the watermark, which the table must have, or the net change to it `since` a version. */
+  deriveForCopy(table: TableRecord, since?: Since, signal?: AbortSignal): Promise<ChangeSet> {
+    return deriveForCopy(this.#context, table, since, signal);
+  }
+
+  hasCommit(table: TableRecord, commit: HeldCommit, signal?: AbortSignal): Promise<boolean> {
+    return hasCommit(this.#context, table, commit, signal);
   }
 
   /** The newest version in the Delta log, unless it is captured. A consumer that starts at `latest` starts after it. */

@@ -34,6 +34,19 @@ function authorization(): Record<string, string> {
   throw invalidSetting("The token has a space or a character that is not ASCII.", "Check DELTA_CDC_TOKEN.");
 }
 
+/** An error of the service, as the command's own. */
+export function remoteError({
+  code,
+  message,
+  remedy,
+}: {
+  code: string;
+  message: string;
+  remedy: string;
+}): DeltaCdcError {
+  return new DeltaCdcError({ code, kind: kindOf(code), message, remedy });
+}
+
 function parsed(text: string): unknown {
   try {
     return JSON.parse(text);
@@ -69,7 +82,7 @@ export class ServiceClient {
       throw this.#unreachable(`answered with the status ${status}, and not as delta-cdc does`);
     }
     const advice = status === 401 ? "Set DELTA_CDC_TOKEN to the service's token." : String(remedy);
-    throw new DeltaCdcError({ code, kind: kindOf(code), message: detail, remedy: advice });
+    throw remoteError({ code, message: detail, remedy: advice });
   }
 
   /** Every item of a list, over all its pages. */

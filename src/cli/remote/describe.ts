@@ -1,12 +1,12 @@
 /** Tables and subscriptions as text. Errors and warnings are printed whole, under whatever has them. */
 import type { Static } from "typebox";
-import type * as subscriptionSchemas from "../../api/subscriptions/schemas.ts";
 import type * as tableSchemas from "../../api/tables/schemas.ts";
+import type { AttemptView, SubscriptionView } from "../../delivery/subscriptions/schemas.ts";
 import { type Colour, fitLine, formatTable, paint, printable, terminalWidth, wantsColour } from "../text-table.ts";
 
 export type Table = Static<typeof tableSchemas.Table>;
-export type Subscription = Static<typeof subscriptionSchemas.Subscription> & { secret?: string };
-export type Attempt = Static<typeof subscriptionSchemas.Attempt>;
+export type Subscription = SubscriptionView;
+export type Attempt = AttemptView;
 
 type Troubled = Pick<Table | Subscription, "status" | "error" | "warnings">;
 
@@ -17,12 +17,11 @@ export const nameOf = ({ name, id }: Subscription) => name ?? id;
 
 const statusOf = ({ status, error }: Troubled) => (status === "active" && error ? "retrying" : status);
 
-function colourOf({ status, error, warnings = [] }: Troubled): Colour {
+function colourOf({ status, error, warnings }: Troubled): Colour {
   return error ? "red" : status !== "active" || warnings.length > 0 ? "yellow" : "green";
 }
 
-/** A service of an earlier release sends no `warnings`. */
-function troubles(name: string, { error, warnings = [] }: Omit<Troubled, "status">): string {
+function troubles(name: string, { error, warnings }: Omit<Troubled, "status">): string {
   const all = [
     ...(error ? [{ ...error, level: "Error" }] : []),
     ...warnings.map((one) => ({ ...one, level: "Warning" })),
@@ -42,7 +41,7 @@ function valueText(value: unknown): string {
 /** One field a line, leaving out those that are not set. Only `schema` is cut to the width: the rest may be copied. */
 function fieldLines(fields: Record<string, unknown>): string {
   const set = Object.entries(fields).filter(
-    ([, value]) => ![undefined, null].includes(value as null) && valueText(value) !== "",
+    ([, value]) => ![undefined, null].includes(value as null) && !["", "{}"].includes(valueText(value)),
   );
   const width = Math.max(...set.map(([name]) => name.length));
   return set
@@ -110,8 +109,6 @@ export function describeSubscription(subscription: Subscription): string {
   const fields = {
     ...rest,
     status: statusOf(subscription),
-    ...(rest.destination && rest.destination !== "webhook" && { payload: undefined, oversize: undefined }),
-    longsAsStrings: rest.longsAsStrings || undefined,
     verification: verificationOf(subscription),
     backlog: backlogOf(subscription),
     lastDeliveredAt: rest.lastDeliveredAt && toSeconds(rest.lastDeliveredAt),

@@ -1,11 +1,14 @@
 /** `delta-cdc subscriptions …`: the subscriptions of a running service. */
+
 import type { Command } from "commander";
+import { DESTINATION_TYPES } from "../../destinations/registry.ts";
 import { wholeNumber } from "../compare-flags.ts";
 import { printable } from "../text-table.ts";
 import { addServiceFlags, type Method, ServiceClient } from "./client.ts";
 import { type Attempt, describeSubscription, listAttempts, listSubscriptions, type Subscription } from "./describe.ts";
 import {
   addUnsetFlag,
+  type BodyFlags,
   confirm,
   defined,
   givenFields,
@@ -13,15 +16,11 @@ import {
   resourceName,
   versionOrWord,
 } from "./request-body.ts";
-import {
-  addSubscriptionFlags,
-  fromVariable,
-  type SubscriptionFlags,
-  subscriptionFields,
-} from "./subscription-flags.ts";
+import { fromVariable } from "./schema-flags.ts";
+import { addSubscriptionFlags, type ReadFields } from "./subscription-flags.ts";
 import { verifyMirror } from "./verify.ts";
 
-interface Flags extends SubscriptionFlags {
+interface Flags extends BodyFlags {
   table?: string;
   name?: string;
   start?: string;
@@ -38,13 +37,6 @@ interface Flags extends SubscriptionFlags {
 type Action = (service: ServiceClient, path: string, flags: Flags) => Promise<void>;
 
 const ALL = "/v1/subscriptions";
-const SECRET_FLAG = [
-  "--secret-env <variable>",
-  "the variable that holds the signing secret (default: a new one)",
-] as const;
-
-const secretOf = ({ secretEnv }: Flags) => (secretEnv === undefined ? undefined : fromVariable(secretEnv));
-
 async function send(service: ServiceClient, method: Method, path: string, body?: object): Promise<void> {
   await service.print(await service.call<Subscription>(method, path, body), describeSubscription);
 }
@@ -60,25 +52,28 @@ async function list({ table }: Flags, command: Command): Promise<void> {
   await service.print({ items, next: null }, () => listSubscriptions(items));
 }
 
-async function add(table: string, url: string, flags: Flags, command: Command): Promise<void> {
+async function add(table: string, url: string, flags: Flags, command: Command, readFields: ReadFields): Promise<void> {
   const service = new ServiceClient(command);
-  const own = { table, url, name: flags.name, start: versionOrWord(flags.start), secret: secretOf(flags) };
+  const own = { table, url, name: flags.name, start: versionOrWord(flags.start) };
   const given = await givenFields(flags);
-  const body = requestBody(given, { ...own, ...(await subscriptionFields(service, table, flags, given)) });
+  const body = requestBody(given, { ...own, ...(await readFields(service, table, given)) });
   const { secret, ...created } = await service.call<Subscription>("POST", ALL, body);
   // A secret that was kept off the command line stays out of the output too.
   await service.print(body.secret === undefined ? { ...created, secret } : created, describeSubscription);
 }
 
-const change: Action = async (service, path, flags) => {
+async function change(service: ServiceClient, path: string, flags: Flags, readFields: ReadFields): Promise<void> {
   const current = await service.call<Subscription>("GET", path);
   const given = await givenFields(flags);
-  const fields = await subscriptionFields(service, current.table, flags, { ...current, ...given });
+  const fields = await readFields(service, current.table, { ...current, ...given });
   await send(service, "PATCH", path, requestBody(given, { url: flags.destination, ...fields }));
-};
+}
 
 const rotateSecret: Action = async (service, path, flags) => {
-  const body = defined({ secret: secretOf(flags), overlapSeconds: flags.overlapSeconds });
+  const body = defined({
+    secret: flags.secretEnv && fromVariable(flags.secretEnv),
+    overlapSeconds: flags.overlapSeconds,
+  });
   const { secret, ...rotated } = await service.call<Subscription>("POST", `${path}/rotate-secret`, body);
   await service.print(body.secret === undefined ? { ...rotated, secret } : rotated, describeSubscription);
 };
@@ -122,18 +117,17 @@ export function registerSubscriptions(program: Command): void {
   onOne("show", "Show a subscription", (service, path) => send(service, "GET", path));
   const adding = parent
     .command("add")
-    .description("Send a table's changes to a webhook, a PostgreSQL table or a Kafka topic")
+    .description("Send a table's changes to a destination")
     .argument("<table>", "the table's name", resourceName)
-    .argument("<destination>", "https://…, postgresql://user@host/database?table=name or kafka://broker:9092/topic")
+    .argument("<destination>", DESTINATION_TYPES.map(({ exampleUrl }) => exampleUrl).join(", "))
     .option("--name <name>", "to use in place of its id")
-    .option("--start <where>", "latest, earliest, snapshot or a version (default: by the destination)")
-    .option(...SECRET_FLAG);
-  addSubscriptionFlags(adding).action(add);
-  const changing = onOne("change", "Change a subscription; a list replaces the one before", change);
-  addUnsetFlag(
-    addSubscriptionFlags(changing.option("--destination <url>", "where to send from now on")),
-    "filter, columns or headers",
-  );
+    .option("--start <where>", "latest, earliest, snapshot or a version (default: by the destination)");
+  const readNew = addSubscriptionFlags(adding);
+  adding.action((table: string, url: string, flags: Flags) => add(table, url, flags, adding, readNew));
+  const changing = onOne("change", "Change a subscription; a list replaces the one before", (...given) =>
+    change(...given, readChanges),
+  ).option("--destination <url>", "where to send from now on");
+  const readChanges = addSubscriptionFlags(addUnsetFlag(changing, "any option, such as filter"), ["secret"]);
   onOne("pause", "Stop sending, and keep the cursor", post("pause"));
   onOne("resume", "Go on from the cursor", post("resume"));
   onOne(
@@ -141,21 +135,22 @@ export function registerSubscriptions(program: Command): void {
     "Send again from an earlier version",
     post("replay", ({ from }) => ({ from: versionOrWord(from) })),
   ).requiredOption("--from <where>", "a version, snapshot, earliest or latest");
-  onOne("verify", "Compare a PostgreSQL mirror with its table; exits with 1 when they differ", (service, path, flags) =>
+  onOne("verify", "Compare a copy with its table; exits with 1 when they differ", (service, path, flags) =>
     verifyMirror(service, path, flags.wait !== false),
   ).option("--no-wait", "only start the job");
   onOne("attempts", "List the latest attempts to deliver", attempts);
   onOne("test", "Try the destination; exits with 1 when that fails", test);
   onOne("retry", "Try the failing batch now", post("retry"));
+  onOne("approve", "Let through the deletes for which a copy is held", post("approve"));
   onOne(
     "skip",
     "Give up the failing batch",
     post("skip", ({ commit }) => ({ scope: commit ? "change-set" : "batch" })),
   ).option("--commit", "give up the rest of its commit too");
   onOne("rotate-secret", "Sign with a new secret, and for a while with the old one too", rotateSecret)
-    .option(...SECRET_FLAG)
+    .option("--secret-env <variable>", "the variable that holds the signing secret (default: a new one)")
     .option("--overlap-seconds <count>", "how long the old secret signs too (default: a day)", wholeNumber);
-  onOne("clear-warnings", "Clear the warnings that a skip, a replay or a new filter left", (service, path) =>
+  onOne("clear-warnings", "Clear the warnings that a skip or a replay left", (service, path) =>
     send(service, "DELETE", `${path}/warnings`),
   );
   onOne("remove", "Delete a subscription", remove).option("-y, --yes", "do not ask first");

@@ -1,12 +1,10 @@
-/** `delta-cdc subscriptions verify`: starts the reconciliation of a PostgreSQL mirror, and waits for its result. */
+/** `delta-cdc subscriptions verify`: starts the reconciliation of a copy, and waits for its result. */
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Static } from "typebox";
 import type * as schemas from "../../api/jobs/schemas.ts";
-import { kindOf } from "../../foundation/error-codes/registry.ts";
-import { DeltaCdcError } from "../../foundation/errors.ts";
 import { startProgress } from "../progress.ts";
 import { printable } from "../text-table.ts";
-import type { ServiceClient } from "./client.ts";
+import { remoteError, type ServiceClient } from "./client.ts";
 
 type Job = Static<typeof schemas.Job>;
 
@@ -19,7 +17,7 @@ function describeResult(job: Job): string {
   if (!summary) return `The verification is the job ${pathOf(job)}.\n`;
   const counts = Object.entries(summary.counts).filter(([status, count]) => count > 0 || status === "matched");
   const lines = [
-    `The mirror ${summary.equal ? "matches" : "differs from"} its table: ${counts.map(([status, count]) => `${count.toLocaleString("en-US")} ${status}`).join(", ")}.`,
+    `The copy ${summary.equal ? "matches" : "differs from"} its table: ${counts.map(([status, count]) => `${count.toLocaleString("en-US")} ${status}`).join(", ")}.`,
     ...notices.map((text) => `Note: ${text}`),
     ...(summary.equal ? [] : [`The keys that differ are in ${pathOf(job)}/download.`]),
   ];
@@ -41,6 +39,6 @@ export async function verifyMirror(service: ServiceClient, subscriptionPath: str
   const cancelled = { code: "CANCELLED", message: "The verification was cancelled.", remedy: "Start it again." };
   const error = job.error ?? job.summary?.pairs?.[0]?.error ?? (job.status === "cancelled" ? cancelled : undefined);
   if (!error || service.wantsJson) await service.print(job, describeResult);
-  if (error) throw new DeltaCdcError({ ...error, kind: kindOf(error.code) });
+  if (error) throw remoteError(error);
   if (job.summary?.equal === false) process.exitCode = 1;
 }

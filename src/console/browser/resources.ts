@@ -2,8 +2,8 @@
 import type { Static } from "typebox";
 import type * as changes from "../../api/changes/schemas.ts";
 import type * as jobs from "../../api/jobs/schemas.ts";
-import type * as subscriptions from "../../api/subscriptions/schemas.ts";
 import type * as tables from "../../api/tables/schemas.ts";
+import type * as subscriptions from "../../delivery/subscriptions/schemas.ts";
 
 export type Table = Static<typeof tables.Table>;
 export type Inspection = Static<typeof tables.Inspection>;
@@ -11,9 +11,9 @@ export type ChangeSet = Static<typeof changes.ChangeSetSummary>;
 export type ChangeSetDetail = Static<typeof changes.ChangeSetDetail>;
 export type ChangeEvent = Static<typeof changes.Event>;
 export type ChangePage = Static<typeof changes.ChangePage>;
-export type Subscription = Static<typeof subscriptions.Subscription>;
-export type SubscriptionWithSecret = Static<typeof subscriptions.SubscriptionWithSecret>;
-export type Attempt = Static<typeof subscriptions.Attempt>;
+export type Subscription = subscriptions.SubscriptionView;
+export type Destination = subscriptions.DestinationView;
+export type Attempt = subscriptions.AttemptView;
 export type Job = Static<typeof jobs.Job>;
 export type DiffRows = Static<typeof jobs.DiffRows>;
 export type Schedule = Static<typeof jobs.Schedule>;

@@ -1,6 +1,7 @@
 /** Keeps one worker running for each subscription whose lease this replica holds. */
+import { Schedules } from "../../foundation/cron.ts";
 import { subscriptionRevisions } from "../../state/subscriptions/records.ts";
-import type { WorkerContext } from "../context.ts";
+import type { DeliveryContext } from "../context.ts";
 import { setGauges } from "./gauges.ts";
 import { Worker } from "./worker.ts";
 
@@ -10,17 +11,18 @@ const SHARED_POLL_MS = 10_000;
 const SHUTDOWN_GRACE_MS = 3000;
 
 export class Dispatcher {
-  readonly #context: WorkerContext;
+  readonly #context: DeliveryContext;
+  readonly #schedules = new Schedules();
   readonly #workers = new Map<string, Worker>();
   readonly #stopListening: () => void;
-  /** The subscriptions that may have series in this process's metrics. */
-  readonly #measured = new Set<string>();
+  /** The subscriptions that may have series in this process's metrics, each with its label. */
+  readonly #measured = new Map<string, string>();
   #refreshed: Promise<void> = Promise.resolve();
   #timer: NodeJS.Timeout | undefined;
   #stopPolling: (() => void) | undefined;
   #isClosed = false;
 
-  constructor(context: WorkerContext) {
+  constructor(context: DeliveryContext) {
     this.#context = context;
     this.#stopListening = context.state.signal.listen((news) => {
       if (news.kind === "removed") void this.refresh();
@@ -55,23 +57,24 @@ export class Dispatcher {
   /** Starts and stops workers to match the leases. Returns false when a lone replica could not take them all. */
   async #reconcile(): Promise<boolean> {
     const { state, metrics } = this.#context;
-    const revisions = new Map((await subscriptionRevisions(state.db)).map(({ id, revision }) => [id, revision]));
-    for (const [id, revision] of revisions) this.#workers.get(id)?.reloadIfChanged(revision);
+    const all = await subscriptionRevisions(state.db);
+    const labels = new Map(all.map(({ id, name }) => [id, name ?? id]));
+    for (const { id, revision } of all) this.#workers.get(id)?.reloadIfChanged(revision);
 
     const isBusy = (id: string) => this.#workers.get(id)?.isBusy ?? false;
-    const leases = await state.leases.share("subscription", [...revisions.keys()], isBusy);
+    const leases = await state.leases.share("subscription", [...labels.keys()], isBusy);
     for (const [id, worker] of this.#workers) {
       if (leases.get(id) === worker.lease) continue;
       this.#workers.delete(id);
       await worker.stop(0);
     }
     for (const [id, lease] of leases) {
-      if (!this.#workers.has(id)) this.#workers.set(id, new Worker(this.#context, id, lease));
-      this.#measured.add(id);
+      if (!this.#workers.has(id)) this.#workers.set(id, new Worker(this.#context, this.#schedules, id, lease));
+      this.#measured.set(id, labels.get(id) ?? id);
     }
-    for (const id of this.#measured) {
-      if (!revisions.has(id) && this.#measured.delete(id)) await metrics.forget("subscription", id);
+    for (const [id, label] of this.#measured) {
+      if (!labels.has(id) && this.#measured.delete(id)) await metrics.forget("subscription", label);
     }
-    return state.shared || leases.size === revisions.size;
+    return state.shared || leases.size === labels.size;
   }
 }

@@ -1,43 +1,59 @@
 /** Runs one subscription for as long as this replica holds its lease. Between passes it holds no events in memory. */
-import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Subscription } from "../../destinations/context.ts";
+import type { Schedules } from "../../foundation/cron.ts";
 import type { Lease } from "../../state/leases.ts";
 import { findSubscription } from "../../state/subscriptions/records.ts";
+import type { TableRecord } from "../../state/table-record.ts";
 import { findTable } from "../../state/tables.ts";
-import type { WorkerContext } from "../context.ts";
-import { isExactlyOnce } from "../subscriptions/exactly-once.ts";
-import { Pass } from "./deliver-backlog.ts";
-import { ownDelayMs } from "./failure-policy.ts";
+import type { DeliveryContext } from "../context.ts";
+import { CopyPass } from "./copy-pass.ts";
+import { quickDelayMs } from "./failure-policy.ts";
+import { Pass } from "./pass.ts";
+import { StreamPass } from "./stream-pass.ts";
 
 /** Timers don't count the time that a machine was suspended, so a long wait is cut into shorter ones. */
 const MAX_SLEEP_MS = 600_000;
 /** A pass may never catch up. After this long it no longer counts as busy, so a new replica can take it over. */
 const MAX_BUSY_MS = 60_000;
-/** How often an idle destination that keeps its own position is asked for it. */
-const POSITION_CHECK_MS = 10_000;
-
-async function wait(timeMs: number, signal: AbortSignal): Promise<void> {
-  await sleep(Math.min(timeMs, MAX_SLEEP_MS), undefined, { signal }).catch(() => {});
-}
+/** An idle copy is read this often, since a restore or a change by hand shows in no other way. */
+const COPY_CHECK_MS = 10_000;
 
 export class Worker {
   readonly lease: Lease;
-  readonly #context: WorkerContext;
+  readonly #context: DeliveryContext;
+  readonly #schedules: Schedules;
   readonly #id: string;
   readonly #cancel = new AbortController();
   readonly #ended: Promise<void>;
+  /** Ends the current pass. */
   #interrupt = new AbortController();
+  /** Ends the wait that follows the current turn. */
+  #wake = new AbortController();
+  #tableId: string | undefined;
+  /** The revision that was read last, and the newest that is known. */
   #revision = -1;
+  #wantedRevision = -1;
   #isStopping = false;
   #busyUntil = 0;
+  /** The table's newest change set at the last pass of a copy. A failing copy tries each newer one at once. */
+  #triedSequence = -1;
+  #disturbedSinceMs: number | undefined;
   #schedule: { cron: string; remove(): void } | undefined;
 
-  constructor(context: WorkerContext, id: string, lease: Lease) {
+  constructor(context: DeliveryContext, schedules: Schedules, id: string, lease: Lease) {
     this.#context = context;
+    this.#schedules = schedules;
     this.#id = id;
     this.lease = lease;
     lease.signal.addEventListener("abort", () => void this.stop(0));
-    this.#ended = this.#loop().finally(() => this.#keepSchedule(undefined));
+    const stopListening = context.state.signal.listen(({ tableId }) => {
+      if (tableId === (this.#tableId ?? tableId)) this.#wake.abort();
+    });
+    this.#ended = this.#loop().finally(() => {
+      stopListening();
+      this.#keepSchedule(null);
+    });
   }
 
   /** Whether handing it to another replica should wait, since that repeats the batch in flight. */
@@ -47,13 +63,16 @@ export class Worker {
 
   /** Reloads the subscription when its revision has changed. */
   reloadIfChanged(revision: number): void {
-    if (revision > this.#revision) this.#interrupt.abort();
+    if (revision <= this.#revision) return;
+    this.#wantedRevision = revision;
+    this.#interrupt.abort();
+    this.#wake.abort();
   }
 
   /** An attempt in flight gets `graceMs` to finish, which spares the destination a repeat. */
   async stop(graceMs: number): Promise<void> {
     this.#isStopping = true;
-    this.#interrupt.abort();
+    this.reloadIfChanged(Number.POSITIVE_INFINITY);
     const timer = setTimeout(() => this.#cancel.abort(), graceMs);
     await this.#ended;
     clearTimeout(timer);
@@ -61,51 +80,70 @@ export class Worker {
 
   async #loop(): Promise<void> {
     for (let faults = 0; !this.#isStopping && !this.lease.signal.aborted; ) {
-      this.#interrupt = new AbortController();
-      const { signal } = this.#interrupt;
+      this.#wake = new AbortController();
+      let waitMs: number;
       try {
-        await this.#turn(signal);
+        waitMs = await this.#turn();
         faults = 0;
       } catch (err) {
         if (this.#isStopping) return;
         this.#context.logger.warn({ err, subscription: this.#id }, "Delivery waits until its state can be used");
-        await wait(ownDelayMs(++faults, this.#context.policy), signal);
+        waitMs = quickDelayMs(++faults, this.#context.policy);
       }
+      const { signal } = this.#wake;
+      if (waitMs > 0) await sleep(Math.min(waitMs, MAX_SLEEP_MS), undefined, { signal }).catch(() => {});
     }
   }
 
-  async #turn(interrupt: AbortSignal): Promise<void> {
-    const { db, signal: tableSignal } = this.#context.state;
-    const subscription = await findSubscription(db, this.#id);
-    const table = subscription && (await findTable(db, "id", subscription.tableId));
-    this.#revision = subscription?.revision ?? this.#revision;
-    this.#keepSchedule(subscription?.options.mirror?.verifySchedule ?? undefined);
-    if (interrupt.aborted) return;
-    if (!table || subscription.status !== "active") return void (await once(interrupt, "abort"));
-    const delayMs = (subscription.failure?.nextAttemptMs ?? 0) - Date.now();
-    if (delayMs > 0) return wait(delayMs, interrupt);
+  /** Runs a pass if one is due. Gives how long to wait, unless there is news of the subscription or its table. */
+  async #turn(): Promise<number> {
+    const { state, destinations } = this.#context;
+    const record = await findSubscription(state.db, this.#id);
+    const table = record && (await findTable(state.db, "id", record.tableId));
+    if (!table) return MAX_SLEEP_MS;
+    // A user changed the subscription while it was being read.
+    const isStale = record.revision < this.#wantedRevision;
+    this.#wantedRevision = -1;
+    if (isStale || this.#isStopping) return 0;
+    [this.#tableId, this.#revision] = [table.id, record.revision];
+    const subscription = destinations.unseal(record);
+    const { role, destination } = destinations.for(record.url);
+    if (role === "copy") this.#keepSchedule(destination.verifySchedule?.(subscription.options as never) ?? null);
+    if (record.status !== "active") return MAX_SLEEP_MS;
+    const delayMs = (record.failure?.nextAttemptMs ?? 0) - Date.now();
+    if (delayMs > 0 && (role === "stream" || table.lastSequence === this.#triedSequence)) return delayMs;
 
     this.#busyUntil = performance.now() + MAX_BUSY_MS;
-    const control = { lease: this.lease, interrupt, cancel: this.#cancel.signal };
-    const caughtUpWith = await new Pass(this.#context, subscription, table, control).run().finally(() => {
+    return this.#runPass(subscription, table).finally(() => {
       this.#busyUntil = 0;
     });
-    if (caughtUpWith === undefined) return;
-    const checksPosition = isExactlyOnce(this.#context.destinations.for(subscription.url));
-    const timer = checksPosition ? setTimeout(() => this.#interrupt.abort(), POSITION_CHECK_MS) : undefined;
-    await tableSignal.waitForChangeSets(table.id, caughtUpWith, interrupt);
-    clearTimeout(timer);
   }
 
-  /** The replica that delivers a mirror also starts its scheduled verifications, whatever the status. */
-  #keepSchedule(cron: string | undefined): void {
-    if (cron === this.#schedule?.cron) return;
-    const { schedules, verifyOnSchedule, logger } = this.#context;
+  async #runPass(subscription: Subscription, table: TableRecord): Promise<number> {
+    const { destinations } = this.#context;
+    this.#interrupt.abort();
+    this.#interrupt = new AbortController();
+    const control = { lease: this.lease, interrupt: this.#interrupt.signal, cancel: this.#cancel.signal };
+    const pass = new Pass(this.#context, subscription, table, control);
+    const { role, destination } = destinations.for(subscription.url);
+    if (role === "stream") return (await new StreamPass(pass, destination).run()) ? MAX_SLEEP_MS : 0;
+
+    this.#triedSequence = table.lastSequence;
+    const isPatient = Date.now() - (this.#disturbedSinceMs ?? Date.now()) < COPY_CHECK_MS / 2;
+    const outcome = await new CopyPass(pass, destinations.openCopy(subscription, table)).run(isPatient);
+    this.#disturbedSinceMs = outcome === "disturbed" ? (this.#disturbedSinceMs ?? Date.now()) : undefined;
+    return outcome === "again" ? 0 : COPY_CHECK_MS;
+  }
+
+  /** The replica that delivers to a copy also starts its scheduled verifications, whatever the status. */
+  #keepSchedule(cron: string | null): void {
+    if (cron === (this.#schedule?.cron ?? null)) return;
+    const { verifyOnSchedule, logger } = this.#context;
     const tick = () =>
       verifyOnSchedule?.(this.#id, this.lease).catch((err: unknown) =>
         logger.warn({ err, subscription: this.#id }, "A scheduled verification could not be started"),
       );
     this.#schedule?.remove();
-    this.#schedule = cron === undefined ? undefined : { cron, remove: schedules.add(cron, tick) };
+    this.#schedule = cron === null ? undefined : { cron, remove: this.#schedules.add(cron, tick) };
   }
 }

@@ -1,35 +1,53 @@
 /** What each of an operator's actions changes in a subscription. */
 
-import { isDeepStrictEqual } from "node:util";
+import type { Subscription } from "../../destinations/context.ts";
+import { destinationTypeOf } from "../../destinations/registry.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import { totalOf } from "../../model/change-set.ts";
 import type { TableRef } from "../../state/change-sets.ts";
 import { newId } from "../../state/ids.ts";
 import type { Db } from "../../state/schema.ts";
-import type { Cursor, StoredOptions, SubscriptionRecord } from "../../state/subscriptions/model.ts";
-import type { SubscriptionChanges } from "../../state/subscriptions/records.ts";
+import type { Cursor } from "../../state/subscriptions/model.ts";
 import type { TableRecord } from "../../state/table-record.ts";
-import { skippedTo, upcoming } from "../loop/cursor.ts";
-import { choicesToday } from "./column-bindings.ts";
-import { CHANGES_SKIPPED, SELECTION_CHANGED, withWarning } from "./warnings.ts";
+import { reloading, skippedTo, upcoming } from "../cursor.ts";
+import { CHANGES_SKIPPED } from "../warnings.ts";
+import { optionsAfter, selectsOtherwise } from "./options.ts";
+import type { SubscriptionStart, SubscriptionUpdate } from "./schemas.ts";
+
+const DEFAULT_OVERLAP_SECONDS = 86_400;
+const MAX_RETIRING_SECRETS = 3;
+
+type Changes = Partial<Subscription>;
 
 export type SkipScope = "batch" | "change-set";
 
-/** As opposed to being paused by an operator, which only `resume` undoes. */
-const stoppedItself = ({ failure }: SubscriptionRecord): boolean => failure?.nextAttemptMs === null;
+const isCopy = ({ url }: Subscription): boolean => destinationTypeOf(url).role === "copy";
 
-export function paused({ failure }: SubscriptionRecord): SubscriptionChanges {
+export function startOf(role: "stream" | "copy", wanted: SubscriptionStart | undefined): SubscriptionStart {
+  if (role === "stream") return wanted ?? "latest";
+  if (wanted === undefined || wanted === "snapshot") return "snapshot";
+  throw new DeltaCdcError({
+    code: "INVALID_OPTIONS",
+    message: "A copy starts from a snapshot, since any other start could leave rows out.",
+    remedy: 'Leave "start" out.',
+  });
+}
+
+/** True when an error stopped the subscription, not an operator. */
+const stoppedItself = ({ failure }: Subscription): boolean => failure?.nextAttemptMs === null;
+
+export function paused({ failure }: Subscription): Changes {
   return { status: "paused", failure: failure && { ...failure, nextAttemptMs: failure.nextAttemptMs ?? 0 } };
 }
 
-export const RESUMED: SubscriptionChanges = { status: "active", failure: null };
+export const RESUMED: Changes = { status: "active", failure: null };
 
 /** Ends the wait for the next attempt, if there is one. */
-export function dueNow({ failure }: SubscriptionRecord): SubscriptionChanges {
+function dueNow({ failure }: Subscription): Changes {
   return failure?.nextAttemptMs ? { failure: { ...failure, nextAttemptMs: Date.now() } } : {};
 }
 
-export function retried(subscription: SubscriptionRecord): SubscriptionChanges {
+export function retried(subscription: Subscription): Changes {
   if (subscription.status === "active") return dueNow(subscription);
   if (stoppedItself(subscription)) return RESUMED;
   throw new DeltaCdcError({
@@ -39,7 +57,7 @@ export function retried(subscription: SubscriptionRecord): SubscriptionChanges {
   });
 }
 
-function movedTo(subscription: SubscriptionRecord, cursor: Cursor): SubscriptionChanges {
+function movedTo(subscription: Subscription, cursor: Cursor): Changes {
   return { cursor, run: newId("run"), failure: null, ...(stoppedItself(subscription) && RESUMED) };
 }
 
@@ -48,34 +66,75 @@ function passesChanges(from: Cursor, to: Cursor): boolean {
   return from.backfill !== null || to.sequence > from.sequence || waitsLonger;
 }
 
-/** A snapshot replaces the receiver's copy, and so repairs whatever the stored warnings are about. */
-export function replayed(subscription: SubscriptionRecord, cursor: Cursor): SubscriptionChanges {
+/** A snapshot replaces the consumer's copy, and so repairs whatever the stored warnings are about. */
+export function replayed(subscription: Subscription, cursor: Cursor): Changes {
   const moved = movedTo(subscription, cursor);
-  if (cursor.backfill) return { ...moved, warnings: [] };
-  if (!passesChanges(subscription.cursor, cursor)) return moved;
-  return { ...moved, warnings: withWarning(subscription, CHANGES_SKIPPED) };
+  if (cursor.backfill) return { ...moved, warnings: [], feedsCopy: !isCopy(subscription) };
+  return passesChanges(subscription.cursor, cursor) ? { ...moved, warnings: [CHANGES_SKIPPED] } : moved;
 }
 
-/** Warns when new options select other rows or columns, unless the receiver's copy is still to be loaded. */
-export function reselected(subscription: SubscriptionRecord, options: StoredOptions, table: TableRecord) {
-  // Kafka tells rows apart by the bytes of their keys. Only its subscriptions have a format.
-  const keyForm = ({ format, schemas, longsAsStrings }: StoredOptions) => format && [format, schemas, longsAsStrings];
-  const [old, now] = [subscription.options, options].map((one) =>
-    JSON.parse(JSON.stringify({ ...choicesToday(one, table), payload: one.payload, keyForm: keyForm(one) })),
-  );
-  const isHarmless = subscription.cursor.backfill?.id === null || isDeepStrictEqual(old, now);
-  return isHarmless ? { options } : { options, warnings: withWarning(subscription, SELECTION_CHANGED) };
+/** Options that select other rows or values have all rows delivered again, to a copy or a stream that feeds one. */
+export function updated(subscription: Subscription, update: SubscriptionUpdate, table: TableRecord): Changes {
+  const { url = subscription.url } = update;
+  const [type, newType] = [destinationTypeOf(subscription.url), destinationTypeOf(url)];
+  if (newType !== type) {
+    throw new DeltaCdcError({
+      code: "INVALID_URL",
+      message: `A ${type.kind} subscription can't become a ${newType.kind} one.`,
+      remedy: "Create another subscription for the new URL.",
+    });
+  }
+  const changes = { url, options: optionsAfter(type, table, update, subscription.options) };
+  const keepsCopy = isCopy(subscription) || subscription.feedsCopy;
+  const isOutdated = keepsCopy && selectsOtherwise(subscription, { ...subscription, ...changes }, table);
+  const isLoadDue = subscription.cursor.backfill?.id === null && !isCopy(subscription);
+  return {
+    ...changes,
+    ...dueNow(subscription),
+    ...(isOutdated && !isLoadDue && reloading(subscription, table, "its options changed")),
+    ...((update.batch !== undefined || url !== subscription.url) && { learnedMaxBytes: null }),
+  };
 }
 
-export async function skipped(db: Db, subscription: SubscriptionRecord, table: TableRef, scope: SkipScope) {
+/** No earlier secret outlasts the overlap, so an overlap of zero revokes them all. */
+export function rotated(
+  { options, retiring }: Subscription,
+  secret: string,
+  overlapSeconds = DEFAULT_OVERLAP_SECONDS,
+): Changes {
+  const untilMs = Date.now() + overlapSeconds * 1000;
+  const earlier = [{ secret: String(Reflect.get(options, "secret")), untilMs }, ...retiring]
+    .map((old) => ({ secret: old.secret, untilMs: Math.min(old.untilMs, untilMs) }))
+    .filter((old) => old.untilMs > Date.now() && old.secret !== secret);
+  return { options: { ...options, ...{ secret } }, retiring: earlier.slice(0, MAX_RETIRING_SECRETS) };
+}
+
+/** The approval is for as many deletes as were held. So it still applies if the table moves on, but to no larger loss. */
+export function approved(subscription: Subscription): Changes {
+  const { code, details } = subscription.failure?.error ?? {};
+  if (code === "TOO_MANY_DELETES") return { ...dueNow(subscription), approvedDeletes: Number(details?.rows) };
+  throw new DeltaCdcError({
+    code: "NOTHING_TO_APPROVE",
+    message: "No change of this subscription is held for its deletes.",
+    remedy: "Approve only while its error is TOO_MANY_DELETES.",
+  });
+}
+
+export async function skipped(db: Db, subscription: Subscription, table: TableRef, scope: SkipScope) {
+  if (isCopy(subscription)) {
+    throw new DeltaCdcError({
+      code: "MIRROR_CANNOT_SKIP",
+      message: "A copy skips nothing, since it would then equal no version of the table.",
+      remedy: "Follow the remedy of its error. The copy then goes to the newest version by itself.",
+    });
+  }
   const { cursor, failure } = subscription;
   const [changeSet] = await upcoming(db, table, cursor, 1);
   const end = scope === "batch" ? failure?.batchEnd : changeSet && totalOf(changeSet.counts);
   // A subscription that is delivering well has moved on since the operator looked at it.
   const isStill = failure !== null || subscription.status !== "active";
   if (changeSet && isStill && typeof end === "number") {
-    const warnings = withWarning(subscription, CHANGES_SKIPPED);
-    return { ...movedTo(subscription, skippedTo(cursor, changeSet, end)), warnings };
+    return { ...movedTo(subscription, skippedTo(cursor, changeSet, end)), warnings: [CHANGES_SKIPPED] };
   }
   throw new DeltaCdcError({
     code: "NOTHING_TO_SKIP",

@@ -4,13 +4,44 @@
  */
 import { createHash } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
-import type { SubscriptionStart, SubscriptionUpdate } from "../../destinations/options.ts";
-import type { Credentials } from "../../destinations/webhook/credentials.ts";
-import type { Fields } from "../../foundation/declarations.ts";
-import type { SubscriptionOptions, SubscriptionRecord } from "../../state/subscriptions/model.ts";
-import type { TableRecord } from "../../state/table-record.ts";
-import { mergeOptions } from "./options.ts";
-import type { DeclaredSubscription } from "./requests.ts";
+import type { Subscription } from "../../destinations/context.ts";
+import { destinationTypeOf } from "../../destinations/registry.ts";
+import type { Secrets } from "../../destinations/secrets.ts";
+import { DeltaCdcError } from "../../foundation/errors.ts";
+import { mergeOptions, type OptionValues } from "../../foundation/options.ts";
+import { validate } from "../../foundation/validate.ts";
+import { checkOwnOptions } from "./options.ts";
+import { type DeclaredSubscription, declarationSchema, type SubscriptionUpdate } from "./schemas.ts";
+
+/** Checks an entry of `subscriptions` in a config file, and reads the secrets that it leaves to the environment. */
+export function readDeclaration(entry: unknown, variables: NodeJS.ProcessEnv = process.env): DeclaredSubscription {
+  const given: DeclaredSubscription = validate(declarationSchema(), entry, "a declared subscription");
+  const refuse = (problem: string, remedy: string): never => {
+    const message = `The subscription "${given.name}" ${problem}.`;
+    throw new DeltaCdcError({ code: "INVALID_OPTIONS", message, remedy });
+  };
+  // A value that was made with `echo` ends in a line feed.
+  const read = (name: unknown) =>
+    variables[String(name)]?.trim() ||
+    refuse(`needs the variable ${name}, which is not set`, "Set it, and start again.");
+  const type = destinationTypeOf(given.url);
+  // Nobody would see a secret that was made for it.
+  if (type.newSecret && (given.secret === undefined) === (given.secretEnv === undefined)) {
+    const remedy = 'Make a secret with: echo "whsec_$(openssl rand -base64 32)"';
+    refuse('needs exactly one of "secret" and "secretEnv"', remedy);
+  }
+  const declared = { ...given };
+  for (const [twin, names] of Object.entries(given).filter(([field]) => field.endsWith("Env"))) {
+    const field = twin.slice(0, -"Env".length);
+    const readAll = () => Object.entries(Object(names)).map(([key, name]) => [key, read(name)]);
+    declared[field] =
+      typeof names === "string" ? read(names) : { ...Object(given[field]), ...Object.fromEntries(readAll()) };
+    delete declared[twin];
+  }
+  const { name: _name, table: _table, start: _start, url: _url, filter: _filter, columns: _columns, ...own } = declared;
+  checkOwnOptions(type, own);
+  return declared;
+}
 
 function sortedKeys(_key: string, value: unknown): unknown {
   if (typeof value !== "object" || value === null || Array.isArray(value)) return value;
@@ -24,11 +55,6 @@ export function digestsOf({ name: _name, table: _table, start: _start, ...fields
   return Object.fromEntries(given.map(([field, value]) => [field, digest(value)]));
 }
 
-/** A subscription that was declared together with its table starts at the table's first change set. */
-export function startOf({ name }: DeclaredSubscription, start: SubscriptionStart, table: TableRecord) {
-  return start === "latest" && table.awaitedSubscriptions?.includes(name) ? "earliest" : start;
-}
-
 /**
  * What to change so that the `changed` fields are as declared. A field that is no longer declared gets its default.
  * Where no declaration has been recorded yet, every field counts as changed.
@@ -36,14 +62,13 @@ export function startOf({ name }: DeclaredSubscription, start: SubscriptionStart
 export function updateFor(
   declared: DeclaredSubscription,
   changed: string[],
-  current: { subscription: SubscriptionRecord; credentials: Credentials; defaults: SubscriptionOptions },
-): SubscriptionUpdate & { secret?: string } {
-  const { subscription, credentials, defaults } = current;
-  const { headerNames: _names, ...options } = mergeOptions(defaults, declared);
-  const wanted = { ...options, url: declared.url, headers: { ...declared.headers }, secret: declared.secret };
-  const present: Fields = { ...subscription.options, url: subscription.url, ...credentials };
+  current: Subscription & Secrets,
+): SubscriptionUpdate {
+  const { url, filter = null, columns = null } = declared;
+  const wanted = { ...mergeOptions(destinationTypeOf(url).options, declared), url, filter, columns };
+  const present: OptionValues = { ...current.options, url: current.url };
   const differing = Object.entries(wanted).filter(
-    ([field, value]) => (!credentials.declared || changed.includes(field)) && !isDeepStrictEqual(value, present[field]),
+    ([field, value]) => (!current.declared || changed.includes(field)) && !isDeepStrictEqual(value, present[field]),
   );
   return Object.fromEntries(differing);
 }

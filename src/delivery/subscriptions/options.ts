@@ -1,31 +1,31 @@
-/** A subscription's options: how a request changes them, and whether they fit the table's columns. */
-
-import type { SubscriptionUpdate } from "../../destinations/options.ts";
+/** How a request changes a subscription's options, and whether they fit its destination and its table. */
+import { isDeepStrictEqual } from "node:util";
+import type { Subscription } from "../../destinations/context.ts";
+import type { DestinationType } from "../../destinations/destination.ts";
+import { shapeOf } from "../../destinations/destinations.ts";
+import { DeltaCdcError } from "../../foundation/errors.ts";
 import { sameName } from "../../foundation/names.ts";
+import { mergeOptions, type OptionValues, requestProperties } from "../../foundation/options.ts";
+import { Closed } from "../../foundation/schemas.ts";
+import { validate } from "../../foundation/validate.ts";
 import { checkEventQuery } from "../../model/check-event-query.ts";
-import type { StoredOptions, SubscriptionOptions } from "../../state/subscriptions/model.ts";
+import type { StoredOptions } from "../../state/subscriptions/model.ts";
 import type { TableRecord } from "../../state/table-record.ts";
-import { bind, namesIn } from "./column-bindings.ts";
+import { choicesToday } from "../column-bindings.ts";
+import type { SubscriptionUpdate } from "./schemas.ts";
 
-export function mergeOptions(options: SubscriptionOptions, update: SubscriptionUpdate): SubscriptionOptions {
-  const { filter = options.filter, columns = options.columns } = update;
-  const { maxRows = options.batch.maxRows, maxBytes = options.batch.maxBytes } = update.batch ?? {};
-  return {
-    payload: update.payload ?? options.payload,
-    filter,
-    columns,
-    longsAsStrings: update.longsAsStrings ?? options.longsAsStrings,
-    batch: { maxRows, maxBytes },
-    oversize: update.oversize ?? options.oversize,
-    headerNames: update.headers ? Object.keys(update.headers) : options.headerNames,
-    ...(options.format && {
-      format: update.format ?? options.format,
-      schemas: update.schemas ?? options.schemas,
-      compression: update.compression ?? options.compression,
-      onReset: update.onReset ?? options.onReset,
-    }),
-    ...(options.mirror && { mirror: { ...options.mirror, ...update.mirror } }),
-  };
+/** An option that a destination would ignore is refused, so that nobody relies on it. */
+export function checkOwnOptions({ kind, options }: DestinationType, given: OptionValues): void {
+  const names = Object.keys(options.properties);
+  const set = Object.entries(given).filter(([, value]) => value !== undefined && value !== null);
+  const [other] = set.find(([name]) => !names.includes(name)) ?? [];
+  if (other === undefined)
+    return void validate(Closed(requestProperties(options)), Object.fromEntries(set), "the options");
+  throw new DeltaCdcError({
+    code: "INVALID_OPTIONS",
+    message: `A ${kind} subscription has no option "${other}".`,
+    remedy: `Leave it out. Its options are ${["filter", "columns", ...names].join(", ")}.`,
+  });
 }
 
 function checkFit({ filter, columns }: SubscriptionUpdate, table: TableRecord): void {
@@ -35,18 +35,27 @@ function checkFit({ filter, columns }: SubscriptionUpdate, table: TableRecord): 
   checkEventQuery({ filter: filter ?? undefined, columns: columns ?? undefined }, captured);
 }
 
-/** Only the options that are given are checked and bound, since the others may name columns as they once were. */
-export function storedOptions(
-  update: SubscriptionUpdate,
+/** Only a filter or columns that are given are checked and bound, since the old ones may name columns as they once were. */
+export function optionsAfter(
+  type: DestinationType,
   table: TableRecord,
-  base: SubscriptionOptions | StoredOptions,
+  update: SubscriptionUpdate,
+  old?: StoredOptions,
 ): StoredOptions {
+  const { url: _url, filter: newFilter, columns: newColumns, ...own } = update;
+  checkOwnOptions(type, own);
   checkFit(update, table);
-  const options = mergeOptions(base, update);
-  const old = "bindings" in base ? base : undefined;
+  const { filter = old?.filter ?? null, columns = old?.columns ?? null } = update;
   const bindings = {
-    filter: old && update.filter === undefined ? old.bindings.filter : bind(namesIn(options.filter), table),
-    columns: old && update.columns === undefined ? old.bindings.columns : bind(options.columns ?? [], table),
+    filter: old && newFilter === undefined ? old.bindings.filter : { sequence: table.lastSequence },
+    columns: old && newColumns === undefined ? old.bindings.columns : { sequence: table.lastSequence },
   };
-  return { ...options, bindings };
+  return { ...mergeOptions(type.options, old ?? {}, own), filter, columns, bindings };
+}
+
+/** Whether the destination would hold other rows or values. A name that is given again may mean a new column. */
+export function selectsOtherwise(before: Subscription, after: Subscription, table: TableRecord): boolean {
+  const [old, now] = [before, after].map((one) => JSON.stringify([choicesToday(one.options, table), shapeOf(one)]));
+  const isRebound = !isDeepStrictEqual(before.options.bindings, after.options.bindings);
+  return old !== now || (isRebound && before.failure?.error.code === "SUBSCRIPTION_COLUMN_GONE");
 }

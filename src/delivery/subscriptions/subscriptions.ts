@@ -1,47 +1,41 @@
 /** Subscriptions as the API and the config file manage them. Any replica can change any of them. */
-
-import { refuseOtherOptions } from "../../destinations/admission.ts";
-import { Destinations } from "../../destinations/destinations.ts";
-import type { SubscriptionStart, SubscriptionUpdate } from "../../destinations/options.ts";
-import { type Credentials, rotated, SecretBox } from "../../destinations/webhook/credentials.ts";
-import { checkSecret, newSecret } from "../../destinations/webhook/signing.ts";
-import { Connections } from "../../foundation/connections.ts";
-import { Schedules } from "../../foundation/cron.ts";
+import { timedAttempt } from "../../destinations/attempts.ts";
+import type { Subscription } from "../../destinations/context.ts";
+import type { Secrets } from "../../destinations/secrets.ts";
 import { applyDeclaration } from "../../foundation/declarations.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import { newId } from "../../state/ids.ts";
 import type { Db } from "../../state/schema.ts";
 import { listAttempts, logAttempt } from "../../state/subscriptions/attempts.ts";
-import type { SubscriptionRecord } from "../../state/subscriptions/model.ts";
 import {
   deleteSubscription,
   findSubscription,
   insertSubscription,
   listSubscriptions,
   reviseSubscription,
-  type SubscriptionChanges,
   subscriptionNotFound,
 } from "../../state/subscriptions/records.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import { findTable, stopAwaiting, tableNotFound } from "../../state/tables.ts";
-import type { DeliveryContext, WorkerContext } from "../context.ts";
-import { cursorAt } from "../loop/cursor.ts";
+import type { DeliveryContext } from "../context.ts";
+import { cursorAt } from "../cursor.ts";
 import { Dispatcher } from "../loop/dispatcher.ts";
-import { dueNow, paused, RESUMED, replayed, reselected, retried, type SkipScope, skipped } from "./actions.ts";
-import { digestsOf, startOf, updateFor } from "./declared.ts";
-import { checkSkip, checkStart, isExactlyOnce } from "./exactly-once.ts";
+import * as actions from "./actions.ts";
+import { digestsOf, updateFor } from "./declared.ts";
 import { failedWebhookBody } from "./failed-webhook.ts";
-import { storedOptions } from "./options.ts";
-import type { AttemptView, DeclaredSubscription, NewSubscription, SubscriptionView } from "./requests.ts";
+import { checkOwnOptions, optionsAfter } from "./options.ts";
+import type {
+  AttemptView,
+  DeclaredSubscription,
+  NewSubscription,
+  SubscriptionStart,
+  SubscriptionUpdate,
+  SubscriptionView,
+} from "./schemas.ts";
 import { attemptView, viewOf } from "./views.ts";
 
-const DEFAULT_OVERLAP_SECONDS = 86_400;
-
-type Decision = (
-  subscription: SubscriptionRecord,
-  table: TableRecord,
-  trx: Db,
-) => SubscriptionChanges | Promise<SubscriptionChanges>;
+type Unsealed = Subscription & Secrets;
+type Decision = (subscription: Unsealed, table: TableRecord, trx: Db) => Partial<Unsealed> | Promise<Partial<Unsealed>>;
 
 function nameInUse(name: string | undefined): DeltaCdcError {
   return new DeltaCdcError({
@@ -51,120 +45,105 @@ function nameInUse(name: string | undefined): DeltaCdcError {
   });
 }
 
+const givenIn = (request: object): string[] =>
+  Object.entries(request).flatMap(([name, value]) => (value === undefined ? [] : name));
+
 export class Subscriptions {
-  readonly #context: WorkerContext;
+  readonly #context: DeliveryContext;
   readonly #db: Db;
-  readonly #secrets: SecretBox;
-  #listeningUrl = "";
   #dispatcher: Dispatcher | undefined;
 
   private constructor(context: DeliveryContext) {
-    const { settings, state } = context;
-    this.#db = state.db;
-    this.#secrets = new SecretBox(settings.secretKey, settings.previousSecretKey);
-    const baseUrl = () => settings.publicUrl ?? this.#listeningUrl;
-    this.#context = {
-      ...context,
-      destinations: new Destinations({ connections: Connections.NONE, ...context, secrets: this.#secrets, baseUrl }),
-      schedules: new Schedules(),
-      policy: {
-        firstDelayMs: settings.webhookFirstRetryMs,
-        maxDelayMs: settings.webhookMaxRetryMs,
-        windowMs: settings.webhookRetryWindowMs,
-      },
-    };
+    this.#context = context;
+    this.#db = context.state.db;
   }
 
   /** Brings stored secrets under today's key. Throws SECRET_KEY_MISSING and SECRET_KEY_WRONG. */
   static async open(context: DeliveryContext): Promise<Subscriptions> {
-    const subscriptions = new Subscriptions(context);
-    const db = subscriptions.#db;
-    const secrets = subscriptions.#secrets;
+    const { db } = context.state;
+    const { secrets } = context.destinations;
     const outdated = (await listSubscriptions(db)).filter(({ id, sealed }) => !secrets.isCurrent(id, sealed));
     // All are opened before one is written, so that a mistyped key encrypts nothing.
     for (const { id, sealed } of outdated) secrets.open(id, sealed);
     for (const { id } of outdated) {
       await reviseSubscription(db, id, ({ sealed }) => ({ sealed: secrets.seal(id, secrets.open(id, sealed)) }));
     }
-    return subscriptions;
+    return new Subscriptions(context);
   }
 
-  /** Begins to deliver. Links in webhooks start with `listeningUrl` unless a public URL is set. */
-  async start(listeningUrl: string): Promise<void> {
-    this.#listeningUrl = listeningUrl;
+  /** Begins to deliver. */
+  async start(): Promise<void> {
     this.#dispatcher = new Dispatcher(this.#context);
     await this.#dispatcher.refresh();
   }
 
   async close(): Promise<void> {
     await this.#dispatcher?.close();
-    await this.#context.destinations.close();
   }
 
-  create(request: NewSubscription): Promise<SubscriptionView & { secret: string }> {
-    return this.#create(request);
-  }
-
-  async #create(request: NewSubscription, declared?: Credentials["declared"]) {
-    const table = await this.#tableNamed(request.table);
-    const destination = await this.#context.destinations.admit(request, table);
-    const start = request.start ?? destination.defaults.start;
-    checkStart(destination, start);
-    const secret = destination.takes.includes("secret") ? checkSecret(request.secret ?? newSecret()) : "";
-    const options = storedOptions(request, table, destination.defaults.options);
-    const id = newId("sub");
-    const subscription: SubscriptionRecord = {
-      id,
-      name: request.name ?? null,
+  /** `origin` says what declared it: an entry of the config file, or a sync. */
+  async create(
+    request: NewSubscription,
+    origin: Partial<Pick<Unsealed, "declared" | "sync">> = {},
+  ): Promise<SubscriptionView> {
+    const { destinations } = this.#context;
+    const { table: tableName, name, start: wantedStart, ...update } = request;
+    const table = await this.#tableNamed(tableName);
+    const { role, type, destination } = destinations.for(request.url);
+    const start = actions.startOf(role, wantedStart);
+    const secret = type.newSecret && String(update.secret ?? type.newSecret());
+    const subscription: Unsealed = {
+      id: newId("sub"),
+      name: name ?? null,
       tableId: table.id,
       url: request.url,
-      options,
-      sealed: this.#secrets.seal(id, { secret, retiring: [], headers: request.headers ?? {}, declared }),
+      options: optionsAfter(type, table, { ...update, ...(secret !== undefined && { secret }) }),
+      retiring: [],
       status: "active",
       run: newId("run"),
       revision: 0,
       cursor: await cursorAt(this.#db, table, await this.#pinned(start, table), false),
       learnedMaxBytes: null,
       failure: null,
+      sync: null,
+      feedsCopy: role === "stream" && start === "snapshot",
+      approvedDeletes: 0,
       warnings: [],
       deliveredVersion: null,
       verification: null,
       lastDeliveredMs: null,
       createdMs: Date.now(),
+      ...origin,
     };
-    if (!(await insertSubscription(this.#db, subscription))) throw nameInUse(request.name);
+    await destination.check(subscription as never, table, givenIn(update));
+    if (!(await insertSubscription(this.#db, destinations.seal(subscription)))) throw nameInUse(name);
     await this.#dispatcher?.refresh();
-    return { ...(await viewOf(this.#context, subscription, table)), secret };
+    return { ...(await viewOf(this.#context, subscription, table)), ...(secret && { secret }) };
   }
 
   /** Creates the subscription, or applies what changed in its declaration. Its cursor and status stay as they are. */
-  async apply(declared: DeclaredSubscription): Promise<void> {
+  async apply(declared: DeclaredSubscription, sync: string | null = null): Promise<void> {
+    const { destinations } = this.#context;
     const { name } = declared;
-    const destination = this.#context.destinations.for(declared.url);
-    const { defaults } = destination;
-    refuseOtherOptions(destination, declared);
     const table = await this.#tableNamed(declared.table);
     const digests = digestsOf(declared);
-    if (declared.secret !== undefined) checkSecret(declared.secret);
-    const credentialsOf = ({ id, sealed }: SubscriptionRecord) => this.#secrets.open(id, sealed);
-    await applyDeclaration<SubscriptionRecord>({
+    // A stream that was declared together with its table starts at the table's first change set.
+    const isFirst = destinations.for(declared.url).role === "stream" && table.awaitedSubscriptions?.includes(name);
+    const start = isFirst && (declared.start ?? "latest") === "latest" ? "earliest" : declared.start;
+    await applyDeclaration<Unsealed>({
       fields: digests,
-      find: () => findSubscription(this.#db, name),
-      create: () =>
-        this.#create({ ...declared, start: startOf(declared, declared.start ?? defaults.start, table) }, digests),
+      find: () => findSubscription(this.#db, name).then((found) => found && destinations.unseal(found)),
+      create: () => this.create({ ...declared, start }, { declared: digests, sync }),
       baseline(subscription) {
         if (subscription.tableId !== table.id) throw nameInUse(name);
-        return credentialsOf(subscription).declared ?? {};
+        return subscription.declared ?? {};
       },
       change: async (subscription, changed) => {
-        const current = { subscription, credentials: credentialsOf(subscription), defaults: defaults.options };
-        const { secret, ...update } = updateFor(declared, changed, current);
+        const { secret, ...update } = updateFor(declared, changed, subscription);
         if (Object.keys(update).length > 0) await this.update(name, update);
-        if (secret !== undefined) await this.rotate(name, { secret });
+        if (secret !== undefined) await this.rotate(name, { secret: String(secret) });
         // Recorded last, so that a crash before it leaves the same changes to the next start.
-        await this.#revise(name, (revised) => ({
-          sealed: this.#secrets.seal(revised.id, { ...credentialsOf(revised), declared: digests }),
-        }));
+        await this.#revise(name, () => ({ declared: digests }));
       },
     });
     await stopAwaiting(this.#db, table, name);
@@ -181,31 +160,24 @@ export class Subscriptions {
     const after = id === undefined ? undefined : { createdMs: Number(createdMs), id };
     const found = await listSubscriptions(this.#db, { tableId, after, limit: query.limit + 1 });
     const items: SubscriptionView[] = [];
-    for (const subscription of found.slice(0, query.limit)) {
-      const table = await findTable(this.#db, "id", subscription.tableId);
-      if (table) items.push(await viewOf(this.#context, subscription, table));
+    for (const record of found.slice(0, query.limit)) {
+      const table = await findTable(this.#db, "id", record.tableId);
+      if (table) items.push(await viewOf(this.#context, this.#context.destinations.unseal(record), table));
     }
     const last = found.length > query.limit ? found.at(-2) : undefined;
     return { items, next: last ? `${last.createdMs}-${last.id}` : null };
   }
 
-  async update(idOrName: string, update: SubscriptionUpdate): Promise<SubscriptionView> {
-    const current = await this.#find(idOrName);
-    const destination = await this.#context.destinations.admit(update, current.table, current.subscription);
-    const secrets = this.#secrets;
-    return this.#revise(idOrName, (subscription, table) => {
-      const { id, sealed } = subscription;
-      const options = storedOptions(update, table, subscription.options);
-      const { url = subscription.url, headers, batch } = update;
-      return {
-        ...dueNow(subscription),
-        url,
-        // A mirror loads itself again when its selection changes, so it needs no warning.
-        ...(isExactlyOnce(destination) ? { options } : reselected(subscription, options, table)),
-        ...(headers && { sealed: secrets.seal(id, { ...secrets.open(id, sealed), headers }) }),
-        ...((batch || url !== subscription.url) && { learnedMaxBytes: null }),
-      };
-    });
+  update(idOrName: string, update: SubscriptionUpdate): Promise<SubscriptionView> {
+    return this.#reviseChecked(idOrName, givenIn(update), (current, table) => actions.updated(current, update, table));
+  }
+
+  async rotate(idOrName: string, request: { secret?: string; overlapSeconds?: number } = {}) {
+    const { type } = this.#context.destinations.for((await this.#find(idOrName)).subscription.url);
+    const secret = request.secret ?? type.newSecret?.() ?? "";
+    checkOwnOptions(type, { secret });
+    const rotate = (current: Subscription) => actions.rotated(current, secret, request.overlapSeconds);
+    return { ...(await this.#reviseChecked(idOrName, ["secret"], rotate)), secret };
   }
 
   async remove(idOrName: string): Promise<void> {
@@ -214,34 +186,34 @@ export class Subscriptions {
   }
 
   pause(idOrName: string): Promise<SubscriptionView> {
-    return this.#revise(idOrName, paused);
+    return this.#revise(idOrName, actions.paused);
   }
 
   resume(idOrName: string): Promise<SubscriptionView> {
-    return this.#revise(idOrName, () => RESUMED);
+    return this.#revise(idOrName, () => actions.RESUMED);
   }
 
   retry(idOrName: string): Promise<SubscriptionView> {
-    return this.#revise(idOrName, retried);
+    return this.#revise(idOrName, actions.retried);
   }
 
-  async skip(idOrName: string, scope: SkipScope = "batch"): Promise<SubscriptionView> {
-    const view = await this.#revise(idOrName, (subscription, table, trx) => {
-      checkSkip(this.#context.destinations.for(subscription.url));
-      return skipped(trx, subscription, table, scope);
-    });
+  approve(idOrName: string): Promise<SubscriptionView> {
+    return this.#revise(idOrName, actions.approved);
+  }
+
+  async skip(idOrName: string, scope: actions.SkipScope = "batch"): Promise<SubscriptionView> {
+    const view = await this.#revise(idOrName, (current, table, trx) => actions.skipped(trx, current, table, scope));
     this.#context.logger.warn({ table: view.table, subscription: view.id, scope }, "Changes were skipped on request");
     return view;
   }
 
+  /** A copy is reloaded, whatever `from` says. */
   async replay(idOrName: string, from: SubscriptionStart): Promise<SubscriptionView> {
-    const {
-      subscription: { url },
-      table: before,
-    } = await this.#find(idOrName);
-    const start = isExactlyOnce(this.#context.destinations.for(url)) ? "snapshot" : await this.#pinned(from, before);
-    return this.#revise(idOrName, async (subscription, table, trx) =>
-      replayed(subscription, await cursorAt(trx, start === "latest" ? before : table, start, true)),
+    const { subscription, table: before } = await this.#find(idOrName);
+    const isCopy = this.#context.destinations.for(subscription.url).role === "copy";
+    const start = isCopy ? "snapshot" : await this.#pinned(from, before);
+    return this.#revise(idOrName, async (current, table, trx) =>
+      actions.replayed(current, await cursorAt(trx, start === "latest" ? before : table, start, true)),
     );
   }
 
@@ -250,21 +222,19 @@ export class Subscriptions {
     return this.#revise(idOrName, () => ({ warnings: [] }));
   }
 
-  async rotate(idOrName: string, request: { secret?: string; overlapSeconds?: number } = {}) {
-    const secret = checkSecret(request.secret ?? newSecret());
-    const overlapMs = (request.overlapSeconds ?? DEFAULT_OVERLAP_SECONDS) * 1000;
-    const secrets = this.#secrets;
-    const view = await this.#revise(idOrName, ({ id, url, sealed }) => {
-      refuseOtherOptions(this.#context.destinations.for(url), { secret });
-      return { sealed: secrets.seal(id, rotated(secrets.open(id, sealed), secret, overlapMs, Date.now())) };
-    });
-    return { ...view, secret };
-  }
-
   /** Tries to reach the destination, whatever the status. Its outcome changes nothing. */
   async test(idOrName: string): Promise<AttemptView> {
+    const { destinations } = this.#context;
     const { subscription, table } = await this.#find(idOrName);
-    const attempt = await this.#context.destinations.for(subscription.url).test(subscription, table);
+    const { role, destination } = destinations.for(subscription.url);
+    let reply = "";
+    const read = async () => {
+      const holding = await destinations.openCopy(subscription, table).read();
+      reply = holding ? `The copy holds version ${holding.position.version}.` : "The copy is not loaded.";
+    };
+    const attempt = await (role === "stream"
+      ? destination.test(subscription, table)
+      : timedAttempt(read, () => ({ reply })));
     await this.#db.transaction().execute((trx) => logAttempt(trx, subscription.id, attempt));
     return attemptView(attempt);
   }
@@ -289,18 +259,34 @@ export class Subscriptions {
     return table;
   }
 
-  async #find(idOrName: string): Promise<{ subscription: SubscriptionRecord; table: TableRecord }> {
-    const subscription = await findSubscription(this.#db, idOrName);
-    const table = subscription && (await findTable(this.#db, "id", subscription.tableId));
+  async #find(idOrName: string): Promise<{ subscription: Unsealed; table: TableRecord }> {
+    const record = await findSubscription(this.#db, idOrName);
+    const table = record && (await findTable(this.#db, "id", record.tableId));
     if (!table) throw subscriptionNotFound(idOrName);
-    return { subscription, table };
+    return { subscription: this.#context.destinations.unseal(record), table };
+  }
+
+  /** The destination checks the outcome first. It may use the network for that, so the row is not locked meanwhile. */
+  async #reviseChecked(
+    idOrName: string,
+    given: string[],
+    decide: (current: Subscription, table: TableRecord) => Partial<Subscription>,
+  ): Promise<SubscriptionView> {
+    const { subscription, table } = await this.#find(idOrName);
+    const { destination } = this.#context.destinations.for(subscription.url);
+    await destination.check({ ...subscription, ...decide(subscription, table) } as never, table, given);
+    return this.#revise(idOrName, decide);
   }
 
   async #revise(idOrName: string, decide: Decision): Promise<SubscriptionView> {
+    const { destinations } = this.#context;
     const { subscription, table } = await this.#find(idOrName);
-    const revised = await reviseSubscription(this.#db, subscription.id, (locked, trx) => decide(locked, table, trx));
+    const revised = await reviseSubscription(this.#db, subscription.id, async (locked, trx) => {
+      const current = destinations.unseal(locked);
+      return destinations.seal({ ...current, ...(await decide(current, table, trx)) });
+    });
     if (!revised) throw subscriptionNotFound(idOrName);
-    const view = await viewOf(this.#context, revised, table);
+    const view = await viewOf(this.#context, destinations.unseal(revised), table);
     await this.#dispatcher?.refresh();
     return view;
   }

@@ -1,70 +1,73 @@
-/** Subscriptions and attempts as callers see them: field by field, so that no secret comes along. */
-
-import { hasCode } from "../../foundation/errors.ts";
-import { formatTimestamp, totalOf } from "../../model/change-set.ts";
-import { backlogAfter, type TableRef } from "../../state/change-sets.ts";
-import type { Db } from "../../state/schema.ts";
-import type { Attempt, Cursor, SubscriptionRecord, Verification } from "../../state/subscriptions/model.ts";
+/** Subscriptions and attempts as callers see them. No secret comes along. */
+import type { Subscription } from "../../destinations/context.ts";
+import type { DestinationType } from "../../destinations/destination.ts";
+import { type OptionValues, shapesOf } from "../../foundation/options.ts";
+import { formatTimestamp } from "../../model/change-set.ts";
+import type { Attempt, Fault, Verification } from "../../state/subscriptions/model.ts";
 import type { TableRecord } from "../../state/table-record.ts";
-import type { WorkerContext } from "../context.ts";
-import { upcoming } from "../loop/cursor.ts";
-import { choicesToday } from "./column-bindings.ts";
-import type { AttemptView, SubscriptionView } from "./requests.ts";
-import { warningsOf } from "./warnings.ts";
+import { choicesToday } from "../column-bindings.ts";
+import type { DeliveryContext } from "../context.ts";
+import { progressOf } from "../progress.ts";
+import { warningsOf } from "../warnings.ts";
+import type { AttemptView, SubscriptionView } from "./schemas.ts";
 
-/** What a subscription has yet to deliver, and the change set that comes first. */
-export async function progressOf(db: Db, table: TableRef, cursor: Cursor) {
-  const listed = await backlogAfter(db, table.id, cursor.sequence);
-  const [next] = await upcoming(db, table, cursor, 1).catch((error: unknown) => {
-    // The worker reports these as the subscription's error, and that must stay readable.
-    if (hasCode(error, "CURSOR_EXPIRED", "CHANGE_SET_NOT_FOUND")) return [];
-    throw error;
+/** Of a secret map such as `headers`, only the names are shown, as `headerNames`. */
+function shownOptions({ options }: DestinationType, values: object): OptionValues {
+  const entries = shapesOf(options).flatMap(([name, { writeOnly, type }]) => {
+    const value: unknown = Reflect.get(values, name);
+    if (!writeOnly) return [[name, value]];
+    return type === "object" ? [[`${name.replace(/s$/, "")}Names`, Object.keys(Object(value))]] : [];
   });
-  const snapshot = cursor.backfill ? next : undefined;
+  return Object.fromEntries(entries);
+}
+
+function verificationView({ finishedMs, repairedMs, ...rest }: Verification): SubscriptionView["verification"] {
   return {
-    next,
-    changeSets: listed.changeSets + (cursor.backfill ? 1 : 0),
-    events: Math.max(0, listed.events + (snapshot ? totalOf(snapshot.counts) : 0) - cursor.position),
-    oldestMs: snapshot?.createdMs ?? listed.oldestMs,
+    ...rest,
+    finishedAt: formatTimestamp(finishedMs),
+    repairedAt: repairedMs === undefined ? null : formatTimestamp(repairedMs),
   };
 }
 
-function verificationView({ finishedMs, ...rest }: Verification): SubscriptionView["verification"] {
-  return { ...rest, finishedAt: formatTimestamp(finishedMs) };
+function blockOf({ name, status, error }: TableRecord): Fault | null {
+  if (status !== "blocked" || !error) return null;
+  const message = `The table "${name}" is blocked with ${error.code}, so nothing new is delivered. ${error.message}`;
+  return { code: "TABLE_BLOCKED", message, remedy: error.remedy };
 }
 
 export async function viewOf(
-  { state: { db }, destinations }: WorkerContext,
-  record: SubscriptionRecord,
+  { state: { db }, destinations }: DeliveryContext,
+  subscription: Subscription,
   table: TableRecord,
 ): Promise<SubscriptionView> {
-  const { id, name, url, status, options, learnedMaxBytes, cursor, failure, lastDeliveredMs } = record;
-  const { bindings: _bindings, ...shown } = options;
+  const { id, name, url, status, options, learnedMaxBytes, cursor, failure, lastDeliveredMs, verification } =
+    subscription;
+  const { type, role } = destinations.for(url);
   const { next, changeSets, events } = await progressOf(db, table, cursor);
   return {
     id,
     name,
     table: table.name,
-    destination: destinations.for(url).kind,
+    destination: type.kind,
+    role,
     url,
     status,
-    ...shown,
     ...choicesToday(options, table),
-    learnedMaxBytes,
+    ...shownOptions(type, options),
+    ...(role === "stream" ? { learnedMaxBytes } : { verification: verification && verificationView(verification) }),
     cursor: next ? { version: next.version, changeSet: next.id, position: cursor.position } : null,
     backfilling: cursor.backfill !== null,
     backlog: { changeSets, events },
-    error: failure?.error ?? null,
-    warnings: warningsOf(destinations.for(url), record, table),
+    error: failure?.error ?? blockOf(table),
+    warnings: warningsOf(destinations, subscription, table),
     retry: failure && {
       attempts: failure.attempts,
       since: formatTimestamp(failure.sinceMs),
       nextAttemptAt: status === "active" ? formatTimestamp(failure.nextAttemptMs ?? Date.now()) : null,
     },
-    deliveredVersion: record.deliveredVersion,
-    verification: record.verification && verificationView(record.verification),
+    deliveredVersion: subscription.deliveredVersion,
     lastDeliveredAt: lastDeliveredMs === null ? null : formatTimestamp(lastDeliveredMs),
-    createdAt: formatTimestamp(record.createdMs),
+    createdAt: formatTimestamp(subscription.createdMs),
   };
 }
 

@@ -2,7 +2,7 @@
 import Type from "typebox";
 import { type Connection, connectionKind, optionalText, variableName } from "../../foundation/connections.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
-import { LIMITS } from "../limits.ts";
+import { MAX_URL_CHARACTERS } from "../context.ts";
 
 export interface Broker {
   host: string;
@@ -41,7 +41,7 @@ export function brokerNames(brokers: Broker[]): string {
 
 /** Throws INVALID_URL. The message doesn't repeat the URL, which might hold a password. */
 export function parseKafkaUrl(url: string): KafkaAddress {
-  const address = url.length <= LIMITS.urlCharacters ? split(url) : undefined;
+  const address = url.length <= MAX_URL_CHARACTERS ? split(url) : undefined;
   if (address?.topic) return address;
   const hasSettings = /[@?]/.test(url);
   throw new DeltaCdcError({

@@ -1,4 +1,5 @@
 /** One subscription's link to its topic. This is the only module that loads the Kafka client. */
+
 import { readFileSync } from "node:fs";
 import {
   type BaseOptions,
@@ -10,10 +11,11 @@ import {
   Writer,
 } from "@platformatic/kafka";
 import { secretOf } from "../../foundation/connections.ts";
-import { DeltaCdcError, messageOf } from "../../foundation/errors.ts";
+import { messageOf } from "../../foundation/errors.ts";
 import type { KafkaAddress, KafkaConnection } from "./address.ts";
-import { kafkaError } from "./faults.ts";
-import { sizeOf } from "./load.ts";
+import { kafkaError } from "./errors.ts";
+import { brokerFault } from "./faults.ts";
+import { sizeOf } from "./kafka-batch.ts";
 import type { Compression, Message, PartitionRange, StoredMessage, Topic } from "./topic.ts";
 
 const EVENT_ID_HEADER = Buffer.from("event-id");
@@ -36,7 +38,7 @@ function readPem(path: string | undefined): Buffer | undefined {
     return path === undefined ? undefined : readFileSync(path);
   } catch (error) {
     const message = `A TLS file of the Kafka connection can't be read: ${messageOf(error)}`;
-    throw new DeltaCdcError({ code: "KAFKA_UNREACHABLE", message, remedy: "Correct caFile, certFile or keyFile." });
+    throw kafkaError({ code: "KAFKA_UNREACHABLE", message, remedy: "Correct caFile, certFile or keyFile." });
   }
 }
 
@@ -142,7 +144,7 @@ export class TopicClient implements Topic {
       const from = next;
       const batches = await this.#call(() => this.#fetch(partition, from), signal);
       const last = batches.at(-1);
-      if (!last) throw kafkaError(new Error(`Partition ${partition} gave nothing at offset ${from}`), this.#address);
+      if (!last) throw brokerFault(new Error(`Partition ${partition} gave nothing at offset ${from}`), this.#address);
       next = Number(last.firstOffset) + last.lastOffsetDelta + 1;
       yield batches
         .flatMap(({ firstOffset, records }) =>
@@ -207,7 +209,7 @@ export class TopicClient implements Topic {
       return await Promise.race([request(), givenUp]);
     } catch (error) {
       this.close();
-      throw kafkaError(error, this.#address);
+      throw brokerFault(error, this.#address);
     } finally {
       clearTimeout(timer);
       signal?.removeEventListener("abort", cancel);

@@ -4,23 +4,18 @@
  */
 import zlib from "node:zlib";
 import { DeltaCdcError } from "../../foundation/errors.ts";
-import type { Attempt, SubscriptionRecord } from "../../state/subscriptions/model.ts";
+import type { Attempt } from "../../state/subscriptions/model.ts";
 import type { TableRecord } from "../../state/table-record.ts";
-import { connectionFor } from "../admission.ts";
-import type { DestinationContext } from "../context.ts";
-import type { Destination, Writer } from "../destination.ts";
-import { DEFAULT_OPTIONS, type SubscriptionUpdate } from "../options.ts";
+import { timedAttempt } from "../attempts.ts";
+import { connectionFor, type DestinationContext, type Subscription } from "../context.ts";
+import type { Stream, StreamDestination } from "../stream.ts";
 import { KAFKA_CONNECTION, parseKafkaUrl } from "./address.ts";
-import { timed } from "./attempt.ts";
 import type { TopicClient } from "./client.ts";
-import { Load } from "./load.ts";
-import { KafkaWriter } from "./writer.ts";
+import type { KafkaOptions } from "./options.ts";
+import { KafkaStream } from "./stream.ts";
 
 /** A subscription's sockets are closed when it has sent nothing for this long after its last pass. */
 const IDLE_MS = 60_000;
-
-/** Each batch costs a durable write of the cursor, and messages with schemas are large. */
-const BATCH = { maxRows: 5000, maxBytes: 8_000_000 };
 
 interface Link {
   url: string;
@@ -30,22 +25,7 @@ interface Link {
 
 const invalid = (message: string, remedy: string) => new DeltaCdcError({ code: "INVALID_OPTIONS", message, remedy });
 
-export class KafkaDestination implements Destination {
-  readonly kind = "kafka";
-  readonly schemes = ["kafka"];
-  readonly guarantee = "at-least-once";
-  readonly takes = ["format", "schemas", "onReset", "compression", "longsAsStrings", "batch"] as const;
-  readonly defaults = {
-    start: "latest",
-    options: {
-      ...DEFAULT_OPTIONS,
-      batch: BATCH,
-      format: "event",
-      schemas: true,
-      onReset: "delete",
-      compression: "none",
-    },
-  } as const;
+export class KafkaDestination implements StreamDestination<KafkaOptions> {
   readonly #context: DestinationContext;
   /** By subscription. Sharing a producer would let one subscription's failure end another's batch. */
   readonly #links = new Map<string, Link>();
@@ -55,19 +35,18 @@ export class KafkaDestination implements Destination {
   }
 
   /** It doesn't connect, so a broker that is down can't keep the service from applying its config file. */
-  async check(request: SubscriptionUpdate, _table: TableRecord, current?: SubscriptionRecord): Promise<void> {
-    if (request.url !== undefined) {
-      parseKafkaUrl(request.url);
-      connectionFor(this.#context, KAFKA_CONNECTION, request.url);
-    }
-    if (request.compression === "zstd" && !("zstdCompressSync" in zlib)) {
+  async check({ url, options }: Subscription<KafkaOptions>, _table: TableRecord, given: string[]): Promise<void> {
+    parseKafkaUrl(url);
+    if (given.includes("url")) connectionFor(this.#context, KAFKA_CONNECTION, url);
+    if (options.compression === "zstd" && !("zstdCompressSync" in zlib)) {
       throw invalid(
         "This version of Node.js has no zstd.",
         "Choose lz4, snappy or gzip, or use Node.js 22.15 or later.",
       );
     }
-    const asksForDebezium = request.schemas === false || (request.onReset ?? "delete") !== "delete";
-    if (asksForDebezium && (request.format ?? current?.options.format) !== "debezium") {
+    const asksForDebezium =
+      (given.includes("schemas") && !options.schemas) || (given.includes("onReset") && options.onReset !== "delete");
+    if (asksForDebezium && options.format !== "debezium") {
       throw invalid(
         '"schemas" and "onReset" belong to the debezium format.',
         'Set "format" to "debezium", or leave them out.',
@@ -75,37 +54,38 @@ export class KafkaDestination implements Destination {
     }
   }
 
-  writer(subscription: SubscriptionRecord, _table: TableRecord, signal: AbortSignal): Writer {
+  open(subscription: Subscription<KafkaOptions>, _table: TableRecord, signal: AbortSignal): Stream {
     const { id } = subscription;
     clearTimeout(this.#links.get(id)?.idleTimer);
     signal.addEventListener("abort", () => this.#closeWhenIdle(id), { once: true });
-    return new KafkaWriter(this.#context.events, () => this.#linkOf(subscription), subscription, signal);
+    return new KafkaStream(this.#context.events, () => this.#linkOf(subscription), subscription, signal);
   }
 
   /** Signs in and looks the topic up. It writes nothing, since a consumer might not understand a test message. */
-  test({ url }: SubscriptionRecord): Promise<Attempt> {
-    return timed({ webhookId: "test", version: null, part: null }, new Load(0, 0), async () => {
-      const client = await this.#open(url);
+  test({ url }: Subscription): Promise<Attempt> {
+    const lookUp = async () => {
+      const client = await this.#connect(url);
       await client.partitionCount().finally(() => client.close());
-    });
+    };
+    return timedAttempt(lookUp, () => ({ webhookId: "test" }));
   }
 
   async close(): Promise<void> {
     for (const id of this.#links.keys()) this.#drop(id);
   }
 
-  async #open(url: string): Promise<TopicClient> {
+  async #connect(url: string): Promise<TopicClient> {
     const connection = connectionFor(this.#context, KAFKA_CONNECTION, url);
     const { TopicClient } = await import("./client.ts");
     return new TopicClient(parseKafkaUrl(url), connection, this.#context.settings.webhookTimeoutMs);
   }
 
-  async #linkOf({ id, url }: SubscriptionRecord): Promise<TopicClient> {
+  async #linkOf({ id, url }: Subscription): Promise<TopicClient> {
     const usable = () => {
       const link = this.#links.get(id);
       return link?.url === url && !link.client.isClosed ? link.client : undefined;
     };
-    const client = usable() ?? (await this.#open(url));
+    const client = usable() ?? (await this.#connect(url));
     // Reading the topic and sending to it may both have asked meanwhile. A new client holds no socket yet.
     const other = usable();
     if (other) return other;

@@ -1,6 +1,8 @@
 /** Turns the client's nested errors into ours. */
+
 import { DeltaCdcError, messageOf } from "../../foundation/errors.ts";
 import { brokerNames, type KafkaAddress } from "./address.ts";
+import { kafkaError } from "./errors.ts";
 
 /** The error with all its causes, outermost first. */
 function chainOf(error: unknown): unknown[] {
@@ -9,7 +11,7 @@ function chainOf(error: unknown): unknown[] {
   return [error, ...[...inner, error.cause].flatMap(chainOf)];
 }
 
-export function kafkaError(error: unknown, { brokers, topic }: KafkaAddress): DeltaCdcError {
+export function brokerFault(error: unknown, { brokers, topic }: KafkaAddress): DeltaCdcError {
   if (error instanceof DeltaCdcError) return error;
   const chain = chainOf(error);
   // `apiId` is the name that Kafka's protocol gives to an error.
@@ -27,14 +29,14 @@ export function kafkaError(error: unknown, { brokers, topic }: KafkaAddress): De
     });
   }
   if (has(/^UNKNOWN_TOPIC_OR_PARTITION$/)) {
-    return new DeltaCdcError({
+    return kafkaError({
       code: "KAFKA_TOPIC_NOT_FOUND",
       message: `${kafka} has no topic "${topic}".`,
       remedy: "Create the topic, or correct the subscription's URL. delta-cdc creates no topics.",
     });
   }
   if (has(/_AUTHORIZATION_FAILED$|SASL/)) {
-    return new DeltaCdcError({
+    return kafkaError({
       code: "KAFKA_ACCESS_DENIED",
       message: `${kafka} denied access to "${topic}": ${names.at(-1)}.`,
       remedy:
@@ -42,13 +44,13 @@ export function kafkaError(error: unknown, { brokers, topic }: KafkaAddress): De
     });
   }
   if (names.length > 0) {
-    return new DeltaCdcError({
+    return kafkaError({
       code: "KAFKA_REFUSED",
       message: `${kafka} answered ${names[0]} for the topic "${topic}". ${has(/^INVALID_RECORD$/) ? "A compacted topic takes no message without a key." : reason}`,
       remedy: "Check the topic's settings and replicas, and the broker's log.",
     });
   }
-  return new DeltaCdcError({
+  return kafkaError({
     code: "KAFKA_UNREACHABLE",
     message: `${kafka} can't be reached: ${reason}`,
     remedy:

@@ -1,7 +1,7 @@
 /** What the destination needs of a topic. Each method throws a `DeltaCdcError` when Kafka fails. */
-import type { SubscriptionOptions } from "../../state/subscriptions/model.ts";
+import type { KafkaOptions } from "./options.ts";
 
-export type Compression = NonNullable<SubscriptionOptions["compression"]>;
+export type Compression = KafkaOptions["compression"];
 
 export interface Message {
   key: Buffer | undefined;

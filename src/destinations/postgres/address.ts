@@ -2,8 +2,7 @@
 import { parseDatabaseUrl } from "../../datasets/postgres/address.ts";
 import { POSTGRES_CONNECTION, withConnection } from "../../datasets/postgres/connection.ts";
 import { DeltaCdcError, hasCode } from "../../foundation/errors.ts";
-import { connectionFor } from "../admission.ts";
-import type { DestinationContext } from "../context.ts";
+import { connectionFor, type DestinationContext } from "../context.ts";
 
 /** PostgreSQL cuts longer names short with no error. */
 export const MAX_NAME_BYTES = 63;
@@ -22,6 +21,12 @@ const NAME = String.raw`"(?:[^"\0]|"")+"|[^\s".;\0]+`;
 const QUALIFIED_NAME = new RegExp(`^(?:(${NAME})\\.)?(${NAME})$`);
 
 export const identifier = (name: string): string => `"${name.replaceAll('"', '""')}"`;
+
+/** Reads the same whatever `standard_conforming_strings` is. */
+export const escapeLiteral = (text: string): string => `E'${text.replace(/['\\]/g, "$&$&")}'`;
+
+export const serverOf = ({ hostname, port, searchParams }: URL): string =>
+  `${searchParams.get("host") ?? hostname.toLowerCase()}:${searchParams.get("port") ?? (port || 5432)}`;
 
 /** As SQL reads it: ASCII letters are folded to lower case unless the name is in quotes. */
 function unquoted(name: string): string {

@@ -36,6 +36,10 @@ export function postgresType(type: DataType): string {
 
 export const isJson = (type: DataType): boolean => postgresType(type) === "jsonb";
 
+/** Whether a user's type holds all that our text means, though it spells it in its own way. */
+export const holdsMeaning = (ours: string, theirs: string): boolean =>
+  ours === "text" && ["uuid", "jsonb"].includes(theirs);
+
 /** Whether PostgreSQL's own cast turns each old value into the same value of the new type. */
 export function isWidenedInPlace(from: DataType, to: DataType): boolean {
   return from.kind === "void" || (widens(from, to) && !["jsonb", "text"].includes(postgresType(to)));

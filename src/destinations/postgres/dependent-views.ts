@@ -3,8 +3,7 @@
  * same transaction, with their options, owners, grants and comments. Readers never find one missing.
  */
 import type { Client } from "pg";
-import { DeltaCdcError } from "../../foundation/errors.ts";
-import type { MirrorAddress } from "./address.ts";
+import { mirrorError } from "./errors.ts";
 
 interface View {
   /** Quoted by the server. */
@@ -59,19 +58,14 @@ const REVOCATIONS = `
   WHERE oid = $1::regclass`;
 
 /** Runs `work` while no view reads these columns of the mirror. */
-export async function withoutViews(
-  client: Client,
-  address: MirrorAddress,
-  columns: string[],
-  work: () => Promise<unknown>,
-) {
-  const { rows: views } = await client.query<View>(VIEWS, [address.relation, columns]);
+export async function withoutViews(client: Client, relation: string, columns: string[], work: () => Promise<unknown>) {
+  const { rows: views } = await client.query<View>(VIEWS, [relation, columns]);
   const obstacle = views.find(({ isPlain }) => !isPlain);
   if (obstacle) {
-    throw new DeltaCdcError({
+    throw mirrorError({
       code: "MIRROR_TABLE_ALTERED",
       message: `The type of "${columns.join('", "')}" must change, and ${obstacle.name} depends on it. It is materialized, has rules, triggers or defaults, or belongs to another role, so the mirror can't make it again.`,
-      remedy: "Drop it, resume the subscription, and create it again.",
+      remedy: "Drop it, wait until the mirror has caught up, and create it again.",
     });
   }
   // A reader locks a view before its table, so the same order is kept here.

@@ -1,92 +1,69 @@
 /** Keeps a PostgreSQL table equal to a Delta table. docs/postgres-mirror.md states its promises. */
+
 import { canChangeUnreported } from "../../changes/inexact-columns.ts";
 import { checkSchedule } from "../../foundation/cron.ts";
 import { hasCode } from "../../foundation/errors.ts";
 import { quotedNames, type Warning } from "../../model/warning.ts";
-import type { Attempt, SubscriptionRecord } from "../../state/subscriptions/model.ts";
 import { listSubscriptions } from "../../state/subscriptions/records.ts";
 import type { TableRecord } from "../../state/table-record.ts";
-import type { DestinationContext } from "../context.ts";
-import { type Destination, faultOf, type Writer } from "../destination.ts";
-import { DEFAULT_OPTIONS, type SubscriptionUpdate } from "../options.ts";
-import { driverUrl, type MirrorAddress, parseMirrorUrl } from "./address.ts";
-import { Clients, ONE_SNAPSHOT } from "./clients.ts";
-import { databaseFault } from "./faults.ts";
-import { noKeys } from "./layout.ts";
-import { Mirror } from "./mirror.ts";
-import { mirrorOptionsOf } from "./options.ts";
-import { checkOwnership, tableInUse } from "./ownership.ts";
-import { type Found, findMirror } from "./position.ts";
+import type { DestinationContext, Subscription } from "../context.ts";
+import { type Claim, type Copy, type CopyDestination, claimOf } from "../copy.ts";
+import { checkNaming } from "../copy-options.ts";
+import { type MirrorAddress, parseMirrorUrl, serverOf } from "./address.ts";
+import { tableInUse } from "./find.ts";
+import { DELETED_AT } from "./layout.ts";
+import { LinkedMirrors } from "./linked.ts";
+import { Mirror, type MirrorContext } from "./mirror.ts";
+import type { PostgresOptions } from "./options.ts";
+import { Pool } from "./pool.ts";
 import { hidesChanges } from "./row-sql.ts";
-import { MirrorWriter } from "./writer.ts";
 
 /** A request waits this long for the database. If it is silent, the subscription is made and shows the error. */
 const CHECK_TIMEOUT_MS = 3000;
 
 const placeOf = ({ url, relation }: MirrorAddress): string =>
-  `${url.hostname.toLowerCase()}:${url.port || 5432}${url.pathname || url.username}?${url.searchParams.get("host")} ${relation}`;
+  `${serverOf(url)}${url.pathname || url.username} ${relation}`;
 
-export class PostgresDestination implements Destination {
-  readonly kind = "postgres";
-  readonly schemes = ["postgresql", "postgres"];
-  readonly guarantee = "exactly-once";
-  readonly defaults = { start: "snapshot", options: { ...DEFAULT_OPTIONS, mirror: mirrorOptionsOf({}) } } as const;
-  readonly takes = ["mirror"] as const;
-  readonly #context: DestinationContext;
-  readonly #clients = new Clients();
+export class PostgresDestination implements CopyDestination<PostgresOptions> {
+  readonly #context: MirrorContext;
 
   constructor(context: DestinationContext) {
-    this.#context = context;
+    this.#context = { ...context, pool: new Pool(context.settings.mirrorConnections), linked: new LinkedMirrors() };
   }
 
-  async check({ url, mirror }: SubscriptionUpdate, table: TableRecord, current?: SubscriptionRecord): Promise<void> {
-    if (typeof mirror?.verifySchedule === "string") checkSchedule(mirror.verifySchedule);
-    if (url === undefined) return;
+  async check(subscription: Subscription<PostgresOptions>, table: TableRecord, given: string[]): Promise<void> {
+    const { id, url, options } = subscription;
+    if (options.mirror.verifySchedule !== null) checkSchedule(options.mirror.verifySchedule);
+    if (given.some((name) => ["url", "naming", "rename", "softDelete"].includes(name))) {
+      checkNaming(options, table, given, options.softDelete ? [DELETED_AT] : []);
+    }
+    if (!given.includes("url")) return;
     const address = parseMirrorUrl(url);
-    if (table.options.keys.length === 0) throw noKeys(table.name);
-    const { db } = this.#context.state;
-    const mirrors = (await listSubscriptions(db)).filter(({ id, options }) => options.mirror && id !== current?.id);
+    const mirrors = (await listSubscriptions(this.#context.state.db)).filter(
+      (other) => other.id !== id && /^postgres/i.test(other.url),
+    );
     const rival = mirrors.find((other) => placeOf(parseMirrorUrl(other.url)) === placeOf(address));
     if (rival) throw tableInUse(address, rival);
-
-    const found = await this.#find(address, AbortSignal.timeout(CHECK_TIMEOUT_MS)).catch((error: unknown) =>
-      hasCode(error, "MIRROR_UNAVAILABLE", "MIRROR_ACCESS_DENIED") ? undefined : Promise.reject(error),
-    );
-    const mayReplace = (mirror?.existingTable ?? current?.options.mirror?.existingTable) === "replace";
-    if (found) await checkOwnership(db, address, found, { id: current?.id, mayReplace });
+    const timeout = AbortSignal.timeout(CHECK_TIMEOUT_MS);
+    await this.open(subscription, { ...claimOf(subscription, table, ""), isStarting: true })
+      .read(timeout)
+      .catch(
+        (error: unknown) =>
+          timeout.aborted || hasCode(error, "MIRROR_UNAVAILABLE", "MIRROR_ACCESS_DENIED") || Promise.reject(error),
+      );
   }
 
-  writer(subscription: SubscriptionRecord, table: TableRecord, signal: AbortSignal): Writer {
-    return new MirrorWriter(new Mirror(this.#context, this.#clients, subscription, table, signal));
+  open({ url, options }: Pick<Subscription<PostgresOptions>, "url" | "options">, claim: Claim): Copy {
+    return new Mirror(this.#context, parseMirrorUrl(url), options, claim);
   }
 
-  /** Reads the mirror's position. */
-  async test({ url }: SubscriptionRecord): Promise<Attempt> {
-    const [timeMs, started, address] = [Date.now(), performance.now(), parseMirrorUrl(url)];
-    const answer = await this.#find(address).then(
-      ({ table, record }) => ({
-        reply: table === "made" ? `The mirror holds version ${record?.position.version}.` : "The mirror is not loaded.",
-        error: null,
-      }),
-      (error: unknown) => ({ reply: "", error: faultOf(databaseFault(error, address)) }),
-    );
-    const durationMs = Math.round(performance.now() - started);
-    return {
-      timeMs,
-      webhookId: "",
-      version: null,
-      part: null,
-      events: 0,
-      bytes: 0,
-      status: null,
-      durationMs,
-      ...answer,
-    };
+  verifySchedule({ mirror }: PostgresOptions): string | null {
+    return mirror.verifySchedule;
   }
 
-  warnings({ options }: SubscriptionRecord, table: TableRecord): Warning[] {
+  warnings({ options }: Subscription<PostgresOptions>, table: TableRecord): Warning[] {
     const stale = table.source.fields.filter((field) => canChangeUnreported(field, table.options));
-    const { nullKeys, nulCharacters } = mirrorOptionsOf(options);
+    const { nullKeys, nulCharacters } = options.mirror;
     const causes = [
       stale.length > 0 && `the table ignores ${quotedNames(stale.map(({ name }) => name))} or has a comparator for it`,
       hidesChanges(options.filter ?? {}) && `the filter's "ops" or "changedColumns" hide some changes`,
@@ -95,17 +72,12 @@ export class PostgresDestination implements Destination {
     ].filter(Boolean);
     if (causes.length === 0) return [];
     const message = `The mirror may differ from the Delta table: ${causes.join("; ")}.`;
-    return [{ code: "MIRROR_INEXACT", message, remedy: 'For an exact copy, undo that and replay from "snapshot".' }];
+    return [
+      { code: "MIRROR_INEXACT", message, remedy: "For an exact copy, undo that. The mirror then reloads by itself." },
+    ];
   }
 
   async close(): Promise<void> {
-    this.#clients.close();
-  }
-
-  async #find(address: MirrorAddress, signal?: AbortSignal): Promise<Found> {
-    const url = driverUrl(this.#context, address);
-    return this.#clients
-      .transaction(url, ONE_SNAPSHOT, (client) => findMirror(client, address), signal)
-      .catch((error: unknown) => Promise.reject(databaseFault(error, address)));
+    this.#context.pool.close();
   }
 }

@@ -1,16 +1,19 @@
 /** Which column of the mirror holds which column of the Delta table. It is stored with the mirror's position. */
 import { createHash } from "node:crypto";
-import { DeltaCdcError } from "../../foundation/errors.ts";
 import { sameName } from "../../foundation/names.ts";
+import type { SchemaChange } from "../../model/change-set.ts";
 import { describeType, type Field } from "../../model/data-types.ts";
 import type { Condition } from "../../model/event-query.ts";
 import { evolve } from "../../model/schema-evolution.ts";
-import type { CaptureOptions } from "../../model/table-options.ts";
-import type { MirrorOptions, StoredOptions } from "../../state/subscriptions/model.ts";
-import type { PendingChangeSet } from "../destination.ts";
-import { earlierName, testsSameColumn } from "../earlier-names.ts";
+import type { ChangeSet } from "../../state/change-sets.ts";
+import type { CopyChange } from "../copy.ts";
+import { checkNamesDiffer, nameInCopy } from "../copy-options.ts";
 import { MAX_NAME_BYTES } from "./address.ts";
 import { isWidenedInPlace } from "./column-types.ts";
+import { mirrorError, ReloadNeeded } from "./errors.ts";
+import type { MirrorChoices, PostgresOptions } from "./options.ts";
+
+export const DELETED_AT = "_deleted_at";
 
 export interface MirrorColumn extends Field {
   /** Its name in PostgreSQL. */
@@ -21,16 +24,14 @@ export interface Layout {
   columns: MirrorColumn[];
   /** The targets of the key columns, in order. */
   keys: string[];
-  /** Targets whose columns the Delta table has dropped. They are no longer written. */
+  /** The columns that the mirror made, and no longer writes. */
   retired: string[];
   /** The subscription's conditions, with columns named as in `columns`. */
   where: Condition[];
-  /** A digest of the options that choose rows and columns. When it changes, the mirror is loaded again. */
-  selection: string;
   /** The choices that let its rows differ from the table's. When one is taken back, the mirror is loaded again. */
   inexact?: string[];
-  /** A digest of the Delta table's capture options when the mirror was last loaded, where they are known. */
-  loadedUnder?: string;
+  /** Deleted rows stay, marked in `DELETED_AT`. */
+  softDelete?: boolean;
 }
 
 /** Every PostgreSQL table has these already. */
@@ -38,15 +39,14 @@ const SYSTEM_COLUMNS = ["tableoid", "xmin", "cmin", "xmax", "cmax", "ctid"];
 
 const digestOf = (text: string): string => createHash("sha256").update(text).digest("hex");
 
-export function selectionOf({ filter, columns, bindings }: StoredOptions): string {
-  return digestOf(JSON.stringify([filter, columns, bindings.filter.columns, bindings.columns.columns])).slice(0, 16);
-}
+export const targetsOf = ({ columns }: Layout): string[] => columns.map(({ target }) => target);
 
-export function inexactChoices({ nullKeys, nulCharacters }: MirrorOptions): string[] {
+/** SQL that is true for a row, under the alias `mirror`, that the table has. */
+export const isLive = ({ softDelete }: Layout): string => (softDelete ? `mirror.${DELETED_AT} IS NULL` : "true");
+
+export function inexactChoices({ nullKeys, nulCharacters }: MirrorChoices): string[] {
   return Object.entries({ nullKeys, nulCharacters }).flatMap(([name, choice]) => (choice === "pause" ? [] : name));
 }
-
-export const captureDigestOf = (options: CaptureOptions): string => digestOf(JSON.stringify(options)).slice(0, 16);
 
 /** The name, cut to leave room for the suffix. */
 export function withSuffix(name: string, suffix: string): string {
@@ -55,33 +55,25 @@ export function withSuffix(name: string, suffix: string): string {
   return characters.join("") + suffix;
 }
 
-function targetOf(name: string, { unfitNames }: MirrorOptions): string {
+function targetOf(column: string, options: PostgresOptions): string {
+  const name = nameInCopy(column, options);
   const isReserved = SYSTEM_COLUMNS.includes(name);
   const isTooLong = Buffer.byteLength(name) > MAX_NAME_BYTES;
   if (!isReserved && !isTooLong && !name.includes("\0")) return name;
   const renamed = isReserved ? `${name}_` : withSuffix(name.replaceAll("\0", "_"), `_${digestOf(name).slice(0, 8)}`);
-  if (unfitNames === "rename") return renamed;
+  if (options.mirror.unfitNames === "rename") return renamed;
   const problem = isReserved ? "is reserved" : isTooLong ? `is over ${MAX_NAME_BYTES} bytes` : "holds a NUL";
-  throw new DeltaCdcError({
+  throw mirrorError({
     code: "MIRROR_NAME_UNFIT",
     message: `PostgreSQL can't have the column ${JSON.stringify(name)}: its name ${problem}.`,
-    remedy: `Set mirror.unfitNames to "rename", which calls it "${renamed}", or leave it out of "columns". Then resume.`,
-  });
-}
-
-export function noKeys(table: string): DeltaCdcError {
-  return new DeltaCdcError({
-    code: "TABLE_HAS_NO_KEYS",
-    message: `A mirror needs a primary key, and the table "${table}" has no keys.`,
-    remedy: 'Give the table keys. A mirror that exists already then needs a replay from "snapshot".',
+    remedy: `Set mirror.unfitNames to "rename", which calls it "${renamed}", or choose a name with "rename", or leave it out.`,
   });
 }
 
 /** The layout for a change set's rows. Keys are mirrored whatever the subscription's `columns`. */
-export function layoutFor(pending: PendingChangeSet, choices: MirrorOptions, selection: string): Layout {
-  const { changeSet, filter } = pending;
-  if (changeSet.keys.length === 0) throw noKeys(changeSet.table);
-  const chosen = pending.columns && [...changeSet.keys, ...pending.columns];
+export function layoutFor({ changeSet, filter, columns: selected }: CopyChange, options: PostgresOptions): Layout {
+  const { softDelete, mirror } = options;
+  const chosen = selected && [...changeSet.keys, ...selected];
   const columns = changeSet.columns
     .filter(({ name }) => chosen?.some((other) => sameName(other, name)) ?? true)
     .map(({ name, type, physicalName }) => ({
@@ -89,10 +81,11 @@ export function layoutFor(pending: PendingChangeSet, choices: MirrorOptions, sel
       type,
       physicalName,
       nullable: true,
-      target: targetOf(name, choices),
+      target: targetOf(name, options),
     }));
-  const keys = changeSet.keys.map((key) => targetOf(key, choices));
-  return { columns, keys, retired: [], where: filter?.where ?? [], selection, inexact: inexactChoices(choices) };
+  checkNamesDiffer(softDelete ? [...columns, { name: DELETED_AT, target: DELETED_AT }] : columns);
+  const keys = changeSet.keys.map((key) => targetOf(key, options));
+  return { columns, keys, retired: [], where: filter?.where ?? [], inexact: inexactChoices(mirror), softDelete };
 }
 
 /** For each wanted column, the one that it was before: by physical name, and else by name. */
@@ -101,12 +94,19 @@ export function predecessors(old: Layout, wanted: Layout): (MirrorColumn | undef
   return columns.map((column) => old.columns.find((candidate) => candidate === column.old));
 }
 
+/** The name that a column had before a change. Undefined when it is new. */
+function earlierName(name: string, change: SchemaChange | null): string | undefined {
+  if (change?.added.some((column) => column.name === name)) return undefined;
+  return change?.renamed.find(({ to }) => to === name)?.from ?? name;
+}
+
 /**
- * For each wanted column, the target that holds its values so far, or undefined for a new column. Gives "reload" when
- * no ALTER TABLE can make the rows that the commit leaves alone right.
+ * For each wanted column, the target that holds its values so far, or undefined for a new column. Throws `ReloadNeeded`
+ * when no ALTER TABLE can make right the rows that the change leaves alone.
  */
-export function sourcesForCommit(old: Layout, wanted: Layout, { changeSet }: PendingChangeSet) {
+export function sourcesForChange(old: Layout, wanted: Layout, changeSet: ChangeSet): (string | undefined)[] {
   const { schemaChange } = changeSet;
+  const reload = new ReloadNeeded(`version ${changeSet.version} changes the columns in a way that no ALTER TABLE can`);
   const { added = [], renamed = [], retyped = [] } = schemaChange ?? {};
   // Fields that swap names, or are dropped and added again, can leave their column's type as it was, but not its values.
   const paths = [...added.map(({ name }) => name), ...renamed.map(({ to }) => to)];
@@ -115,9 +115,9 @@ export function sourcesForCommit(old: Layout, wanted: Layout, { changeSet }: Pen
   const hasNewCondition = wanted.where.some(
     ({ column }, index) =>
       retyped.some(({ name }) => sameName(name, column)) ||
-      !testsSameColumn(old.where[index]?.column, column, schemaChange),
+      (earlierName(column, schemaChange) ?? "") !== old.where[index]?.column,
   );
-  if (hasNewField || hasNewCondition) return "reload";
+  if (hasNewField || hasNewCondition) throw reload;
 
   const sources: (string | undefined)[] = [];
   for (const { name, type } of wanted.columns) {
@@ -126,11 +126,12 @@ export function sourcesForCommit(old: Layout, wanted: Layout, { changeSet }: Pen
     const fits = was
       ? describeType(was.type) === describeType(type) || isWidenedInPlace(was.type, type)
       : earlier === undefined;
-    if (!fits) return "reload";
+    if (!fits) throw reload;
     sources.push(was?.target);
   }
   const keysBefore = wanted.keys.map((key) => sources[wanted.columns.findIndex(({ target }) => target === key)]);
   const keepsKeys = keysBefore.length === old.keys.length && keysBefore.every((key, index) => key === old.keys[index]);
   const hasIncomparableValues = changeSet.columns.some(({ beforeType }) => beforeType);
-  return keepsKeys && !hasIncomparableValues && !changeSet.optionsChange ? sources : "reload";
+  if (!keepsKeys || hasIncomparableValues) throw reload;
+  return sources;
 }

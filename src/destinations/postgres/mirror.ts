@@ -1,209 +1,112 @@
-/**
- * Applies change sets to a mirror exactly once. Each transaction takes these steps:
- *
- * 1. Lock the mirror, and read the position that it stores.
- * 2. If the change sets don't follow that position, write nothing and have the cursor moved there.
- * 3. Apply the change sets, whole, and store the new position.
- * 4. Confirm that this replica still holds the subscription, and commit.
- */
+/** One PostgreSQL table as a copy. Its position is written in the transaction that writes its rows. */
 import type { Client } from "pg";
-import { DeltaCdcError } from "../../foundation/errors.ts";
-import type { SubscriptionRecord } from "../../state/subscriptions/model.ts";
-import type { TableRecord } from "../../state/table-record.ts";
 import type { DestinationContext } from "../context.ts";
-import type { PendingChangeSet, Position, Verdict } from "../destination.ts";
-import { driverUrl, type MirrorAddress, parseMirrorUrl } from "./address.ts";
-import { type Clients, ONE_SNAPSHOT, READ_WRITE } from "./clients.ts";
-import { databaseFault, rowFault } from "./faults.ts";
-import { captureDigestOf, inexactChoices, type Layout, layoutFor, selectionOf, sourcesForCommit } from "./layout.ts";
-import { mirrorOptionsOf } from "./options.ts";
-import { checkOwnership, checkPrimaryKey } from "./ownership.ts";
-import { createPositionTable, type Found, findMirror, lockMirror, type MirrorRecord, writeRecord } from "./position.ts";
-import { readShape, reshape } from "./reshape.ts";
-import type { MirrorRows } from "./row-sql.ts";
-import { type ReadLines, TableWriter } from "./table-writer.ts";
+import type { ApplyResult, Claim, Copy, CopyChange, Holding, Verified, VerifyWork } from "../copy.ts";
+import { driverUrl, type MirrorAddress } from "./address.ts";
+import { ReloadNeeded } from "./errors.ts";
+import { databaseFault, rowFault, sqlStateOf } from "./faults.ts";
+import { assess, findMirror, ownRecord } from "./find.ts";
+import { type Blocked, culpritOf, type LinkedMirrors } from "./linked.ts";
+import type { PostgresOptions } from "./options.ts";
+import { ONE_SNAPSHOT, type Pool, READ_WRITE } from "./pool.ts";
+import { createPositionTable, writeActivity } from "./position.ts";
+import { type Written, writeTogether } from "./transaction.ts";
+import { type Job, rowsOf } from "./write.ts";
 
-export const ACCEPTED: Verdict = { kind: "accepted" };
-const RELOAD: Verdict = { kind: "move", to: "snapshot" };
+const FOREIGN_KEY_VIOLATION = "23503";
 
-/** Consecutive change sets with the same columns, which share a transaction. */
-export type Group = [first: PendingChangeSet, ...rest: PendingChangeSet[]];
-export type Control = { cancel: AbortSignal; confirm(): Promise<void> };
-export type Result = { verdict: Verdict; events?: number; bytes?: number };
-
-export const holdsAllRows = ({ changeSet: { kind } }: PendingChangeSet): boolean =>
-  kind === "snapshot" || kind === "reset";
-
-export function positionAfter({ sequence, changeSet: { version, timestampMs } }: PendingChangeSet): Position {
-  return { sequence, version, timestampMs };
+/** What all mirrors share. */
+export interface MirrorContext extends DestinationContext {
+  pool: Pool;
+  linked: LinkedMirrors;
 }
 
-export class Mirror {
-  readonly #context: DestinationContext;
-  readonly #clients: Clients;
-  readonly #subscription: SubscriptionRecord;
-  readonly #table: TableRecord;
+export class Mirror implements Copy {
+  readonly #context: MirrorContext;
   readonly #address: MirrorAddress;
-  readonly #read: ReadLines;
+  readonly #options: PostgresOptions;
+  readonly #claim: Claim;
 
-  constructor(
-    context: DestinationContext,
-    clients: Clients,
-    subscription: SubscriptionRecord,
-    table: TableRecord,
-    signal: AbortSignal,
-  ) {
+  constructor(context: MirrorContext, address: MirrorAddress, options: PostgresOptions, claim: Claim) {
     this.#context = context;
-    this.#clients = clients;
-    this.#subscription = subscription;
-    this.#table = table;
-    this.#address = parseMirrorUrl(subscription.url);
-    this.#read = ({ pending }, query) => context.events.lines(pending.changeSet, query, signal);
+    this.#address = address;
+    this.#options = options;
+    this.#claim = claim;
   }
 
-  /** Whether the mirror is at this sequence, under today's options. */
-  check(sequence: number, cancel: AbortSignal): Promise<Verdict> {
-    const { watermark, options, earlierOptions } = this.#table;
-    const check = async (client: Client): Promise<Verdict> => {
-      const own = await this.#ownRecord(await findMirror(client, this.#address));
-      // Until the table's first rows are captured, there is nothing to load.
-      if (!own) return watermark === null ? ACCEPTED : RELOAD;
-      // The next commit announces new keys or columns, but a quiet table may have none for days.
-      if (earlierOptions && own.layout.loadedUnder !== captureDigestOf(options)) return RELOAD;
-      return this.#mismatch(own, sequence) ?? ACCEPTED;
-    };
-    return this.#transaction(ONE_SNAPSHOT, check, cancel);
-  }
-
-  async write(group: Group, { cancel, confirm }: Control): Promise<Result> {
-    const [first] = group;
-    const { id, run } = this.#subscription;
-    const address = this.#address;
-    if (holdsAllRows(first)) await this.#transaction(READ_WRITE, (client) => this.#prepare(client), cancel);
-
-    const write = async (client: Client): Promise<Result> => {
-      await lockMirror(client, address, id, confirm);
+  read(signal?: AbortSignal): Promise<Holding | undefined> {
+    const [address, choices] = [this.#address, this.#options.mirror];
+    const read = async (client: Client): Promise<Holding | undefined> => {
       const found = await findMirror(client, address);
-      const own = await this.#ownRecord(found);
-      const writer = new TableWriter(client, address, this.#read);
-      const result = holdsAllRows(first)
-        ? await this.#load(writer, first, found, own)
-        : await this.#follow(client, writer, group, found, own);
-      if ("kind" in result) return { verdict: result };
-      const loadedUnder = holdsAllRows(first) ? this.#backfillOptions() : own?.layout.loadedUnder;
-      await writeRecord(client, address, {
-        subscription: id,
-        run,
-        position: positionAfter(group.at(-1) ?? first),
-        layout: { ...result, loadedUnder },
-      });
-      await confirm();
-      return { verdict: ACCEPTED, ...writer.sent };
+      const record = await ownRecord(this.#context.state.db, address, found, this.#claim, choices);
+      if (!record || !found.shape) return undefined;
+      const { position, owner, writes } = record;
+      const assessed = await assess(client, address, { ...found, shape: found.shape, record }, choices);
+      if ("fault" in assessed) return { position, owner, writes, fault: assessed.fault };
+      if (assessed.activity !== record.activity) await writeActivity(client, address, record, assessed.activity);
+      return { position, owner, writes };
     };
-    const explained = (client: Client) =>
-      write(client).catch(async (error: unknown) => {
-        if (error instanceof DeltaCdcError) throw error;
-        throw (await rowFault(error, this.#rowsOf(first), this.#read)) ?? error;
-      });
-    return this.#transaction(READ_WRITE, explained, cancel, first.changeSet.version);
+    return this.#transaction(READ_WRITE, read, signal);
   }
 
-  /** A digest of the options that a load was derived under. Only a backfill that is still current has today's. */
-  #backfillOptions(): string | undefined {
-    const { revision, options } = this.#table;
-    return this.#subscription.cursor.backfill?.tableRevision === revision ? captureDigestOf(options) : undefined;
-  }
-
-  async #prepare(client: Client): Promise<void> {
-    const found = await findMirror(client, this.#address);
-    await this.#ownRecord(found);
-    if (!found.hasPositionTable) await createPositionTable(client, this.#address);
-  }
-
-  /** Gives the new layout, or else what to do instead of writing. */
-  async #load(
-    writer: TableWriter,
-    pending: PendingChangeSet,
-    found: Found,
-    own: MirrorRecord | undefined,
-  ): Promise<Layout | Verdict> {
-    const isBackfill = pending.changeSet.sequence === 0;
-    const isLoaded =
-      own && (isBackfill ? own.run === this.#subscription.run : own.position.sequence >= pending.sequence);
-    if (isLoaded) return { kind: "move", to: own.position };
-    const rows = this.#rowsOf(pending);
-    if (found.table !== "absent") return writer.reload(rows, found.table === "made" ? found.record?.layout : undefined);
-    await writer.create(rows);
-    return rows.layout;
-  }
-
-  /** Gives the new layout, or else what to do instead of writing. */
-  async #follow(
-    client: Client,
-    writer: TableWriter,
-    group: Group,
-    found: Found,
-    own: MirrorRecord | undefined,
-  ): Promise<Layout | Verdict> {
-    const [first] = group;
-    if (!own) return RELOAD;
-    const mismatch = this.#mismatch(own, first.sequence - 1);
-    if (mismatch) return mismatch;
-    const { fromVersion, version, keys } = first.changeSet;
-    if ((fromVersion ?? version) !== own.position.version + 1 || keys.length === 0) return RELOAD;
-    checkPrimaryKey(this.#address, found);
-
-    const old = own.layout;
-    const wanted = this.#rowsOf(first).layout;
-    const sources = sourcesForCommit(old, wanted, first);
-    if (sources === "reload") return RELOAD;
-    let layout = { ...wanted, retired: old.retired };
-    if (first.changeSet.schemaChange || JSON.stringify(old.columns) !== JSON.stringify(wanted.columns)) {
-      const shape = await readShape(client, this.#address);
-      if (sources.some((source) => source !== undefined && !shape.types.has(source))) return RELOAD;
-      layout = await reshape(client, this.#address, { shape, old, wanted, sources });
+  async apply(change: CopyChange): Promise<ApplyResult> {
+    const address = this.#address;
+    const job: Job = { address, options: this.#options, claim: this.#claim, change };
+    const rows = rowsOf(job);
+    if (!change.from)
+      await this.#transaction(READ_WRITE, (client) => createPositionTable(client, address), change.cancel);
+    const alone = await this.#write([job]);
+    const shape =
+      alone.kind === "failed" && sqlStateOf(alone.error) === FOREIGN_KEY_VIOLATION && alone.writes[0]?.shape;
+    const written =
+      (shape && (await this.#writeLinked({ url: driverUrl(this.#context, address), job, shape }))) || alone;
+    if (written.kind === "moved") return { kind: "moved" };
+    if (written.kind === "applied") {
+      this.#context.linked.release(written.writes.map((write) => write.job));
+      for (const write of written.writes) write.job.change.onApplied(write.applied);
+      return { kind: "applied" };
     }
-    for (const pending of group) await writer.apply(this.#rowsOf(pending));
-    return layout;
+    const { error } = written;
+    if (error instanceof ReloadNeeded) return { kind: "reload", cause: error.message };
+    const found = await rowFault(error, rows, (query) =>
+      this.#context.events.lines(change.changeSet, query, change.outdated),
+    );
+    throw found ?? databaseFault(error, address, { version: change.changeSet.version, keys: rows.layout.keys });
   }
 
-  /** What to do when the mirror is not at this sequence, with the subscription's present options. */
-  #mismatch({ position, layout }: MirrorRecord, sequence: number): Verdict | undefined {
-    const { options } = this.#subscription;
-    const allowed = inexactChoices(mirrorOptionsOf(options));
-    if (layout.selection !== selectionOf(options) || layout.inexact?.some((one) => !allowed.includes(one)))
-      return RELOAD;
-    return position.sequence === sequence ? undefined : { kind: "move", to: position };
+  async verify(work: VerifyWork): Promise<Verified> {
+    const { notLoaded, verifyMirror } = await import("./verify.ts");
+    const address = this.#address;
+    if (!(await work.session.waitForNetwork(() => this.read(work.signal))))
+      throw notLoaded(`${address.relation} is not loaded yet.`);
+    // The lock comes before the snapshot, since a table that ALTER TABLE rewrites looks empty to an older one.
+    const mode = `${ONE_SNAPSHOT}; LOCK TABLE ${address.relation} IN ACCESS SHARE MODE`;
+    const inSnapshot = <Result>(read: (client: Client) => Promise<Result>) =>
+      this.#transaction(mode, read, work.signal);
+    return verifyMirror({ ...work, address, choices: this.#options.mirror, inSnapshot });
   }
 
-  /** Undefined when the table is still to be loaded. Throws when it is not this subscription's to write. */
-  async #ownRecord(found: Found): Promise<MirrorRecord | undefined> {
-    const { id, options, cursor, deliveredVersion } = this.#subscription;
-    // Only at a start or a replay, or two services that were both told to replace it would take turns forever.
-    const isStarting = cursor.backfill !== null || deliveredVersion === null;
-    const mayReplace = isStarting && mirrorOptionsOf(options).existingTable === "replace";
-    await checkOwnership(this.#context.state.db, this.#address, found, { id, mayReplace });
-    return found.table === "made" && found.record?.subscription === id ? found.record : undefined;
+  /** Tries the change together with those of linked mirrors that are blocked too. Undefined when that doesn't help. */
+  async #writeLinked(own: Blocked): Promise<Written | undefined> {
+    for (let others = this.#context.linked.block(own); others.length > 0; ) {
+      const written = await this.#write([own, ...others].map(({ job }) => job));
+      if (written.kind === "applied" || (written.kind === "moved" && written.job === own.job)) return written;
+      const culprit = written.kind === "moved" ? written.job : culpritOf(written.error, [own, ...others])?.job;
+      if (!culprit || culprit === own.job) break;
+      others = others.filter(({ job }) => job !== culprit);
+    }
+    return undefined;
   }
 
-  #rowsOf(pending: PendingChangeSet): MirrorRows {
-    const { options } = this.#subscription;
-    const choices = mirrorOptionsOf(options);
-    const filter = holdsAllRows(pending) ? { where: pending.filter?.where } : (pending.filter ?? {});
-    return { pending, filter, choices, layout: layoutFor(pending, choices, selectionOf(options)) };
+  #write(jobs: Job[]): Promise<Written> {
+    const { cancel, outdated } = (jobs[0] as Job).change;
+    return this.#transaction(READ_WRITE, (client) => writeTogether(this.#context, client, jobs, outdated), cancel);
   }
 
-  async #transaction<Value>(
-    mode: string,
-    work: (client: Client) => Promise<Value>,
-    cancel: AbortSignal,
-    version?: number,
-  ) {
+  async #transaction<Result>(mode: string, work: (client: Client) => Promise<Result>, signal?: AbortSignal) {
     const url = driverUrl(this.#context, this.#address);
-    return this.#clients.transaction(url, mode, work, cancel).catch((error: unknown) => {
-      throw error instanceof Error && error.name === "AbortError"
-        ? error
-        : databaseFault(error, this.#address, version);
-    });
+    return this.#context.pool
+      .transaction(url, mode, work, signal)
+      .catch((error: unknown) => Promise.reject(databaseFault(error, this.#address)));
   }
 }

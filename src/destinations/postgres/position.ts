@@ -4,35 +4,39 @@
  */
 import { createHash } from "node:crypto";
 import type { Client } from "pg";
-import type { Position } from "../destination.ts";
+import { DeltaCdcError } from "../../foundation/errors.ts";
+import type { CopyPosition, Holding } from "../copy.ts";
+import type { Activity } from "./activity.ts";
 import { identifier, type MirrorAddress, POSITION_TABLE } from "./address.ts";
+import { sqlStateOf } from "./faults.ts";
 import type { Layout } from "./layout.ts";
 
-export interface MirrorRecord {
-  subscription: string;
-  /** The subscription's run when the row was written. A run loads at most one backfill. */
-  run: string;
-  position: Position;
+export interface MirrorRecord extends Holding {
+  /** Of the table that the record was written for. */
+  oid: string;
   layout: Layout;
+  /** Undefined in a row of data format 2. */
+  activity: Activity | undefined;
 }
 
-/** What the database has under a mirror's name. */
-export interface Found {
-  hasPositionTable: boolean;
-  /** `made` is the very table that the record was written for. `other` is any other relation of that name. */
-  table: "absent" | "made" | "other";
-  hasPrimaryKey: boolean;
-  record: MirrorRecord | undefined;
+/** The column `layout`. A row of data format 2 has no `table`, and has `loadedUnder` only at times. */
+interface StoredLayout extends Layout {
+  selection: string;
+  loadedUnder?: string | null;
+  table?: Pick<CopyPosition, "location" | "tableId" | "fingerprint">;
+  activity?: Activity;
 }
 
 /** The first half of our advisory locks' keys. Any number serves, as long as every release uses the same one. */
 const LOCK_CLASS = 0x6463_646d;
 
-const positionTable = ({ schema }: MirrorAddress): string => `${identifier(schema)}.${POSITION_TABLE}`;
+export const positionTable = ({ schema }: MirrorAddress): string => `${identifier(schema)}.${POSITION_TABLE}`;
 const lockKey = (name: string): number => createHash("sha256").update(name).digest().readUInt32BE() >>> 1;
 
 /** Needs a transaction of its own, so that the mirrors of one schema don't wait for each other's first load. */
 export async function createPositionTable(client: Client, address: MirrorAddress): Promise<void> {
+  const exists = "SELECT FROM to_regclass($1) found WHERE found IS NOT NULL";
+  if ((await client.query(exists, [positionTable(address)])).rowCount) return;
   await client.query("SELECT pg_advisory_xact_lock($1, $2)", [LOCK_CLASS, lockKey(positionTable(address))]);
   // CREATE SCHEMA IF NOT EXISTS needs the right to create one, even when it exists.
   const { rowCount } = await client.query("SELECT FROM pg_namespace WHERE nspname = $1", [address.schema]);
@@ -59,68 +63,96 @@ export async function createPositionTable(client: Client, address: MirrorAddress
 export async function lockMirror(
   client: Client,
   address: MirrorAddress,
-  subscription: string,
-  confirm: () => Promise<void>,
+  own?: { writer: string; confirm(): Promise<void> },
 ) {
-  const values = [LOCK_CLASS, lockKey(address.relation), `delta-cdc ${subscription}`];
-  const { rows } = await client.query<{ locked: boolean }>(
-    "SELECT set_config('application_name', $3, true), pg_try_advisory_xact_lock($1, $2) AS locked",
-    values,
-  );
-  if (rows[0]?.locked) return;
-  await confirm();
-  await client.query(
-    `SELECT pg_terminate_backend(pid)
-     FROM pg_locks JOIN pg_stat_activity USING (pid)
-     WHERE locktype = 'advisory' AND granted AND (classid, objid, objsubid) = ($1, $2, 2)
-       AND datname = current_database() AND application_name = $3`,
-    values,
-  );
-  await client.query("SELECT pg_advisory_xact_lock($1, $2)", values.slice(0, 2));
+  const lock = [LOCK_CLASS, lockKey(address.relation)];
+  if (own) {
+    const values = [...lock, `delta-cdc ${own.writer}`];
+    const { rows } = await client.query<{ locked: boolean }>(
+      "SELECT set_config('application_name', $3, true), pg_try_advisory_xact_lock($1, $2) AS locked",
+      values,
+    );
+    if (rows[0]?.locked) return;
+    await own.confirm();
+    await client.query(
+      `SELECT pg_terminate_backend(pid)
+       FROM pg_locks JOIN pg_stat_activity USING (pid)
+       WHERE locktype = 'advisory' AND granted AND (classid, objid, objsubid) = ($1, $2, 2)
+         AND datname = current_database() AND application_name = $3`,
+      values,
+    );
+  }
+  await client.query("SELECT pg_advisory_xact_lock($1, $2)", lock).catch((error: unknown) => {
+    if (sqlStateOf(error) !== "55P03") throw error;
+    const message = `Another run of delta-cdc is writing ${address.relation}.`;
+    throw new DeltaCdcError({
+      code: "COPY_BUSY",
+      message,
+      remedy: "Wait until it has ended. The mirror tries again by itself.",
+    });
+  });
 }
 
-export async function findMirror(client: Client, address: MirrorAddress): Promise<Found> {
-  const {
-    rows: [names],
-  } = await client.query<{ positions: number | null; target: number | null; keyed: boolean }>(
-    `SELECT to_regclass($1)::oid AS positions, to_regclass($2)::oid AS target,
-       EXISTS (SELECT FROM pg_index WHERE indrelid = to_regclass($2) AND indisprimary) AS keyed`,
-    [positionTable(address), address.relation],
-  );
-  const query = `SELECT *, relation::oid AS made FROM ${positionTable(address)} WHERE table_name = $1`;
-  const [row] = names?.positions ? (await client.query(query, [address.table])).rows : [];
+export async function readRecord(client: Client, address: MirrorAddress): Promise<MirrorRecord | undefined> {
+  const query = `SELECT *, relation::oid::text AS oid FROM ${positionTable(address)} WHERE table_name = $1`;
+  const [row] = (await client.query(query, [address.table])).rows;
+  if (!row) return undefined;
+  const { selection, loadedUnder = null, table, activity, ...layout }: StoredLayout = row.layout;
+  const commit = { version: Number(row.version), timestampMs: Number(row.commit_ms) };
   return {
-    hasPositionTable: Boolean(names?.positions),
-    table: !names?.target ? "absent" : names.target === row?.made ? "made" : "other",
-    hasPrimaryKey: Boolean(names?.keyed),
-    record: row && {
-      subscription: row.subscription,
-      run: row.run,
-      position: { sequence: Number(row.sequence), version: Number(row.version), timestampMs: Number(row.commit_ms) },
-      layout: row.layout,
+    oid: row.oid,
+    owner: row.subscription,
+    writes: Number(row.sequence),
+    position: {
+      location: null,
+      tableId: null,
+      fingerprint: null,
+      ...table,
+      ...commit,
+      selection,
+      capture: loadedUnder,
     },
+    layout,
+    activity,
   };
 }
 
-export async function writeRecord(client: Client, address: MirrorAddress, record: MirrorRecord): Promise<void> {
-  const { subscription, run, position, layout } = record;
+function storedLayout({ layout, position, activity }: Omit<MirrorRecord, "oid">): string {
+  const { selection, capture, location, tableId, fingerprint } = position;
+  const stored: StoredLayout = {
+    ...layout,
+    selection,
+    loadedUnder: capture,
+    table: { location, tableId, fingerprint },
+    activity,
+  };
+  return JSON.stringify(stored);
+}
+
+/** The table has the columns that it had in data format 2, so that no upgrade has to alter it. `run` is left empty. */
+export async function writeRecord(
+  client: Client,
+  address: MirrorAddress,
+  record: Omit<MirrorRecord, "oid">,
+): Promise<void> {
+  const { owner, writes, position } = record;
   await client.query(
-    `INSERT INTO ${positionTable(address)} AS old VALUES ($1, $2::text::regclass, $3, $4, $5, $6, $7, clock_timestamp(), $8)
+    `INSERT INTO ${positionTable(address)} VALUES ($1, $2::text::regclass, $3, '', $4, $5, $6, clock_timestamp(), $7)
      ON CONFLICT (table_name) DO UPDATE SET
        relation = excluded.relation, subscription = excluded.subscription, run = excluded.run,
        sequence = excluded.sequence, version = excluded.version, commit_ms = excluded.commit_ms,
-       applied_at = excluded.applied_at,
-       -- An unchanged layout keeps its storage, which is large for a wide table.
-       layout = CASE WHEN old.layout::text = excluded.layout::text THEN old.layout ELSE excluded.layout END`,
-    [
-      address.table,
-      address.relation,
-      subscription,
-      run,
-      position.sequence,
-      position.version,
-      Math.floor(position.timestampMs),
-      JSON.stringify(layout),
-    ],
+       applied_at = excluded.applied_at, layout = excluded.layout`,
+    [address.table, address.relation, owner, writes, position.version, position.timestampMs, storedLayout(record)],
   );
+}
+
+/** Changes nothing if another writer has moved the mirror since `record` was read. */
+export async function writeActivity(
+  client: Client,
+  address: MirrorAddress,
+  record: MirrorRecord,
+  activity: Activity,
+): Promise<void> {
+  const update = `UPDATE ${positionTable(address)} SET layout = $3 WHERE table_name = $1 AND sequence = $2`;
+  await client.query(update, [address.table, record.writes, storedLayout({ ...record, activity })]);
 }

@@ -8,29 +8,27 @@ import { jsonObject, jsonValue, plainText } from "../../engine/duckdb/json.ts";
 import type { Op } from "../../model/change-set.ts";
 import type { DataType } from "../../model/data-types.ts";
 import type { EventFilter } from "../../model/event-query.ts";
-import type { MirrorOptions } from "../../state/subscriptions/model.ts";
-import type { PendingChangeSet } from "../destination.ts";
+import type { ChangeSet } from "../../state/change-sets.ts";
 import { isJson } from "./column-types.ts";
 import type { Layout } from "./layout.ts";
+import type { MirrorChoices } from "./options.ts";
 
 /** The rows of one change set that belong in a mirror. */
 export interface MirrorRows {
-  pending: PendingChangeSet;
+  changeSet: ChangeSet;
   filter: EventFilter;
   layout: Layout;
-  choices: MirrorOptions;
+  choices: MirrorChoices;
 }
 
-/** What to do with a staged row. An `insert` fails when its key is there already, which is how a repeated key shows. */
-export const ACTIONS = { delete: "d", upsert: "u", insert: "i" } as const;
-
-const EXAMPLE_COLUMNS = 5;
+/** What to do with a staged row. `revive` is an insert whose key is on a row that was deleted softly. */
+export const ACTIONS = { delete: "d", update: "u", insert: "i", revive: "r" } as const;
 
 /** JSON text with its escaped backslashes hidden, so that every `\u0000` left in it is a NUL. */
 const withoutBackslashPairs = (json: string): string => `replace(${json}, '\\\\', chr(1))`;
 
 /** The text of a string or nested value as the mirror holds it. Undefined for other types. */
-export function storedText(sql: string, type: DataType, { nulCharacters }: MirrorOptions): string | undefined {
+export function storedText(sql: string, type: DataType, { nulCharacters }: MirrorChoices): string | undefined {
   const replacesNul = nulCharacters === "replace";
   if (type.kind === "string") return replacesNul ? `replace(${sql}, chr(0), chr(65533))` : sql;
   if (!isJson(type)) return undefined;
@@ -39,7 +37,7 @@ export function storedText(sql: string, type: DataType, { nulCharacters }: Mirro
 }
 
 /** Null stays null, which `concat` writes as the empty cell that COPY reads as null. */
-function cellText({ sql, type }: Cell, choices: MirrorOptions): string {
+function cellText({ sql, type }: Cell, choices: MirrorChoices): string {
   const text = storedText(sql, type, choices);
   if (text) return `'"' || replace(${text}, '"', '""') || '"'`;
   switch (type.kind) {
@@ -65,8 +63,8 @@ function cellText({ sql, type }: Cell, choices: MirrorOptions): string {
   }
 }
 
-function mirrored({ pending, layout }: MirrorRows, op: Op) {
-  const images = imagesOf(pending.changeSet.columns, op);
+function mirrored({ changeSet, layout }: MirrorRows, op: Op) {
+  const images = imagesOf(changeSet.columns, op);
   const byName = new Map((images.after ?? images.before ?? []).map((cell) => [cell.name, cell]));
   const cells = layout.columns.flatMap(({ name, target }) => {
     const cell = byName.get(name);
@@ -75,7 +73,7 @@ function mirrored({ pending, layout }: MirrorRows, op: Op) {
   return { images, cells, keys: cells.filter(({ isKey }) => isKey) };
 }
 
-const anyNull = (cells: Cell[]): string => `(${cells.map(({ sql }) => `${sql} IS NULL`).join(" OR ")})`;
+const anyNull = (cells: Cell[]): string => `(${[...cells.map(({ sql }) => `${sql} IS NULL`), "false"].join(" OR ")})`;
 
 function passes(rows: MirrorRows, op: Op): string {
   const { images, keys } = mirrored(rows, op);
@@ -88,7 +86,7 @@ export function hidesChanges({ ops, changedColumns, allDeletes }: EventFilter): 
   return Boolean(changedColumns || allDeletes || (ops && new Set(ops).size < 3));
 }
 
-function record(cells: (Cell | undefined)[], choices: MirrorOptions, action?: string): string {
+function record(cells: (Cell | undefined)[], choices: MirrorChoices, action?: string): string {
   const texts = cells.map((cell) => (cell ? cellText(cell, choices) : "NULL"));
   return `concat(${(action ? [...texts, action] : texts).join(", ',', ")})`;
 }
@@ -104,24 +102,27 @@ export function plainRecords(rows: MirrorRows): LineQuery {
 
 /** Every event, with its action after the layout's columns. A row that leaves the filter is a delete. */
 export function stagedRecords(rows: MirrorRows): LineQuery {
-  const { filter, choices } = rows;
-  const [remove, upsert, insert] = [ACTIONS.delete, ACTIONS.upsert, ACTIONS.insert].map(duckDb.text);
-  const add = hidesChanges(filter) ? upsert : insert;
+  const { filter, choices, layout, changeSet } = rows;
+  const [remove, update, insert] = [ACTIONS.delete, ACTIONS.update, ACTIONS.insert].map(duckDb.text);
   const line = (op: Op): string => {
-    const { images, cells } = mirrored(rows, op);
+    const { images, cells, keys } = mirrored(rows, op);
     const removal = record(
-      cells.map((cell) => (cell.isKey ? cell : undefined)),
+      cells.map((cell) => (cell.isKey || keys.length === 0 ? cell : undefined)),
       choices,
       remove,
     );
-    if (op !== "update") return op === "delete" ? removal : record(cells, choices, add);
+    if (op !== "update") return op === "delete" ? removal : record(cells, choices, insert);
     const wasIn = filterSql({ where: filter.where }, { ...images, after: undefined });
     const isIn = filterSql({ where: filter.where }, { ...images, before: undefined });
-    if (!wasIn) return record(cells, choices, upsert);
-    const kept = record(cells, choices, `CASE WHEN ${wasIn} THEN ${upsert} ELSE ${add} END`);
+    if (!wasIn) return record(cells, choices, update);
+    const kept = record(cells, choices, `CASE WHEN ${wasIn} THEN ${update} ELSE ${insert} END`);
     return `CASE WHEN ${isIn} THEN ${kept} ELSE ${removal} END`;
   };
-  return { ops: filter.ops, line, test: (op) => passes(rows, op) };
+  // An update of columns that the mirror neither has nor filters on would rewrite a row that is the same.
+  const seen = [...layout.columns.map(({ name }) => name), ...layout.where.map(({ column }) => column)];
+  const isNarrow = layout.columns.length < changeSet.columns.length && !hidesChanges(filter);
+  const narrowed = isNarrow ? { ...rows, filter: { ...filter, changedColumns: seen } } : rows;
+  return { ops: filter.ops, line, test: (op) => passes(narrowed, op) };
 }
 
 function holdsNul({ sql, type }: Cell): string[] {
@@ -129,7 +130,7 @@ function holdsNul({ sql, type }: Cell): string[] {
   return isJson(type) ? [`contains(${withoutBackslashPairs(jsonValue(sql, type))}, '\\u0000')`] : [];
 }
 
-/** For each row with that problem, a line of JSON with the `column` that has it, and some of the `row` as text. */
+/** For each row with that problem, a line of JSON with the `column` that has it, and the key of the `row` as text. */
 export function problemRows(rows: MirrorRows, problem: "null-key" | "nul"): LineQuery {
   const tests = (op: Op) => {
     const { cells, keys } = mirrored(rows, op);
@@ -138,9 +139,7 @@ export function problemRows(rows: MirrorRows, problem: "null-key" | "nul"): Line
       : keys.map(({ name, sql }) => ({ name, test: `${sql} IS NULL` }));
   };
   const line = (op: Op): string => {
-    const { cells, keys } = mirrored(rows, op);
-    const shown = problem === "nul" ? keys : [...new Set([...keys, ...cells.slice(0, EXAMPLE_COLUMNS)])];
-    const row = jsonObject(shown.map(({ name, sql, type }) => [name, jsonValue(sql, type)]));
+    const row = jsonObject(mirrored(rows, op).keys.map(({ name, sql, type }) => [name, jsonValue(sql, type)]));
     const cases = tests(op).map(({ name, test }) => `WHEN ${test} THEN ${duckDb.text(JSON.stringify(name))}`);
     return jsonObject([
       ["column", `CASE ${cases.join(" ")} WHEN false THEN '' END`],

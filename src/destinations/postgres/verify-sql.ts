@@ -2,17 +2,16 @@
 import { duckDb } from "../../engine/duckdb/dialect.ts";
 import { plainText } from "../../engine/duckdb/json.ts";
 import type { DataType } from "../../model/data-types.ts";
-import type { MirrorOptions } from "../../state/subscriptions/model.ts";
 import { identifier } from "./address.ts";
-import { isJson } from "./column-types.ts";
+import { holdsMeaning, isJson, postgresType } from "./column-types.ts";
 import type { MirrorColumn } from "./layout.ts";
+import type { MirrorChoices } from "./options.ts";
 import { storedText } from "./row-sql.ts";
 
 /** The output must not depend on how the server or the role is configured. */
 export const OUTPUT_SETTINGS = `
   SET LOCAL TimeZone = 'UTC';
-  SET LOCAL DateStyle = 'ISO';
-  SET LOCAL extra_float_digits = 3`;
+  SET LOCAL DateStyle = 'ISO'`;
 
 interface ComparedColumn {
   /** PostgreSQL's SQL for the value. */
@@ -20,7 +19,7 @@ interface ComparedColumn {
   /** DuckDB's SQL that parses the text of that value, or gives null. */
   parse(text: string): string;
   /** DuckDB's SQL for what the Delta value should parse to. */
-  expected(sql: string, choices: MirrorOptions): string;
+  expected(sql: string, choices: MirrorChoices): string;
   parsedType: DataType;
 }
 
@@ -29,9 +28,15 @@ const TEXT: DataType = { kind: "string" };
 /** Drops the offset, which is always UTC's, and moves BC to where DuckDB reads it. */
 const timeText = (text: string) => `regexp_replace(replace(${text}, '+00', ''), '^(\\S+)(.*) BC$', '\\1 (BC)\\2')`;
 
+/** A column of the mirror, with the type that it has in PostgreSQL now. */
+export type HeldColumn = MirrorColumn & { heldType: string };
+
 /** `normalJson` gives SQL for the text by which JSON values are compared. */
-export function comparedColumn({ target, type }: MirrorColumn, normalJson: (json: string) => string): ComparedColumn {
-  const column = identifier(target);
+export function comparedColumn(
+  { target, type, heldType }: HeldColumn,
+  normalJson: (json: string) => string,
+): ComparedColumn {
+  const column = `${identifier(target)}::${postgresType(type)}`;
   const cast = (text: string) => `TRY_CAST(${text} AS ${duckDb.typeName(type)})`;
   const plain: ComparedColumn = {
     selected: column,
@@ -39,7 +44,10 @@ export function comparedColumn({ target, type }: MirrorColumn, normalJson: (json
     expected: (sql, choices) => storedText(sql, type, choices) ?? sql,
     parsedType: type,
   };
-  if (isJson(type)) {
+  const isRespelled = holdsMeaning(postgresType(type), heldType);
+  if (isRespelled && heldType === "uuid")
+    return { ...plain, expected: (sql) => `CAST(TRY_CAST(${sql} AS UUID) AS VARCHAR)` };
+  if (isJson(type) || isRespelled) {
     const expected: ComparedColumn["expected"] = (sql, choices) => normalJson(plain.expected(sql, choices));
     return { ...plain, parse: normalJson, expected, parsedType: TEXT };
   }

@@ -5,7 +5,7 @@
 import type { Client } from "pg";
 import { filterSql } from "../../changes/read/filter-sql.ts";
 import { DEFAULT_MAX_EXAMPLES } from "../../compare/compare-options.ts";
-import { type CheckedPair, countsBy, driftOf, type KeyExample } from "../../compare/reconcile/result.ts";
+import { countsBy, driftOf, type KeyExample } from "../../compare/reconcile/result.ts";
 import { readCsvSql } from "../../datasets/csv/load.ts";
 import { normalJson } from "../../datasets/json/normal-json.ts";
 import { writeScratch } from "../../datasets/text/text-file.ts";
@@ -15,30 +15,25 @@ import type { DuckDbSession } from "../../engine/duckdb/session.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import { parseExactJson } from "../../foundation/exact-json.ts";
 import { fieldNamed } from "../../model/common-type.ts";
-import type { TableSource } from "../../sources/table-source.ts";
-import type { SubscriptionRecord } from "../../state/subscriptions/model.ts";
-import type { TableRecord } from "../../state/table-record.ts";
-import type { DestinationContext } from "../context.ts";
-import { driverUrl, type MirrorAddress, parseMirrorUrl } from "./address.ts";
-import { Clients, ONE_SNAPSHOT } from "./clients.ts";
-import { postgresType } from "./column-types.ts";
-import { databaseFault } from "./faults.ts";
-import { mirrorOptionsOf } from "./options.ts";
-import { checkPrimaryKey } from "./ownership.ts";
-import { findMirror, type MirrorRecord } from "./position.ts";
-import { readShape } from "./reshape.ts";
-import { comparedColumn, OUTPUT_SETTINGS } from "./verify-sql.ts";
+import type { Verified, VerifyWork } from "../copy.ts";
+import type { MirrorAddress } from "./address.ts";
+import { columnOf } from "./catalog.ts";
+import { findMirror } from "./find.ts";
+import { isLive } from "./layout.ts";
+import type { MirrorChoices } from "./options.ts";
+import type { MirrorRecord } from "./position.ts";
+import { comparedColumn, type HeldColumn, OUTPUT_SETTINGS } from "./verify-sql.ts";
 
-export interface VerifyContext extends Pick<DestinationContext, "connections" | "exposed"> {
-  session: DuckDbSession;
-  subscription: SubscriptionRecord;
-  table: TableRecord;
-  source: TableSource;
-  signal?: AbortSignal;
-  onProgress?(step: string): void;
+interface VerifyContext extends VerifyWork {
+  address: MirrorAddress;
+  choices: MirrorChoices;
+  inSnapshot<Result>(read: (client: Client) => Promise<Result>): Promise<Result>;
 }
 
-function notLoaded(message: string): DeltaCdcError {
+/** The mirror's record and columns, and the file that has its rows. */
+type Held = MirrorRecord & { columns: HeldColumn[]; path: string };
+
+export function notLoaded(message: string): DeltaCdcError {
   return new DeltaCdcError({
     code: "MIRROR_NOT_LOADED",
     message,
@@ -46,61 +41,34 @@ function notLoaded(message: string): DeltaCdcError {
   });
 }
 
-async function copyOut(client: Client, address: MirrorAddress, { session, subscription, table }: VerifyContext) {
-  // Before the snapshot is taken, since a table that ALTER TABLE rewrites looks empty to an older one.
-  await client.query(`${OUTPUT_SETTINGS}; LOCK TABLE ${address.relation} IN ACCESS SHARE MODE`).catch((error) => {
-    throw ["42P01", "3F000"].includes(error.code) ? notLoaded(`There is no table ${address.relation} yet.`) : error;
-  });
-  const found = await findMirror(client, address);
-  const { record } = found;
-  if (found.table !== "made" || record?.subscription !== subscription.id) {
-    throw notLoaded(`This subscription has not loaded ${address.relation}.`);
-  }
-  if (record.position.sequence < table.resetSequence) {
+async function copyOut(client: Client, { address, session, table }: VerifyContext): Promise<Held> {
+  await client.query(OUTPUT_SETTINGS);
+  const { record, shape } = await findMirror(client, address);
+  if (!record || !shape) throw notLoaded(`${address.relation} is not loaded yet.`);
+  const { tableId } = table.source.mark;
+  if ((record.position.tableId ?? tableId) !== tableId) {
     throw notLoaded(`${address.relation} holds a version from before the Delta table was replaced.`);
   }
-  checkPrimaryKey(address, found);
-  const { types } = await readShape(client, address);
-  const altered = record.layout.columns.find(({ target, type }) => types.get(target) !== postgresType(type));
-  if (altered) {
-    throw new DeltaCdcError({
-      code: "MIRROR_TABLE_ALTERED",
-      message: `${address.relation} no longer has the column "${altered.target}" of type ${postgresType(altered.type)}.`,
-      remedy: 'Replay the subscription from "snapshot", which restores it.',
-    });
-  }
   const { to: copyTo } = await import("pg-copy-streams");
-  const values = record.layout.columns.map((column) => comparedColumn(column, normalJson(session)).selected);
+  const { layout } = record;
+  const columns = layout.columns.map((column) => ({ ...column, heldType: columnOf(shape, column.target)?.type ?? "" }));
+  const values = columns.map((column) => comparedColumn(column, normalJson(session)).selected);
   // The last 0 keeps a row of one null from being an empty line.
-  const query = `COPY (SELECT ${values.join(", ")}, 0 FROM ${address.relation}) TO STDOUT (FORMAT csv, FORCE_QUOTE *)`;
-  return { record, path: await writeScratch(session, ".csv", client.query(copyTo(query))) };
-}
-
-async function readMirror(context: VerifyContext) {
-  const address = parseMirrorUrl(context.subscription.url);
-  const url = driverUrl(context, address);
-  const clients = new Clients();
-  const read = (client: Client) => copyOut(client, address, context);
-  return clients
-    .transaction(url, ONE_SNAPSHOT, read, context.signal)
-    .catch((error: unknown) => Promise.reject(databaseFault(error, address)))
-    .finally(() => clients.close());
+  const rows = `SELECT ${values.join(", ")}, 0 FROM ${address.relation} mirror WHERE ${isLive(layout)}`;
+  const copy = client.query(copyTo(`COPY (${rows}) TO STDOUT (FORMAT csv, FORCE_QUOTE *)`));
+  return { ...record, columns, path: await writeScratch(session, ".csv", copy) };
 }
 
 /** The rows that the mirror should hold, as `v0`, `v1`, … */
-async function expectedRows(
-  { session, subscription, table, source }: VerifyContext,
-  { layout, position }: MirrorRecord,
-) {
+async function expectedRows({ session, choices, table, source }: VerifyContext, { layout, columns, position }: Held) {
   const { mark } = await source.resolve(position.version);
   await source.poll(table.source.mark);
   const needed = [...layout.columns.map(({ name }) => name), ...layout.where.map(({ column }) => column)];
   const { after } = await source.between(null, mark, { ...table.options, keys: [], columns: needed });
   const scan = await session.scan(after);
   const cells = after.fields.map(({ name, type }, index) => ({ name, type, sql: `c${index}` }));
-  const choices = mirrorOptionsOf(subscription.options);
   const sqlOf = (name: string) => fieldNamed(cells, name)?.sql ?? "NULL";
-  const values = layout.columns.map(
+  const values = columns.map(
     (column, index) =>
       `${comparedColumn(column, normalJson(session)).expected(sqlOf(column.name), choices)} AS v${index}`,
   );
@@ -113,8 +81,8 @@ async function expectedRows(
 }
 
 /** One row for each key of either side: its `status`, and for one that is not matched its `key` and `changed` as JSON. */
-function classified(session: DuckDbSession, { layout }: MirrorRecord, expected: string, path: string): string {
-  const columns = layout.columns.map((column, index) => ({
+function classified(session: DuckDbSession, { layout, columns: held, path }: Held, expected: string): string {
+  const columns = held.map((column, index) => ({
     ...column,
     ...comparedColumn(column, normalJson(session)),
     index,
@@ -123,7 +91,12 @@ function classified(session: DuckDbSession, { layout }: MirrorRecord, expected: 
     ({ parse, index }) => `${parse(`c${index}`)} AS v${index}, c${index} IS NULL AS n${index}`,
   );
   const actual = `(SELECT ${parsed.join(", ")}, true AS present FROM ${readCsvSql(session, path, columns.length + 1)})`;
-  const keys = columns.filter(({ target }) => layout.keys.includes(target));
+  // Without keys the whole row is its key. Rows with one key are numbered, so that each is paired once.
+  const hasKeys = layout.keys.length > 0;
+  const keys = columns.filter(({ target }) => !hasKeys || layout.keys.includes(target));
+  const slots = keys.map(({ index }) => `v${index}`);
+  const numbered = (side: string) =>
+    `(SELECT *, row_number() OVER (PARTITION BY ${slots.join(", ")}) AS twin FROM ${side})`;
   // A value that can't be parsed is null too, so the text tells whether it really was.
   const differs = (index: number) =>
     `(l.v${index} IS DISTINCT FROM r.v${index} OR (l.v${index} IS NULL) <> r.n${index})`;
@@ -140,19 +113,20 @@ function classified(session: DuckDbSession, { layout }: MirrorRecord, expected: 
       END AS status,
       CASE WHEN status <> 'matched' THEN ${key} END AS key,
       CASE WHEN status = 'different' THEN to_json(${duckDb.filterList(duckDb.list(changed), (name) => `${name} IS NOT NULL`)}) END AS changed
-    FROM ${expected} l FULL JOIN ${actual} r ON ${keys.map(({ index }) => `l.v${index} = r.v${index}`).join(" AND ")}`;
+    FROM ${numbered(expected)} l FULL JOIN ${numbered(actual)} r
+      ON ${[...slots, "twin"].map((slot) => `l.${slot} IS NOT DISTINCT FROM r.${slot}`).join(" AND ")}`;
 }
 
-export async function verifyMirror(context: VerifyContext): Promise<Omit<CheckedPair, "name" | "source" | "sink">> {
+export async function verifyMirror(context: VerifyContext): Promise<Verified> {
   const { session, onProgress } = context;
-  onProgress?.("Reading the mirror");
-  const { record, path } = await session.waitForNetwork(() => readMirror(context));
-  onProgress?.(`Comparing it with version ${record.position.version}`);
+  onProgress("Reading the mirror");
+  const record = await session.waitForNetwork(() => context.inSnapshot((client) => copyOut(client, context)));
+  onProgress(`Comparing it with version ${record.position.version}`);
   const expected = await expectedRows(context, record);
   const groups = await session.rows(`
     SELECT status, count(*) AS n,
       '[' || array_to_string(min('{"key":' || key || ',"changed":' || coalesce(CAST(changed AS VARCHAR), 'null') || '}', ${DEFAULT_MAX_EXAMPLES}), ',') || ']' AS examples
-    FROM (${classified(session, record, expected, path)}) GROUP BY status ORDER BY status`);
+    FROM (${classified(session, record, expected)}) GROUP BY status ORDER BY status`);
   const counts = countsBy((status) => Number(groups.find((group) => group.status === status)?.n ?? 0));
   const examples = groups.flatMap(({ status, examples: json }) =>
     (parseExactJson(String(json ?? "[]")) as object[]).map(

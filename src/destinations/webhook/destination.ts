@@ -2,22 +2,18 @@
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import { formatTimestamp } from "../../model/change-set.ts";
 import { newId } from "../../state/ids.ts";
-import type { Attempt, SubscriptionRecord } from "../../state/subscriptions/model.ts";
+import type { Attempt } from "../../state/subscriptions/model.ts";
 import type { TableRecord } from "../../state/table-record.ts";
-import type { DestinationContext } from "../context.ts";
-import type { Destination, Writer } from "../destination.ts";
-import { DEFAULT_OPTIONS, type SubscriptionUpdate } from "../options.ts";
+import type { DestinationContext, Subscription } from "../context.ts";
+import type { Stream, StreamDestination } from "../stream.ts";
 import { AddressGuard } from "./address-guard.ts";
 import { checkHeaders, parseWebhookUrl } from "./endpoint.ts";
-import { attemptOf, Sender } from "./sender.ts";
-import { WebhookWriter } from "./writer.ts";
+import type { WebhookOptions } from "./options.ts";
+import { attemptOf, credentialsOf, Sender } from "./sender.ts";
+import { checkSecret } from "./signing.ts";
+import { WebhookStream } from "./stream.ts";
 
-export class WebhookDestination implements Destination {
-  readonly kind = "webhook";
-  readonly schemes = ["http", "https"];
-  readonly guarantee = "at-least-once";
-  readonly defaults = { start: "latest", options: DEFAULT_OPTIONS } as const;
-  readonly takes = ["payload", "longsAsStrings", "batch", "oversize", "headers", "secret"] as const;
+export class WebhookDestination implements StreamDestination<WebhookOptions> {
   readonly #context: DestinationContext;
   readonly #guard: AddressGuard | undefined;
   readonly #sender: Sender;
@@ -29,13 +25,12 @@ export class WebhookDestination implements Destination {
     this.#sender = new Sender(settings.webhookTimeoutMs, this.#guard, settings.webhookProxy);
   }
 
-  async check({ url, headers, payload }: SubscriptionUpdate, table: TableRecord): Promise<void> {
-    if (headers) checkHeaders(headers);
-    if (url !== undefined) {
-      const parsed = parseWebhookUrl(url);
-      await this.#guard?.checkEarly(parsed);
-    }
-    if (payload !== "keys" || table.options.keys.length > 0) return;
+  async check({ url, options }: Subscription<WebhookOptions>, table: TableRecord, given: string[]): Promise<void> {
+    checkHeaders(options.headers);
+    checkSecret(options.secret);
+    const parsed = parseWebhookUrl(url);
+    if (given.includes("url")) await this.#guard?.checkEarly(parsed);
+    if (!given.includes("payload") || options.payload !== "keys" || table.options.keys.length > 0) return;
     throw new DeltaCdcError({
       code: "TABLE_HAS_NO_KEYS",
       message: `The payload "keys" needs keys, and the table "${table.name}" has none.`,
@@ -43,16 +38,16 @@ export class WebhookDestination implements Destination {
     });
   }
 
-  writer(subscription: SubscriptionRecord, _table: TableRecord, signal: AbortSignal): Writer {
-    return new WebhookWriter(this.#context, this.#sender, subscription, signal);
+  open(subscription: Subscription<WebhookOptions>, _table: TableRecord, signal: AbortSignal): Stream {
+    return new WebhookStream(this.#context, this.#sender, subscription, signal);
   }
 
   /** Sends one signed event of the type `subscription.test`. */
-  async test({ id, url, sealed }: SubscriptionRecord, table: TableRecord): Promise<Attempt> {
-    const data = { table: table.name, subscription: id, changes: [] };
+  async test(subscription: Subscription<WebhookOptions>, table: TableRecord): Promise<Attempt> {
+    const data = { table: table.name, subscription: subscription.id, changes: [] };
     const body = JSON.stringify({ type: "subscription.test", timestamp: formatTimestamp(Date.now()), data });
     const webhook = { id: newId("msg"), body: Buffer.from(body) };
-    const answer = await this.#sender.send(url, this.#context.secrets.open(id, sealed), webhook);
+    const answer = await this.#sender.send(subscription.url, credentialsOf(subscription), webhook);
     return attemptOf(webhook, answer, { version: null, part: null, events: 0 });
   }
 

@@ -3,7 +3,7 @@ import { createHash } from "node:crypto";
 import { formatTimestamp } from "../../model/change-set.ts";
 import type { EventQuery } from "../../model/event-query.ts";
 import type { ChangeSet } from "../../state/change-sets.ts";
-import { type EventBatch, emptyBatch, joinEvents } from "../batching.ts";
+import { type EventBatch, emptyBatch, joinEvents } from "./batching.ts";
 import type { Webhook } from "./sender.ts";
 
 export interface Content {

@@ -4,16 +4,27 @@ import { Agent } from "undici";
 import { retryAfterMs } from "../../foundation/backoff.ts";
 import { DeltaCdcError, hasCode, messageOf } from "../../foundation/errors.ts";
 import type { Attempt, Fault } from "../../state/subscriptions/model.ts";
-import { faultOf } from "../destination.ts";
-import { LIMITS } from "../limits.ts";
+import { faultOf } from "../attempts.ts";
+import type { Subscription } from "../context.ts";
 import type { AddressGuard } from "./address-guard.ts";
-import { type Credentials, signingSecrets } from "./credentials.ts";
+import { MAX_HEADER_CHARACTERS, type WebhookOptions } from "./options.ts";
 import { connectThrough } from "./proxy.ts";
 import { signatureHeaders } from "./signing.ts";
 
 export interface Webhook {
   id: string;
   body: Buffer;
+}
+
+export interface Credentials {
+  /** Each of them signs the webhook. */
+  secrets: string[];
+  headers: Record<string, string>;
+}
+
+export function credentialsOf({ options, retiring }: Subscription<WebhookOptions>): Credentials {
+  const earlier = retiring.filter(({ untilMs }) => untilMs > Date.now()).map(({ secret }) => secret);
+  return { secrets: [options.secret, ...earlier], headers: options.headers };
 }
 
 export interface Answer {
@@ -25,8 +36,9 @@ export interface Answer {
   error: Fault | null;
 }
 
+const REPLY_CHARACTERS = 512;
 /** More than is kept, so that a header value which starts in the kept part is seen whole and can be hidden. */
-const REPLY_READ_BYTES = 4 * LIMITS.replyCharacters + LIMITS.headerCharacters;
+const REPLY_READ_BYTES = 4 * REPLY_CHARACTERS + MAX_HEADER_CHARACTERS;
 
 export function attemptOf(
   webhook: Webhook,
@@ -55,7 +67,7 @@ async function replyExcerpt(body: AsyncIterable<Buffer>): Promise<string> {
 function printable(reply: string, hidden: string[]): string {
   const words = hidden.flatMap((value) => [value.trim(), ...value.split(/\s+/).filter((word) => word.length >= 8)]);
   const text = words.filter((word) => word !== "").reduce((rest, word) => rest.replaceAll(word, "***"), reply);
-  return [...text.replace(/\p{Cc}/gu, " ")].slice(0, LIMITS.replyCharacters).join("");
+  return [...text.replace(/\p{Cc}/gu, " ")].slice(0, REPLY_CHARACTERS).join("");
 }
 
 function refusal(status: number): Fault | null {
@@ -122,7 +134,7 @@ export class Sender {
   async #post(address: string, credentials: Credentials, { id, body }: Webhook, signal: AbortSignal) {
     const url = new URL(address);
     this.#guard?.checkLiteral(url);
-    const secrets = signingSecrets(credentials, Date.now());
+    const { secrets } = credentials;
     const headers = {
       ...credentials.headers,
       "content-type": "application/json",

@@ -1,6 +1,6 @@
 /** Standard Webhooks v1. Signed with node:crypto, since the `standardwebhooks` package hashes in JavaScript. */
 import { createHmac, randomBytes } from "node:crypto";
-import { DeltaCdcError } from "../../foundation/errors.ts";
+import { webhookError } from "./errors.ts";
 
 const PREFIX = "whsec_";
 const MIN_KEY_BYTES = 24;
@@ -17,7 +17,7 @@ export function checkSecret(secret: string): string {
   // Node's decoder passes over stray characters where receivers' decoders don't, so only the one spelling is taken.
   const isCanonical = secret === PREFIX + key.toString("base64");
   if (isCanonical && key.length >= MIN_KEY_BYTES && key.length <= MAX_KEY_BYTES) return secret;
-  throw new DeltaCdcError({
+  throw webhookError({
     code: "INVALID_SECRET",
     message: `A signing secret is "${PREFIX}" and then ${MIN_KEY_BYTES} to ${MAX_KEY_BYTES} bytes in padded base64.`,
     remedy: `Make one with: echo "${PREFIX}$(openssl rand -base64 32)"`,

@@ -1,4 +1,4 @@
-/** Every error code, with its one kind. docs/errors.md is generated from this. */
+/** The error codes, each with its kind. Destinations declare their own. docs/errors.md is generated from both. */
 
 import { CATALOG_CODES } from "./catalog.ts";
 import { COMPARISON_CODES } from "./comparisons.ts";
@@ -7,7 +7,6 @@ import { DELTA_CODES } from "./delta.ts";
 import { ENGINE_CODES } from "./engine.ts";
 import { JOB_CODES } from "./jobs.ts";
 import { type CodeEntry, ERROR_KINDS, type ErrorKind } from "./kinds.ts";
-import { MIRROR_CODES } from "./mirrors.ts";
 import { REQUEST_CODES } from "./requests.ts";
 import { SERVICE_CODES } from "./service.ts";
 import { STORAGE_CODES } from "./storage.ts";
@@ -22,8 +21,7 @@ export const ERROR_AREAS = {
   "Disks and object stores": STORAGE_CODES,
   "Unity Catalog": CATALOG_CODES,
   "DuckDB and Spark": ENGINE_CODES,
-  "Subscriptions and webhooks": DELIVERY_CODES,
-  "PostgreSQL mirrors": MIRROR_CODES,
+  Subscriptions: DELIVERY_CODES,
   "Datasets and comparisons": COMPARISON_CODES,
   Jobs: JOB_CODES,
 };

@@ -4,13 +4,7 @@ export const WARNING_CODES = {
   TOLERANCE_DRIFTS: "Small changes within a table's tolerance can add up with no event",
   COMPARATOR_IGNORED: "A comparator needs keys, and the table has none",
   CATALOG_MAY_LAG: "A table is read by path with allowCatalogManaged, so only published commits are seen",
-  MIRROR_DRIFTED: "The last verification of a mirror found rows that differ from the Delta table",
   FILTER_UNRELIABLE: "A subscription filters on a column that can change with no event",
-  SELECTION_CHANGED: "A subscription's filter, columns or payload changed after it began",
   CHANGES_SKIPPED: "A subscription's cursor was moved past changes that were not delivered",
-  OPTIONS_UNANNOUNCED: "A table's options changed, which the debezium format can't announce",
-  SCHEMA_UNANNOUNCED: "A column was renamed, dropped or retyped, which the debezium format can't announce",
-  KAFKA_KEYS_MOVED:
-    "The bytes of the message keys changed, so one row's old and new messages no longer belong together",
   MIRROR_INEXACT: "A mirror's options, or its table's, let it differ from the Delta table",
 };

@@ -1,20 +1,20 @@
 /** Reads the `connections` of a config file, for the service, the commands and the library. */
 import Type from "typebox";
 import { POSTGRES_CONNECTION } from "../../datasets/postgres/connection.ts";
-import { KAFKA_CONNECTION } from "../../destinations/kafka/address.ts";
+import { DESTINATION_TYPES } from "../../destinations/registry.ts";
 import { type ConnectionKind, Connections } from "../../foundation/connections.ts";
 import { readConfigFile } from "../../foundation/read-yaml-file.ts";
 import { validate } from "../../foundation/validate.ts";
 import { SOURCE_CONNECTIONS } from "../../sources/sources.ts";
 import { AZURE_CONNECTION, GCS_CONNECTION, S3_CONNECTION } from "../../storage/remote/connections.ts";
 
+/** Destinations bring their own. */
 const KINDS: ConnectionKind[] = [
   S3_CONNECTION,
   AZURE_CONNECTION,
   GCS_CONNECTION,
   ...SOURCE_CONNECTIONS,
   POSTGRES_CONNECTION,
-  KAFKA_CONNECTION,
 ];
 
 const others = Type.Optional(Type.Unknown());
@@ -33,5 +33,6 @@ const ConfigSchema = Type.Object(
 export async function readConnections(file: string | undefined): Promise<Connections> {
   if (file === undefined) return Connections.NONE;
   const { connections = [] } = validate(ConfigSchema, (await readConfigFile(file)) ?? {}, file);
-  return Connections.read(KINDS, connections, file);
+  const kinds = [...new Set([...KINDS, ...DESTINATION_TYPES.flatMap(({ connection }) => connection ?? [])])];
+  return Connections.read(kinds, connections, file);
 }

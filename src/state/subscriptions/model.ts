@@ -9,43 +9,15 @@ export interface ColumnChoices {
   columns: string[] | null;
 }
 
-/** Only a Kafka subscription has these. */
-export interface KafkaOptions {
-  format: "event" | "debezium";
-  schemas: boolean;
-  compression: "none" | "gzip" | "snappy" | "lz4" | "zstd";
-  onReset: "delete" | "truncate" | "keep";
-}
-
-/** The choices of a PostgreSQL mirror. docs/postgres-mirror.md explains each. */
-export interface MirrorOptions {
-  existingTable: "refuse" | "replace";
-  nullKeys: "pause" | "skip";
-  nulCharacters: "pause" | "replace";
-  unfitNames: "pause" | "rename";
-  verifySchedule: string | null;
-}
-
-export interface SubscriptionOptions extends ColumnChoices, Partial<KafkaOptions> {
-  payload: "full" | "keys" | "notice";
-  longsAsStrings: boolean;
-  batch: { maxRows: number; maxBytes: number };
-  /** What becomes of one event that the receiver refuses as too large. */
-  oversize: "pause" | "link";
-  /** The values are encrypted, in `sealed`. */
-  headerNames: string[];
-  /** Only for a PostgreSQL mirror. */
-  mirror?: MirrorOptions;
-}
-
-/** The columns that an option's names referred to at change set `sequence`. It lets the option follow renames. */
+/** An option names columns as they were at the change set `sequence`. */
 export interface Binding {
   sequence: number;
-  columns: { name: string; physicalName?: string }[];
+  /** Only in data formats 1 and 2. It is part of the digest that their mirrors store. */
+  columns?: unknown;
 }
 
-/** Columns are spelled as they were given. */
-export interface StoredOptions extends SubscriptionOptions {
+/** Columns are spelled as they were given. The destination's own options are stored beside these, as they come. */
+export interface StoredOptions extends ColumnChoices {
   bindings: Record<keyof ColumnChoices, Binding>;
 }
 
@@ -53,22 +25,30 @@ export interface StoredOptions extends SubscriptionOptions {
 export interface Cursor {
   /** The table's change sets up to this sequence number are done. */
   sequence: number;
-  /** A snapshot to send before those that follow. Its id is null until it has been taken, at `tableRevision`. */
-  backfill: { id: string | null; reset: boolean; tableRevision?: number } | null;
+  /**
+   * A snapshot to deliver before the change sets that follow. Its id is null until a stream's has been taken. It has a
+   * `cause` when the service decided on it, and not a user.
+   */
+  backfill: { id: string | null; reset: boolean; cause?: string } | null;
   /** Change sets below this version are skipped. Null once one was reached. */
   fromVersion: number | null;
   /** The position of the next event in the change set under way. */
   position: number;
   /** How many webhooks of that change set were accepted. */
   partsSent: number;
-  /** The columns of `where`: each as it was given, and the one that it stood for in the last change set that is done. */
-  tested?: [given: string, found: string][];
+  /** On a stream's cursor during a backfill and just after it: a digest of the table's options that it was taken under. */
+  capture?: string;
+  /** On a copy's cursor: a digest of the commit that the copy held at `sequence`. */
+  holds?: string;
+  /** On a copy's cursor: the change set that was derived for it, which retention must keep. */
+  inUse?: string;
 }
 
 export interface Fault {
   code: string;
   message: string;
   remedy: string;
+  details?: Record<string, string | number>;
 }
 
 /** The consecutive failed attempts at the cursor's position. */
@@ -84,16 +64,23 @@ export interface Failure {
 
 export type SubscriptionStatus = "active" | "paused" | "disabled";
 
-/** The last comparison of a mirror with its Delta table. It is kept here, so that it outlasts its job. */
+/** The last comparison of a copy with its Delta table. It is kept here, so that it outlasts its job. */
 export interface Verification {
   jobId: string;
   finishedMs: number;
   status: "matched" | "drifted" | "failed";
-  /** The version that the mirror held. Null when it failed, like `counts`. */
+  /** The version that the copy held. A failed verification keeps it and `counts` from the one before, if any. */
   version: number | null;
   /** Keys by their status in a reconciliation. */
   counts: Record<string, number> | null;
   error: Fault | null;
+  /** When a reload put right the keys that `counts` has as drifted. */
+  repairedMs?: number;
+}
+
+export function hasDrift(verification: Verification | null): boolean {
+  const { missing = 0, extra = 0, different = 0 } = verification?.counts ?? {};
+  return missing + extra + different > 0 && verification?.repairedMs === undefined;
 }
 
 export interface SubscriptionRecord {
@@ -102,7 +89,7 @@ export interface SubscriptionRecord {
   tableId: string;
   url: string;
   options: StoredOptions;
-  /** The signing secrets and header values, as `SecretBox` seals them. */
+  /** The secret options, as `SecretBox` seals them. */
   sealed: string;
   status: SubscriptionStatus;
   /** Random, and new whenever an operator moves the cursor. It fences off a batch in flight, and salts webhook ids. */
@@ -113,7 +100,13 @@ export interface SubscriptionRecord {
   /** A cap below `batch.maxBytes`, learned from 413 answers. */
   learnedMaxBytes: number | null;
   failure: Failure | null;
-  /** Left by an operator's actions, until a replay from a snapshot repairs the receiver's copy. */
+  /** The sync that made the subscription, by name. */
+  sync: string | null;
+  /** True for a stream that began with a snapshot. It sends a reset whenever events can't keep its consumer's copy right. */
+  feedsCopy: boolean;
+  /** How many rows an operator has allowed a copy's next change to remove. */
+  approvedDeletes: number;
+  /** Left by a skip, until a reset repairs the consumer's copy. */
   warnings: Warning[];
   /** The last version that the destination accepted whole. */
   deliveredVersion: number | null;

@@ -1,6 +1,6 @@
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import type { Db } from "../schema.ts";
-import type { SubscriptionRecord, SubscriptionStatus, Verification } from "./model.ts";
+import type { SubscriptionRecord, SubscriptionStatus } from "./model.ts";
 import { type SubscriptionTables, withSubscriptions } from "./schema.ts";
 
 type Row = SubscriptionTables["subscriptions"];
@@ -23,6 +23,9 @@ function toRecord(row: Row): SubscriptionRecord {
     cursor: JSON.parse(row.cursor),
     learnedMaxBytes: row.learned_max_bytes,
     failure: row.failure === null ? null : JSON.parse(row.failure),
+    sync: row.sync,
+    feedsCopy: row.feeds_copy === 1,
+    approvedDeletes: row.approved_deletes,
     warnings: JSON.parse(row.warnings),
     deliveredVersion: row.delivered_version,
     verification: row.verification === null ? null : JSON.parse(row.verification),
@@ -42,6 +45,9 @@ function toColumns(changes: SubscriptionChanges): Partial<Row> {
     cursor: changes.cursor && JSON.stringify(changes.cursor),
     learned_max_bytes: changes.learnedMaxBytes,
     failure: changes.failure && JSON.stringify(changes.failure),
+    sync: changes.sync,
+    feeds_copy: changes.feedsCopy === undefined ? undefined : Number(changes.feedsCopy),
+    approved_deletes: changes.approvedDeletes,
     warnings: changes.warnings && JSON.stringify(changes.warnings),
     delivered_version: changes.deliveredVersion,
     verification: changes.verification && JSON.stringify(changes.verification),
@@ -86,14 +92,14 @@ export async function listSubscriptions(
 }
 
 /** What a replica polls to learn which subscriptions other replicas changed. */
-export function subscriptionRevisions(db: Db): Promise<{ id: string; revision: number }[]> {
-  return withSubscriptions(db).selectFrom("subscriptions").select(["id", "revision"]).execute();
+export function subscriptionRevisions(db: Db): Promise<Pick<SubscriptionRecord, "id" | "name" | "revision">[]> {
+  return withSubscriptions(db).selectFrom("subscriptions").select(["id", "name", "revision"]).execute();
 }
 
 /** Compare-and-set. Gives the subscription's revision, or undefined when it no longer has the expected values. */
 export async function updateSubscription(
   db: Db,
-  expected: { id: string } & ({ run: string } | { revision: number }),
+  expected: { id: string; run?: string; revision?: number },
   changes: SubscriptionChanges,
 ): Promise<number | undefined> {
   const row = await withSubscriptions(db)
@@ -124,14 +130,6 @@ export function reviseSubscription(
     await updateSubscription(trx, { id, revision: record.revision }, revised);
     return revised;
   });
-}
-
-export async function recordVerification(db: Db, id: string, verification: Verification): Promise<void> {
-  await withSubscriptions(db)
-    .updateTable("subscriptions")
-    .set(toColumns({ verification }))
-    .where("id", "=", id)
-    .execute();
 }
 
 export function subscriptionNotFound(idOrName: string): DeltaCdcError {

@@ -15,6 +15,9 @@ export type SubscriptionTables = {
     cursor: string;
     learned_max_bytes: number | null;
     failure: string | null;
+    sync: string | null;
+    feeds_copy: number;
+    approved_deletes: number;
     warnings: string;
     delivered_version: number | null;
     verification: string | null;

@@ -237,7 +237,7 @@ test("a widened column keeps the views on it, with their owners, options, grants
 
   await scene.sql("CREATE MATERIALIZED VIEW $t_m AS SELECT id FROM $t");
   await scene.table.alter({ schema: "id long, n long" });
-  expect((await scene.pausedBy("MIRROR_TABLE_ALTERED"))?.message).toContain(`${scene.name}_m depends on it`);
+  expect((await scene.heldBy("MIRROR_TABLE_ALTERED"))?.message).toContain(`${scene.name}_m depends on it`);
 });
 
 test("a reset, new keys, new columns, a new type and a new filter reload it, and keep indexes, grants and views", async () => {
@@ -316,7 +316,7 @@ test("a reader with an older snapshot still sees the old rows after a reload", a
   expect(await scene.rows()).toEqual(["2 new"]);
 });
 
-test("small commits share a transaction, whatever they do to one key", async () => {
+test("a backlog is applied as its net change, whatever it does to one key", async () => {
   const scene = await loadedMirror(service, database, { rows: [[1, "a"]] }, { columns: ["text"] });
   await scene.call("POST", "/pause");
   for (const rows of [
@@ -338,7 +338,7 @@ test("small commits share a transaction, whatever they do to one key", async () 
   await scene.caughtUp();
   expect(await scene.rows()).toEqual(["1 d"]);
   expect((await scene.attempts()).map(({ version, events }) => [version, events])).toEqual([
-    [5, 6],
+    [5, 1],
     [0, 1],
   ]);
 });
@@ -378,7 +378,7 @@ test("a reload carries no delete into a table that refers to the mirror, unless 
   await scene.caughtUp();
   expect([await scene.rows(), await scene.sql("TABLE $t_child")]).toEqual([["1 one"], [["1"]]]);
   await scene.table.overwrite([["1", "one"]], { schema: "id string, n string" });
-  expect((await scene.pausedBy("MIRROR_TABLE_ALTERED"))?.message).toContain(`${scene.name}_child`);
+  expect((await scene.heldBy("MIRROR_TABLE_ALTERED"))?.message).toContain(`${scene.name}_child`);
   expect(await scene.sql("TABLE $t_child")).toEqual([["1"]]);
 });
 

@@ -36,12 +36,12 @@ test("columns that swapped names keep their values when column mapping is remove
   expect(await scene.rows("id, b, a")).toEqual(["1 x y", "2 y x"]);
 });
 
-test("the mirror has the rows of the filter that it shows, after the filter's column lost its physical name", async () => {
+test("a filter stays with its column, when that is renamed and then loses its physical name", async () => {
   const scene = await loadedMirror(service, database, { schema: "id int, a string, b string", rows: ROWS }, isX("a"));
   await mapAndSwap(scene.table);
   await scene.table.overwrite(ROWS, { schema: "id int, b string, a string", configuration: UNMAPPED });
-  expect(await scene.caughtUp()).toMatchObject({ ...isX("a"), warnings: [] });
-  expect(await scene.rows("id, b, a")).toEqual(["2 y x"]);
+  expect(await scene.caughtUp()).toMatchObject({ ...isX("b"), warnings: [] });
+  expect(await scene.rows("id, b, a")).toEqual(["1 x y"]);
 });
 
 test("nested fields that swap both names and places in one commit swap their values", async () => {
@@ -55,23 +55,20 @@ test("nested fields that swap both names and places in one commit swap their val
   expect(await scene.rows()).toEqual(['1 {"a": 2, "b": 1}']);
 });
 
-test("a filter that is given anew, after its column was dropped and added again, holds for the old rows too", async () => {
+test("a mirror waits while its filter's column is dropped, and then tests the old rows by the new one", async () => {
   const scene = await loadedMirror(service, database, { schema: "id int, a string", rows: [[1, "x"]] }, isX("a"));
   await scene.table.overwrite([[1]], { schema: "id int" });
+  await scene.heldBy("SUBSCRIPTION_COLUMN_GONE");
   await scene.table.alter({ schema: "id int, a string" });
   await scene.table.append([[2, "x"]]);
-  await scene.pausedBy("SUBSCRIPTION_COLUMN_GONE");
-  await scene.call("PATCH", "", isX("a"));
-  await scene.call("POST", "/resume");
   await scene.caughtUp();
   expect(await scene.rows("id")).toEqual(["2"]);
 });
 
-test("a quiet table that stops capturing the filter's column pauses the mirror, and doesn't empty it", async () => {
+test("a quiet table that stops capturing the filter's column holds the mirror, and doesn't empty it", async () => {
   const scene = await loadedMirror(service, database, { schema: "id int, a string, b string", rows: ROWS }, isX("a"));
   await service.tables.update(scene.name, { columns: ["b"] });
-  await scene.call("POST", "/resume");
-  await scene.pausedBy("SUBSCRIPTION_COLUMN_GONE");
+  await scene.heldBy("SUBSCRIPTION_COLUMN_GONE");
   expect(await scene.rows()).toEqual(["1 x y"]);
 });
 
@@ -79,20 +76,17 @@ test("a load that waited while a quiet table got new columns is followed by a re
   const options = { schema: "id int, a string, b string", rows: [[1, "\0", "y"]], registration: { columns: ["a"] } };
   const scene = await mirrorScene(service, database, options);
   await scene.subscribe();
-  await scene.pausedBy("MIRROR_NUL_IN_TEXT");
+  await scene.heldBy("MIRROR_NUL_IN_TEXT");
   await service.tables.update(scene.name, { columns: null });
   await scene.call("PATCH", "", { mirror: { nulCharacters: "replace" } });
-  await scene.call("POST", "/resume");
   await eventually(async () => expect(await scene.rows()).toEqual(["1 \ufffd y"]), 30_000);
 });
 
-test("a mirror whose primary key was dropped takes no repeated key and passes no verification", async () => {
+test("a mirror whose primary key was dropped gets it back, and loses the rows that were in its way", async () => {
   const scene = await loadedMirror(service, database, { rows: [[1, "a"]] });
   await scene.sql("ALTER TABLE $t DROP CONSTRAINT $t_pkey; INSERT INTO $t TABLE $t");
-  expect(await scene.verify()).toMatchObject({ status: "failed", error: { code: "MIRROR_TABLE_ALTERED" } });
+  expect(await scene.verify()).toMatchObject({ summary: { equal: false } });
   await scene.table.append([[2, "b"]]);
-  await scene.pausedBy("MIRROR_TABLE_ALTERED");
-  await scene.call("POST", "/replay", { from: "snapshot" });
   await scene.caughtUp();
   expect(await scene.rows()).toEqual(["1 a", "2 b"]);
   await scene.expectVerified();
@@ -104,5 +98,5 @@ test.each([
 ])("taking %j back doesn't leave an inexact mirror with no warning", async (lenient, strict, row, code) => {
   const scene = await loadedMirror(service, database, { rows: [row] }, { mirror: lenient });
   await scene.call("PATCH", "", { mirror: strict });
-  await scene.pausedBy(code);
+  await scene.heldBy(code);
 });

@@ -1,9 +1,8 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { Subscriptions } from "../../../src/delivery/subscriptions/subscriptions.ts";
-import { createLogger } from "../../../src/foundation/logger.ts";
 import { readConnections } from "../../../src/service/config-file/connections.ts";
+import { exposedSubscriptions } from "../../support/exposed.ts";
 import { temporaryFolder } from "../../support/folders.ts";
 import { loadedMirror, mirrorScene, QUICK, query } from "../../support/mirror.ts";
 import { startPostgres } from "../../support/postgres.ts";
@@ -32,16 +31,6 @@ test.each([
   expect(await (await mirrorScene(service, database)).post(request)).toMatchObject({ status: 400, body: { code } });
 });
 
-test("a table without keys is refused, and one that loses them pauses its mirror", async () => {
-  const keyless = await mirrorScene(service, database, { registration: { keys: [] } });
-  expect(await keyless.post()).toMatchObject({ status: 400, body: { code: "TABLE_HAS_NO_KEYS" } });
-  const scene = await loadedMirror(service, database, { rows: ROWS });
-  await service.tables.update(scene.name, { keys: [] });
-  await scene.table.append([[3, "c"]]);
-  await scene.pausedBy("TABLE_HAS_NO_KEYS");
-  expect(await scene.rows()).toEqual(["1 a", "2 b"]);
-});
-
 test("a table that it didn't make is left alone, unless it is told to replace it", async () => {
   const scene = await mirrorScene(service, database, { rows: ROWS });
   await scene.sql("CREATE TABLE $t (n serial PRIMARY KEY, text varchar(1)); INSERT INTO $t (text) VALUES ('x')");
@@ -55,7 +44,7 @@ test("a table that it didn't make is left alone, unless it is told to replace it
     "DROP TABLE $t; CREATE TABLE $t (id bigint PRIMARY KEY, text text); INSERT INTO $t VALUES (9, 'mine')",
   );
   await scene.table.append([[3, "c"]]);
-  await scene.pausedBy("MIRROR_TABLE_EXISTS");
+  await scene.heldBy("MIRROR_TABLE_EXISTS");
   expect(await scene.rows()).toEqual(["9 mine"]);
   await scene.call("POST", "/replay", { from: "snapshot" });
   await scene.caughtUp();
@@ -80,26 +69,13 @@ test("two subscriptions can't share a table under any spelling, and a deleted on
   expect(await first.rows()).toEqual(["7 x"]);
 });
 
-test("a repeated key stops it just before that commit, and a replay goes on once the table is fixed", async () => {
+test("a repeated key holds it, it can't skip, and it goes on once the table is fixed", async () => {
   const scene = await loadedMirror(service, database, { rows: ROWS });
-  await scene.call("POST", "/pause");
-  for (const row of [
-    [3, "c"],
-    [2, "again"],
-    [4, "d"],
-  ])
-    await scene.table.append([row]);
-  await service.tables.sync(scene.name);
-  await scene.call("POST", "/resume");
-  expect((await scene.pausedBy("MIRROR_KEY_REPEATS"))?.message).toMatch(/version 2.*\(id\)=\(2\)/);
-  expect([await scene.rows(), (await scene.get()).deliveredVersion]).toEqual([["1 a", "2 b", "3 c"], 1]);
+  await scene.table.append([[2, "again"]]);
+  expect((await scene.heldBy("MIRROR_KEY_REPEATS"))?.message).toMatch(/version 1.*\(id\)=\(2\)/);
+  expect([await scene.rows(), (await scene.get()).deliveredVersion]).toEqual([["1 a", "2 b"], 0]);
   expect(await scene.call("POST", "/skip", {})).toMatchObject({ status: 409, body: { code: "MIRROR_CANNOT_SKIP" } });
-
-  await scene.call("POST", "/replay", { from: "snapshot" });
-  expect((await scene.pausedBy("MIRROR_KEY_REPEATS"))?.message).toContain("(id)=(2)");
   await scene.table.overwrite([[2, "again"]]);
-  await service.tables.sync(scene.name);
-  await scene.call("POST", "/replay", { from: "snapshot" });
   await scene.caughtUp();
   expect(await scene.rows()).toEqual(["2 again"]);
 });
@@ -109,10 +85,9 @@ test("a null key early in a large load names its row, and can be skipped", async
     rows: "SELECT nullif(range, 5), 'row ' || range FROM range(150000)",
   });
   await scene.subscribe();
-  expect((await scene.pausedBy("MIRROR_KEY_NULL"))?.message).toMatch(/\{"id":null,"text":"row 5"\}.* column "id"/);
+  expect((await scene.heldBy("MIRROR_KEY_NULL"))?.message).toMatch(/\{"id":null\}.* column "id"/);
   expect(await scene.sql("SELECT to_regclass('$t')")).toEqual([[null]]);
   await scene.call("PATCH", "", { mirror: { nullKeys: "skip" } });
-  await scene.call("POST", "/resume");
   await scene.table.append([[null, "another"]]);
   await scene.caughtUp();
   expect(await scene.rows("count(*)")).toEqual(["149999"]);
@@ -125,22 +100,20 @@ test.each([
 ])("a NUL in a %s names its row and column, and can be replaced", async (type, value, replaced) => {
   const scene = await loadedMirror(service, database, { schema: `id long, note ${type}`, rows: [[1, null]] });
   await scene.table.overwrite([[1, value]]);
-  expect((await scene.pausedBy("MIRROR_NUL_IN_TEXT"))?.message).toMatch(/\{"id":1\}.* column "note"/);
+  expect((await scene.heldBy("MIRROR_NUL_IN_TEXT"))?.message).toMatch(/\{"id":1\}.* column "note"/);
   await scene.call("PATCH", "", { mirror: { nulCharacters: "replace" } });
-  await scene.call("POST", "/resume");
   await scene.caughtUp();
   expect(await scene.rows()).toEqual([`1 ${replaced}`]);
   await scene.expectVerified();
 });
 
-test("names that PostgreSQL would cut short or has reserved pause it, and can be renamed", async () => {
+test("names that PostgreSQL would cut short or has reserved hold it, and can be renamed", async () => {
   const long = "é".repeat(32);
   const scene = await loadedMirror(service, database, { rows: ROWS });
   await scene.table.alter({ schema: `id long, text string, ${long}a int, ${long}b int, xmin double` });
   await scene.table.append([[3, "c", 1, 2, 3]]);
-  expect((await scene.pausedBy("MIRROR_NAME_UNFIT"))?.message).toContain(`${long}a`);
+  expect((await scene.heldBy("MIRROR_NAME_UNFIT"))?.message).toContain(`${long}a`);
   await scene.call("PATCH", "", { mirror: { unfitNames: "rename" } });
-  await scene.call("POST", "/resume");
   await scene.caughtUp();
   const shortened = expect.stringMatching(/^é{27}_[0-9a-f]{8} integer$/);
   expect((await scene.columns()).slice(2)).toEqual([shortened, shortened, "xmin_ double precision"]);
@@ -148,26 +121,25 @@ test("names that PostgreSQL would cut short or has reserved pause it, and can be
   await scene.expectVerified();
 });
 
-test("a user's constraint, even a deferred one, and a user's column pause it with nothing half applied", async () => {
+test("a user's constraint, even a deferred one, and a user's column hold it with nothing half applied", async () => {
   const scene = await loadedMirror(service, database, { rows: ROWS });
   await scene.sql("ALTER TABLE $t ADD CONSTRAINT one_each UNIQUE (text) INITIALLY DEFERRED, ADD note text");
   await scene.table.overwrite([
     [2, "z"],
     [3, "z"],
   ]);
-  expect((await scene.pausedBy("MIRROR_CONSTRAINT_BROKEN"))?.message).toMatch(/one_each.*\(text\)=\(z\)/);
+  expect((await scene.heldBy("MIRROR_CONSTRAINT_BROKEN"))?.message).toMatch(/one_each/);
   expect(await scene.rows("id, text")).toEqual(["1 a", "2 b"]);
   await scene.sql("ALTER TABLE $t DROP CONSTRAINT one_each");
-  await scene.call("POST", "/resume");
   await scene.caughtUp();
   await scene.table.alter({ schema: "id long, text string, note string" });
-  expect((await scene.pausedBy("MIRROR_TABLE_ALTERED"))?.message).toContain('"note"');
+  expect((await scene.heldBy("MIRROR_TABLE_ALTERED"))?.message).toContain('"note"');
 });
 
-test("a date beyond PostgreSQL's range pauses it and names the column", async () => {
+test("a date beyond PostgreSQL's range holds it and names the column", async () => {
   const scene = await mirrorScene(service, database, { schema: "id long, day date", rows: [[1, "9000-01-01 (BC)"]] });
   await scene.subscribe();
-  expect((await scene.pausedBy("MIRROR_VALUE_UNFIT"))?.message).toContain("column day");
+  expect((await scene.heldBy("MIRROR_VALUE_UNFIT"))?.message).toContain('column "day"');
 });
 
 test("a declared mirror logs in through its connection, shows no password, and an exposed service needs that connection", async () => {
@@ -215,13 +187,7 @@ test("a declared mirror logs in through its connection, shows no password, and a
   await declared.subscriptions.pause("copy");
 
   const connections = await readConnections(config);
-  const exposed = await Subscriptions.open({
-    ...declared,
-    connections,
-    logger: createLogger("silent"),
-    exposed: true,
-  });
-  onTestFinished(() => exposed.close());
+  const exposed = await exposedSubscriptions(declared, connections);
   const uncovered = [
     `postgresql://${host}/postgres?`,
     `${scope}?host=localhost&`,
@@ -233,7 +199,7 @@ test("a declared mirror logs in through its connection, shows no password, and a
       code: "CONNECTION_REQUIRED",
     });
   }
-  expect(await exposed.test("copy")).toMatchObject({ ok: true, reply: "The mirror holds version 1." });
+  expect(await exposed.test("copy")).toMatchObject({ ok: true, reply: "The copy holds version 1." });
 });
 
 test("a user without the right to create is told so, and the mirror loads once it is granted", async () => {

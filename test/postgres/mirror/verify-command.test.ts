@@ -30,7 +30,7 @@ test("the command line adds a mirror, and its verification finds a row that was 
     await vi.waitFor(isLoaded, { timeout: 60_000 });
     expect(await cli("subscriptions", "verify", "copy")).toMatchObject({
       code: 0,
-      stdout: "The mirror matches its table: 2 matched.\n",
+      stdout: "The copy matches its table: 2 matched.\n",
     });
     await client.query("DELETE FROM copy WHERE id = 2");
     expect(await cli("subscriptions", "verify", "copy")).toMatchObject({

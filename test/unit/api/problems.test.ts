@@ -5,8 +5,9 @@ import type { InjectOptions } from "fastify";
 import Type from "typebox";
 import { describe, expect, it } from "vitest";
 import type { Api } from "../../../src/api/route.ts";
-import { Closed, Limit, Nullable } from "../../../src/api/schemas.ts";
+import { Limit } from "../../../src/api/schemas.ts";
 import { DeltaCdcError } from "../../../src/foundation/errors.ts";
+import { Closed, Nullable } from "../../../src/foundation/schemas.ts";
 import { bareApp, listen } from "./bare-app.ts";
 
 const Thing = Closed({

@@ -57,6 +57,8 @@ test("a table is added, synced, changed, paused and resumed, and its warnings sh
 });
 
 test("a failing subscription is seen, repaired, replayed and removed", async () => {
+  // A stream that begins with the table's snapshot would be reset for the keys that were changed above.
+  await text("tables change stock --key id --unset comparators");
   const flags = "--name hook --start earliest --where site=5 --where n<6 --header-env X-Key=HOOK_KEY";
   const added = await text(`subscriptions add stock http://127.0.0.1:${port}/wrong ${flags}`);
   expect([added, added.includes("hunter2")]).toEqual([expect.stringMatching(/^secret +whsec_/m), false]);

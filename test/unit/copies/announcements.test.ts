@@ -1,4 +1,4 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { temporaryFolder } from "../../support/folders.ts";
 import { follow } from "../../support/following.ts";
 import { startReceiver } from "../../support/receiver.ts";
@@ -119,18 +119,16 @@ describe("a where filter", () => {
     },
   );
 
-  test("that changes is warned of, until a snapshot is replayed or the warning is cleared", async () => {
-    const { id, warnings } = await setUp({}, { filter });
-    const patch = (body: object) => service.request("PATCH", `/v1/subscriptions/${id}`, body);
-    await patch({ filter, batch: { maxRows: 5 } });
-    expect(await warnings()).toEqual([]);
-    expect((await patch({ filter: null })).body).toMatchObject({ warnings: [{ code: "SELECTION_CHANGED" }] });
-    await service.request("DELETE", `/v1/subscriptions/${id}/warnings`);
-    expect(await warnings()).toEqual([]);
-    await patch({ columns: ["total"] });
-    expect(await warnings()).toEqual(["SELECTION_CHANGED"]);
-    await service.subscriptions.replay(id, "snapshot");
-    expect(await warnings()).toEqual([]);
+  test.each([
+    ["snapshot", true],
+    ["latest", false],
+  ])("that changes gives a stream from %s a reset: %s", async (start, isReset) => {
+    const { id } = await setUp({}, { filter, start });
+    await vi.waitFor(async () => expect((await service.subscriptions.get(id)).backfilling).toBe(false), 30_000);
+    await service.subscriptions.pause(id);
+    const patch = async (body: object) => (await service.request("PATCH", `/v1/subscriptions/${id}`, body)).body;
+    expect(await patch({ filter, batch: { maxRows: 5 } })).toMatchObject({ backfilling: false });
+    expect(await patch({ filter: null })).toMatchObject({ backfilling: isReset, warnings: [] });
   });
 });
 

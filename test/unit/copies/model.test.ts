@@ -31,7 +31,6 @@ class Scene {
   service!: TestService;
   readonly history: string[] = [];
   readonly copy = new Copy({
-    reload: async () => void (await this.call("POST", `${SUBSCRIPTION}/replay`, { from: "snapshot" })),
     options: () => this.call("GET", TABLE),
   });
   readonly random: Random;
@@ -181,7 +180,6 @@ const REMEDIES: Record<string, (scene: Scene) => Promise<unknown>> = {
   },
   TOLERANCE_DRIFTS: (scene) => scene.call("PATCH", TABLE, { comparators: null }),
   FILTER_UNRELIABLE: (scene) => scene.call("PATCH", TABLE, { comparators: null, ignore: null }),
-  SELECTION_CHANGED: (scene) => scene.call("POST", `${SUBSCRIPTION}/replay`, { from: "snapshot" }),
   CHANGES_SKIPPED: (scene) => scene.call("POST", `${SUBSCRIPTION}/replay`, { from: "snapshot" }),
 };
 

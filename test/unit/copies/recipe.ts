@@ -12,8 +12,6 @@ interface SchemaChange {
 }
 
 export interface Api {
-  /** Replays the subscription from a snapshot. */
-  reload(): Promise<void>;
   /** The table's `ignore` and `comparators`. */
   options(): Promise<{ ignore?: string[]; comparators?: { byColumn?: Record<string, { kind: string }> } }>;
 }
@@ -39,8 +37,6 @@ export class Copy {
       this.ids.clear();
     } else {
       if (data.version <= this.version) return;
-      // This receiver converts no values, so it takes the recipe's other choice for every retyped column.
-      if (data.optionsChange || schemaChange?.retyped.length) return this.api.reload();
       if (schemaChange && this.isNew(data.changeSet)) this.reshape(schemaChange);
     }
     for (const event of data.changes) if (this.isNew(event.id)) await this.apply(event);

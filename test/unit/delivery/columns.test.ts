@@ -121,7 +121,7 @@ test("a declaration that still has the old name can be applied, and changed else
 });
 
 test.each([MAPPED, {}])(
-  "a filter that is given anew after its column was dropped and added again is warned of (%j)",
+  "a filter that is given anew after its column was dropped and added again resets the copy (%j)",
   async (options) => {
     const { subscribe, table, append, receiver } = await setUp(service, { ...options, rows: [[1, "a"]] });
     const subscription = await subscribe({ filter: isA("text"), start: "snapshot" });
@@ -133,19 +133,15 @@ test.each([MAPPED, {}])(
     await subscription.patch({ filter: isA("text") });
     await subscription.act("resume");
     await subscription.untilCaughtUp();
-    // Row 1 is no longer within the filter, and no event says so.
-    expect(receiver.requests.flatMap(idsIn)).toEqual([1, 2]);
-    expect((await subscription.get()).warnings).toMatchObject([{ code: "SELECTION_CHANGED" }]);
-
-    await subscription.act("replay", { from: "snapshot" });
-    await table.alter({ schema: "id long, text string, more string" });
-    await append(pair(3));
-    await subscription.untilCaughtUp();
-    expect((await subscription.get()).warnings).toEqual([]);
+    // Row 1 is no longer within the filter, and no event could say so.
+    expect(receiver.requests.map((webhook) => [webhook.data.reset, idsIn(webhook)])).toEqual([
+      [undefined, [1]],
+      [true, [2]],
+    ]);
   },
 );
 
-test("a filter that falls back to another column, when an overwrite draws physical names anew, is warned of", async () => {
+test("a filter stays with its renamed column when an overwrite draws physical names anew", async () => {
   const { subscribe, table, append, sync } = await setUp(service, MAPPED);
   const subscription = await subscribe({ filter: isA("text") });
   await append([[1, "a"]]);
@@ -160,7 +156,30 @@ test("a filter that falls back to another column, when an overwrite draws physic
   await table.overwrite([[1, "a", null]], { schema });
   await sync();
   await subscription.untilCaughtUp();
-  expect(await subscription.get()).toMatchObject({ filter: isA("text"), warnings: [{ code: "SELECTION_CHANGED" }] });
+  expect(await subscription.get()).toMatchObject({ filter: isA("label"), error: null });
+});
+
+test.each([
+  ["is renamed", (table) => table.renameColumn("text", "memo"), { columns: ["id", "memo"], error: null }],
+  ["is dropped", (table) => table.alter({ schema: "id long, ssn string" }), GONE],
+])("a column that takes the name of a selected one that %s is never sent", async (_, vacate, expected) => {
+  const { subscribe, table, sync, receiver } = await setUp(service, MAPPED);
+  await table.alter({ schema: "id long, text string, ssn string" });
+  await sync();
+  const subscription = await subscribe({ columns: ["id", "text"], start: "snapshot" });
+  await subscription.untilCaughtUp();
+  await subscription.act("pause");
+  await vacate(table);
+  await table.renameColumn("ssn", "text");
+  const { schema } = table;
+  for (const field of schema.fields) field.metadata["delta.columnMapping.physicalName"] = `new-${field.name}`;
+  await table.overwrite([schema.fields.map(({ name }) => ({ id: 1, memo: "hi", text: "SECRET" })[name])], { schema });
+  await sync();
+  // The replay passes over the change sets that tell of the renames.
+  await subscription.act("replay", { from: "snapshot" });
+  await subscription.act("resume");
+  await subscription.until({ ...expected, ...(expected !== GONE && { backlog: { changeSets: 0 } }) });
+  expect(JSON.stringify(receiver.events())).not.toContain("SECRET");
 });
 
 test("a snapshot without the filter's column pauses, also before any commit is captured without it", async () => {

@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import type { AttemptView, SubscriptionView } from "../../../src/delivery/subscriptions/requests.ts";
+import type { AttemptView, SubscriptionView } from "../../../src/delivery/subscriptions/schemas.ts";
 import type { ServiceOptions } from "../../../src/service/service.ts";
 import { temporaryFolder } from "../../support/folders.ts";
 import { type Answer, eventually, type Received, startReceiver } from "../../support/receiver.ts";

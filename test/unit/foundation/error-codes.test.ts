@@ -1,16 +1,18 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
+import { DESTINATION_TYPES } from "../../../src/destinations/registry.ts";
 import { ERROR_KINDS } from "../../../src/foundation/error-codes/kinds.ts";
 import { ERROR_AREAS, httpStatusOf } from "../../../src/foundation/error-codes/registry.ts";
 import { WARNING_CODES } from "../../../src/foundation/error-codes/warnings.ts";
 import { DeltaCdcError } from "../../../src/foundation/errors.ts";
 
 const root = new URL("../../../", import.meta.url);
-const codes = [...Object.values(ERROR_AREAS), WARNING_CODES].flatMap((area) => Object.keys(area));
+const AREAS = { ...ERROR_AREAS, ...Object.fromEntries(DESTINATION_TYPES.map(({ label, errors }) => [label, errors])) };
+const codes = [...Object.values(AREAS), WARNING_CODES].flatMap((area) => Object.keys(area));
 
 // The console runs in the browser, and its own failures are not the service's errors.
 const source = readdirSync(new URL("src", root), { recursive: true, encoding: "utf8" })
-  .filter((name) => name.endsWith(".ts") && !/error-codes|console.browser/.test(name))
+  .filter((name) => name.endsWith(".ts") && !/error-codes|console.browser|destinations.\w+.errors/.test(name))
   .map((name) => readFileSync(new URL(`src/${name}`, root), "utf8"))
   .join("\n");
 
@@ -43,7 +45,7 @@ test("docs/errors.md lists every kind and code", async () => {
   const table = (head: string[], rows: unknown[][]) =>
     [head, head.map(() => "---"), ...rows].map((cells) => `| ${cells.join(" | ")} |\n`).join("");
   const kinds = Object.entries(ERROR_KINDS).map(([kind, { status, meaning }]) => [`\`${kind}\``, status, meaning]);
-  const areas = Object.entries(ERROR_AREAS).map(([title, area]) => {
+  const areas = Object.entries(AREAS).map(([title, area]) => {
     const rows = Object.entries(area).map(([code, [kind, meaning, status]]) => [
       `\`${code}\``,
       status ? `${kind}, ${status}` : kind,

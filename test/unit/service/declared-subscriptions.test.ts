@@ -1,8 +1,8 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { readDeclaration } from "../../../src/delivery/subscriptions/declared.ts";
 import { newSecret } from "../../../src/destinations/webhook/signing.ts";
-import { readDeclaration } from "../../../src/service/config-file/declared-subscriptions.ts";
 import { findSubscription } from "../../../src/state/subscriptions/records.ts";
 import { temporaryFolder } from "../../support/folders.ts";
 import { wordTable } from "../../support/following.ts";

@@ -3,7 +3,7 @@ import { type Answers, button, field, forAdmin, input, newLink, select } from ".
 import { call, path, RequestFailed } from "../client.ts";
 import { showDialog } from "../dialog.ts";
 import { type Child, el } from "../dom.ts";
-import type { Attempt, Subscription, SubscriptionWithSecret } from "../resources.ts";
+import type { Attempt, Subscription } from "../resources.ts";
 import { goTo } from "../view.ts";
 import { faultNotice } from "../widgets.ts";
 import { secretNotice } from "./subscriptions.ts";
@@ -17,8 +17,8 @@ function replayButton(subscription: Subscription): Child {
     await call("POST", `${addressOf(subscription)}/replay`, body);
     return `Replaying from ${from}`;
   };
-  if (subscription.destination === "postgres") {
-    return button("Reload", replay, { confirm: "Replace the mirror's rows with the table's? That repairs any drift." });
+  if (subscription.role === "copy") {
+    return button("Reload", replay, { confirm: "Replace the copy's rows with the table's? That repairs any drift." });
   }
   return button("Replay", replay, {
     confirm: "The destination gets every change again, from the place that you name.",
@@ -29,7 +29,7 @@ function replayButton(subscription: Subscription): Child {
 function secretButton(subscription: Subscription): Child {
   const rotate = async ({ text }: Answers) => {
     const body = { secret: text("secret") || undefined, overlapSeconds: Math.round(Number(text("overlap")) * 3600) };
-    const { secret } = await call<SubscriptionWithSecret>("POST", `${addressOf(subscription)}/rotate-secret`, body);
+    const { secret = "" } = await call<Subscription>("POST", `${addressOf(subscription)}/rotate-secret`, body);
     showDialog("The new secret", el("div", { class: "form" }, secretNotice(secret)));
   };
   const overlap = { type: "number", min: 0, max: 720, step: "any", value: 24, required: true };
@@ -64,7 +64,7 @@ export function controls(subscription: Subscription): Child {
 }
 
 export function trouble(subscription: Subscription): Child {
-  const { error, status, destination } = subscription;
+  const { error, status, role } = subscription;
   const address = addressOf(subscription);
   const isActive = status === "active";
   const scopes: [string, string][] = [
@@ -75,10 +75,15 @@ export function trouble(subscription: Subscription): Child {
     confirm: "The destination never gets these events, unless you replay them.",
     fields: () => field("What to skip", select("scope", scopes)),
   });
-  const ways = forAdmin(
+  const remedies = forAdmin(
     button("Retry now", () => call("POST", `${address}/${isActive ? "retry" : "resume"}`), { look: "primary" }),
-    destination !== "postgres" && skip,
+    role === "stream" && skip,
+    error?.code === "TOO_MANY_DELETES" &&
+      button("Approve", () => call("POST", `${address}/approve`), {
+        look: "danger",
+        confirm: "Delete these rows from the copy?",
+      }),
   );
   const title = isActive ? "Deliveries are failing" : "Deliveries have stopped";
-  return error && faultNotice(title, error, ways, isActive ? "warn" : "bad");
+  return error && faultNotice(title, error, remedies, isActive ? "warn" : "bad");
 }

@@ -3,8 +3,8 @@ import { field, form, input, select } from "../actions.ts";
 import { call, get, path } from "../client.ts";
 import { el } from "../dom.ts";
 import { changesIn, choiceSetting, contentOf, type Setting, textSetting, valuesIn } from "../forms/settings.ts";
-import { DESTINATIONS, type Destination, destinationOf, subscriptionSettings } from "../forms/subscription-settings.ts";
-import type { Listing, Subscription, SubscriptionWithSecret, Table } from "../resources.ts";
+import { destinationOf, listDestinations, subscriptionSettings } from "../forms/subscription-settings.ts";
+import type { Destination, Listing, Subscription, Table } from "../resources.ts";
 import { goTo, type Page, type View } from "../view.ts";
 import { card, empty, heading, link } from "../widgets.ts";
 import { SUBSCRIPTIONS_TRAIL, secretNotice } from "./subscriptions.ts";
@@ -15,7 +15,7 @@ const STARTS: [string, string][] = [
   ["earliest", "Every change set that is kept"],
 ];
 
-function showSecret(view: View, { id, secret }: SubscriptionWithSecret): void {
+function showSecret(view: View, id: string, secret: string): void {
   const onward = link(path`#/subscriptions/${id}`, "Open the subscription", { class: "button primary" });
   const top = heading({ title: "Subscribed", trail: SUBSCRIPTIONS_TRAIL });
   view.show([top, secretNotice(secret), el("div", { class: "line" }, onward)]);
@@ -25,6 +25,7 @@ function showSecret(view: View, { id, secret }: SubscriptionWithSecret): void {
 export const newSubscriptionPage: Page = async (view) => {
   view.title("New subscription");
   const tables = (await get<Listing<Table>>("v1/tables")).items;
+  const destinations = await listDestinations();
   const top = heading({ title: "New subscription", trail: SUBSCRIPTIONS_TRAIL });
   const [firstTable] = tables;
   if (!firstTable) return view.show([top, card("No tables yet", empty(link("#/register", "Register one first")))]);
@@ -36,7 +37,7 @@ export const newSubscriptionPage: Page = async (view) => {
   );
   const kind = select(
     "destination",
-    Object.entries(DESTINATIONS).map(([value, { name }]) => [value, name]),
+    destinations.map((one) => [one.kind, one.label]),
   );
   const url = input("url", { required: true });
   const urlField = field("URL", url, " ");
@@ -45,18 +46,17 @@ export const newSubscriptionPage: Page = async (view) => {
   let settings: Setting[] = [];
 
   function showOptions(): void {
-    const destination = kind.value as Destination;
-    const { example, hint } = DESTINATIONS[destination];
-    url.placeholder = example;
-    urlField.querySelector("small")?.replaceChildren(hint);
+    const destination = destinations.find((one) => one.kind === kind.value) as Destination;
+    url.placeholder = destination.exampleUrl;
+    urlField.querySelector("small")?.replaceChildren(destination.description);
     const own = subscriptionSettings(
       destination,
-      {},
+      undefined,
       tables.find((one) => one.name === table.value) ?? (firstTable as Table),
     );
-    // A mirror that starts later would lack the rows that the table has today.
+    // A copy that starts later would lack the rows that the table has today.
     const start =
-      destination === "postgres" ? [] : [choiceSetting("start", { label: "Start with", value: "latest" }, STARTS)];
+      destination.role === "copy" ? [] : [choiceSetting("start", { label: "Start with", value: "latest" }, STARTS)];
     settings = [...start, ...own.settings];
     options.replaceChildren(...el("div", {}, contentOf(start), own.content).childNodes);
   }
@@ -64,8 +64,9 @@ export const newSubscriptionPage: Page = async (view) => {
   table.onchange = showOptions;
   kind.onchange = showOptions;
   url.oninput = () => {
-    if (!url.value.includes("://") || destinationOf(url.value) === kind.value) return;
-    kind.value = destinationOf(url.value);
+    const typed = url.value.includes("://") ? destinationOf(destinations, url.value) : undefined;
+    if (!typed || typed.kind === kind.value) return;
+    kind.value = typed.kind;
     showOptions();
   };
   showOptions();
@@ -73,8 +74,8 @@ export const newSubscriptionPage: Page = async (view) => {
   const choices = el("div", { class: "pair" }, field("Table", table), field("Destination", kind));
   const asked = form("Subscribe", [choices, urlField, name.content, options], async ({ text }) => {
     const body = { table: text("table"), url: text("url"), ...valuesIn([name]), ...changesIn(settings) };
-    const made = await call<SubscriptionWithSecret>("POST", "v1/subscriptions", body);
-    if (made.secret) showSecret(view, made);
+    const made = await call<Subscription>("POST", "v1/subscriptions", body);
+    if (made.secret) showSecret(view, made.id, made.secret);
     else goTo(path`/subscriptions/${made.id}`);
   });
   view.show(el("div", { class: "narrow" }, top, asked));
@@ -84,8 +85,9 @@ export const editSubscriptionPage: Page = async (view, id = "") => {
   view.title("Edit the subscription");
   const address = path`v1/subscriptions/${id}`;
   const subscription = await get<Subscription>(address);
-  const { destination, name, table } = subscription;
-  const { hint } = DESTINATIONS[destination];
+  const { name, table } = subscription;
+  const destination = destinationOf(await listDestinations(), subscription.url) as Destination;
+  const hint = destination.description;
   const url = textSetting("url", { label: "URL", value: subscription.url, hint }, { required: true });
   const { settings, content } = subscriptionSettings(destination, subscription, await get(path`v1/tables/${table}`));
   const asked = form("Save", [url.content, content], async () => {

@@ -5,8 +5,8 @@ import { showDialog } from "../dialog.ts";
 import { type Child, el } from "../dom.ts";
 import { count, counted, relativeTime, time } from "../format.ts";
 import { filterText } from "../forms/filter.ts";
-import { DESTINATIONS } from "../forms/subscription-settings.ts";
-import type { Attempt, Subscription } from "../resources.ts";
+import { destinationOf, listDestinations } from "../forms/subscription-settings.ts";
+import type { Attempt, Destination, Subscription } from "../resources.ts";
 import type { Page } from "../view.ts";
 import { badge, card, code, empty, facts, grid, heading, link, muted, properties } from "../widgets.ts";
 import { addressOf, controls, trouble } from "./subscription-actions.ts";
@@ -14,14 +14,8 @@ import { SUBSCRIPTIONS_TRAIL } from "./subscriptions.ts";
 
 const BODY_CHARACTERS = 100_000;
 
-/** An operator's own actions leave these, and so the operator can clear them. */
-const CLEARABLE_WARNINGS = [
-  "SELECTION_CHANGED",
-  "CHANGES_SKIPPED",
-  "OPTIONS_UNANNOUNCED",
-  "SCHEMA_UNANNOUNCED",
-  "KAFKA_KEYS_MOVED",
-];
+/** These follow from options, and end only with them. An operator can clear any other warning. */
+const STANDING_WARNINGS = ["FILTER_UNRELIABLE", "MIRROR_INEXACT"];
 
 function bodyButton(subscription: Subscription, { webhookId }: Attempt): Child {
   return button("Body", async () => {
@@ -59,10 +53,12 @@ function attemptList(subscription: Subscription, attempts: Attempt[]): Child {
   ]);
 }
 
-function options({ destination, payload, format, filter, columns, headerNames }: Subscription): Child {
-  const forms = { webhook: `payload: ${payload}`, kafka: `format: ${format}`, postgres: "" };
+function options(subscription: Subscription, destination: Destination | undefined): Child {
+  const { filter, columns, headerNames = [] } = subscription;
+  const usual = Object.entries(destination?.options ?? {}).filter(([, shape]) => shape.enum && !shape["x-rare"]);
+  const choices = usual.map(([name]) => `${name}: ${subscription[name]}`).join(", ");
   return properties([
-    ["Destination", [DESTINATIONS[destination].name, " ", muted(forms[destination])]],
+    ["Destination", [destination?.label, " ", muted(choices)]],
     ["Filter", filter ? filterText(filter) : muted("none")],
     ["Columns", columns ? code(columns.join(", ")) : muted("all")],
     ["Headers", headerNames.length > 0 && code(headerNames.join(", "))],
@@ -71,6 +67,7 @@ function options({ destination, payload, format, filter, columns, headerNames }:
 
 function verificationCard(subscription: Subscription): Child {
   const { verification: last, mirror } = subscription;
+  const { verifySchedule }: { verifySchedule?: string } = Object(mirror);
   const verify = async () => {
     await call("POST", `${addressOf(subscription)}/verify`);
     return "The verification has started";
@@ -84,8 +81,9 @@ function verificationCard(subscription: Subscription): Child {
         : muted("never verified"),
     ],
     ["Keys", counts.map(([status, amount]) => `${count(amount)} ${status}`).join(", ")],
+    ["Repaired", last?.repairedAt && relativeTime(last.repairedAt)],
     ["Cause", last?.error && [last.error.message, " ", code(last.error.code)]],
-    ["Schedule", mirror?.verifySchedule ? code(mirror.verifySchedule) : muted("none")],
+    ["Schedule", verifySchedule ? code(verifySchedule) : muted("none")],
   ]);
   return card("Verification", content, forAdmin(button("Verify now", verify)));
 }
@@ -94,13 +92,14 @@ export const subscriptionPage: Page = (view, id = "") => {
   view.title("Subscription");
   const address = path`v1/subscriptions/${id}`;
   return view.live(async () => {
-    const [subscription, attempts] = await Promise.all([
+    const [subscription, attempts, destinations] = await Promise.all([
       get<Subscription>(address),
       get<{ items: Attempt[] }>(`${address}/attempts`),
+      listDestinations(),
     ]);
-    const { table, name, url, cursor, backlog, retry, lastDeliveredAt, mirror } = subscription;
+    const { table, name, url, cursor, backlog, retry, lastDeliveredAt, role } = subscription;
     const clear = (warning: string) =>
-      CLEARABLE_WARNINGS.includes(warning) && forAdmin(button("Clear", () => call("DELETE", `${address}/warnings`)));
+      !STANDING_WARNINGS.includes(warning) && forAdmin(button("Clear", () => call("DELETE", `${address}/warnings`)));
     return [
       heading({
         title: name ?? url,
@@ -124,8 +123,8 @@ export const subscriptionPage: Page = (view, id = "") => {
       el(
         "div",
         { class: "pair" },
-        card("What it sends", options(subscription)),
-        mirror && verificationCard(subscription),
+        card("What it sends", options(subscription, destinationOf(destinations, url))),
+        role === "copy" && verificationCard(subscription),
       ),
       card("Attempts", attemptList(subscription, attempts.items)),
     ];

@@ -47,7 +47,7 @@ export const subscriptionsPage: Page = (view) => {
   view.title("Subscriptions");
   const draw = (all: Subscription[]): Child => {
     const { shown, controls } = chooseFrom(view, all, CHOICES, () => view.show(draw(all)));
-    const none = "None yet. A subscription sends a table's changes to a webhook, a PostgreSQL table or a Kafka topic.";
+    const none = "None yet. A subscription sends a table's changes to a destination, such as a webhook or a database.";
     const list = shown.length > 0 ? subscriptionList(shown) : empty(all.length > 0 ? "No subscription matches." : none);
     return [
       heading({ title: "Subscriptions", actions: newLink("#/subscriptions/new", "New subscription") }),

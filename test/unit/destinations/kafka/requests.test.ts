@@ -1,10 +1,11 @@
 /** What is settled before any broker is asked. No subscription here has anything to deliver. */
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, expect, test } from "vitest";
+import { beforeAll, expect, test, vi } from "vitest";
 import type { DestinationContext } from "../../../../src/destinations/context.ts";
 import { KafkaDestination } from "../../../../src/destinations/kafka/destination.ts";
 import { readConnections } from "../../../../src/service/config-file/connections.ts";
+import { findSubscription } from "../../../../src/state/subscriptions/records.ts";
 import { newTable } from "../../../support/changes.ts";
 import { temporaryFolder } from "../../../support/folders.ts";
 import { startTestService, type TestService } from "../../../support/service.ts";
@@ -48,7 +49,7 @@ test.each([
   [`${BROKER}/a?acks=1`, "INVALID_URL"],
   ["kafka://127.0.0.1:65536/a", "INVALID_URL"],
 ])("an exposed service answers %s with %s", async (url, outcome) => {
-  const checked = exposed.check({ url }, await service.tables.get("t"));
+  const checked = exposed.check({ url, options: {} }, await service.tables.get("t"), ["url"]);
   expect(
     await checked.then(
       () => "allowed",
@@ -81,7 +82,7 @@ test("the client is not loaded with the destination", async () => {
   const script = `
     import { createRequire } from "node:module";
     const isLoaded = () => Object.keys(createRequire(import.meta.url).cache).some((path) => path.includes("mnemonist"));
-    await import("./src/destinations/destinations.ts");
+    await import("./src/destinations/kafka/destination.ts");
     const before = isLoaded();
     await import("./src/destinations/kafka/client.ts");
     console.log(before, isLoaded());`;
@@ -89,10 +90,14 @@ test("the client is not loaded with the destination", async () => {
 });
 
 test.each([
-  [{ compression: "gzip" }, []],
-  [{ format: "debezium" }, [{ code: "SELECTION_CHANGED" }]],
-  [{ longsAsStrings: true }, [{ code: "SELECTION_CHANGED" }]],
-])("a change of %o warns only if keys get other bytes", async (change, warnings) => {
-  const { body } = await service.request("POST", "/v1/subscriptions", { table: "t", url: `${BROKER}/t` });
-  expect((await service.request("PATCH", `/v1/subscriptions/${body.id}`, change)).body).toMatchObject({ warnings });
+  [{ compression: "gzip" }, false],
+  [{ format: "debezium" }, true],
+  [{ longsAsStrings: true }, true],
+])("a change of %o resets a topic that holds a copy only if keys get other bytes", async (change, isReset) => {
+  const request = { table: "t", url: `${BROKER}/${Object.keys(change)}`, start: "snapshot" };
+  const { body } = await service.request("POST", "/v1/subscriptions", request);
+  const cursor = async () => (await findSubscription(service.state.db, body.id))?.cursor;
+  await vi.waitFor(async () => expect((await cursor())?.backfill?.id).toBeTruthy(), 30_000);
+  await service.request("PATCH", `/v1/subscriptions/${body.id}`, change);
+  expect((await cursor())?.backfill?.reset).toBe(isReset);
 });

@@ -20,7 +20,7 @@ async function sendThroughProxy(allowed: string[] | undefined, proxyStatus = 200
   const guard = allowed && new AddressGuard(allowed, async () => [{ address: "127.0.0.1", family: 4 }]);
   const sender = new Sender(60_000, guard, `http://cdc:p%40ss@127.0.0.1:${(proxy.address() as AddressInfo).port}`);
   onTestFinished(() => sender.close().then(() => void proxy.close()));
-  const credentials = { secret: newSecret(), retiring: [], headers: {} };
+  const credentials = { secrets: [newSecret()], headers: {} };
   const answer = await sender.send("http://hooks.test:8000/in", credentials, { id: "msg_1", body: Buffer.from("{}") });
   return { ...answer, tunnels };
 }

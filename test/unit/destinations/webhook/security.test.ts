@@ -1,9 +1,9 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { Subscriptions } from "../../../../src/delivery/subscriptions/subscriptions.ts";
 import { newSecret } from "../../../../src/destinations/webhook/signing.ts";
 import { createLogger } from "../../../../src/foundation/logger.ts";
+import { exposedSubscriptions } from "../../../support/exposed.ts";
 import { startTestService } from "../../../support/service.ts";
 import { QUICK_RETRIES, rows, setUp } from "../../delivery/fixture.ts";
 
@@ -49,17 +49,12 @@ describe("a request", async () => {
 
   test("to an exposed service can't name loopback, and one that named it earlier reaches nothing", async () => {
     const { id } = await subscribe();
-    const exposed = await Subscriptions.open({
-      ...service,
-      logger: createLogger("silent"),
-      exposed: true,
-    });
+    const exposed = await exposedSubscriptions(service);
     const refused = { code: "ADDRESS_NOT_ALLOWED" };
     await expect(exposed.create({ table: name, url: receiver.url })).rejects.toMatchObject(refused);
     await expect(exposed.update(id, { url: receiver.url })).rejects.toMatchObject(refused);
     expect(await exposed.test(id)).toMatchObject({ error: refused });
     expect(receiver.connections).toBe(0);
-    await exposed.close();
   });
 });
 

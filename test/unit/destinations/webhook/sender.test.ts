@@ -4,7 +4,7 @@ import { Sender } from "../../../../src/destinations/webhook/sender.ts";
 import { newSecret } from "../../../../src/destinations/webhook/signing.ts";
 import { type Answer, startReceiver } from "../../../support/receiver.ts";
 
-const credentials = { secret: newSecret(), retiring: [], headers: { authorization: "Bearer swordfish-42" } };
+const credentials = { secrets: [newSecret()], headers: { authorization: "Bearer swordfish-42" } };
 const webhook = { id: "msg_1", body: Buffer.from("{}") };
 const patient = new Sender(60_000);
 const senders = [patient];

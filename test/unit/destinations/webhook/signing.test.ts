@@ -1,11 +1,8 @@
 import { Webhook } from "standardwebhooks";
-import { describe, expect, test } from "vitest";
-import {
-  type Credentials,
-  rotated,
-  SecretBox,
-  signingSecrets,
-} from "../../../../src/destinations/webhook/credentials.ts";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { rotated } from "../../../../src/delivery/subscriptions/actions.ts";
+import { SecretBox } from "../../../../src/destinations/secrets.ts";
+import { credentialsOf } from "../../../../src/destinations/webhook/sender.ts";
 import { checkSecret, newSecret, signatureHeaders } from "../../../../src/destinations/webhook/signing.ts";
 
 const coded = (code: string) => expect.objectContaining({ code });
@@ -40,30 +37,35 @@ describe("signatures", () => {
 });
 
 describe("rotation", () => {
-  const start: Credentials = { secret: "a", retiring: [], headers: {} };
+  const start = { options: { secret: "a" }, retiring: [] };
+  const signing = (subscription) => credentialsOf(subscription).secrets;
 
   test("the old secret signs until the overlap ends", () => {
-    const after = rotated(start, "b", 100, 1000);
-    expect([signingSecrets(after, 1099), signingSecrets(after, 1100)]).toEqual([["b", "a"], ["b"]]);
+    const now = vi.spyOn(Date, "now").mockReturnValue(1000);
+    onTestFinished(() => now.mockRestore());
+    const after = rotated(start, "b", 100);
+    now.mockReturnValue(100_999);
+    expect(signing(after)).toEqual(["b", "a"]);
+    now.mockReturnValue(101_000);
+    expect(signing(after)).toEqual(["b"]);
   });
 
   test("a second rotation keeps the secret that the receiver may still have", () => {
-    expect(signingSecrets(rotated(rotated(start, "b", 100, 0), "c", 100, 10), 50)).toEqual(["c", "b", "a"]);
+    expect(signing(rotated(rotated(start, "b", 100), "c", 100))).toEqual(["c", "b", "a"]);
   });
 
   test("no overlap revokes every earlier secret", () => {
-    expect(rotated(rotated(start, "b", 100, 0), "c", 0, 10)).toEqual({ ...start, secret: "c" });
+    expect(rotated(rotated(start, "b", 100), "c", 0)).toEqual({ options: { secret: "c" }, retiring: [] });
   });
 
   test("at most four secrets sign", () => {
-    const after = [..."bcdef"].reduce((credentials, secret) => rotated(credentials, secret, 100, 0), start);
-    expect(signingSecrets(after, 0)).toEqual([..."fedc"]);
+    expect(signing([..."bcdef"].reduce((before, secret) => rotated(before, secret, 100), start))).toEqual([..."fedc"]);
   });
 });
 
 describe("a secret box with a key", () => {
   const box = new SecretBox("the first key of this test");
-  const credentials: Credentials = { secret: newSecret(), retiring: [], headers: { "x-key": "swordfish" } };
+  const credentials = { secret: newSecret(), retiring: [], headers: { "x-key": "swordfish" } };
   const sealed = box.seal("sub_1", credentials);
 
   test("opens what it sealed, and never seals the same way twice", () => {

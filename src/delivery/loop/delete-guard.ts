@@ -1,0 +1,25 @@
+/** Holds a change that would remove much of a copy. An empty overwrite is usually a mistake, and often undone soon. */
+import type { Subscription } from "../../destinations/context.ts";
+import type { CopyOptions, Removal } from "../../destinations/copy.ts";
+import { DeltaCdcError } from "../../foundation/errors.ts";
+
+/** Fewer deletes than this pass, unless a foreign key would carry them into another table. */
+const MIN_HELD_ROWS = 100;
+
+const counted = (rows: number): string => rows.toLocaleString("en-US");
+
+/** The deletes that were approved count as done, and the rest of the change is judged as one that follows them. */
+export async function checkRemoval(removal: Removal, subscription: Subscription, version: number): Promise<void> {
+  const { approvedDeletes, options } = subscription as Subscription<CopyOptions>;
+  const { rows, of, carriedInto } = removal;
+  const [more, left] = [rows - approvedDeletes, Math.max(rows, of) - approvedDeletes];
+  if (more < (carriedInto ? 1 : MIN_HELD_ROWS) || more * 100 <= left * options.maxDeletePercent) return;
+  const carried = carriedInto ? ` A foreign key would carry the deletes into ${carriedInto}.` : "";
+  throw new DeltaCdcError({
+    code: "TOO_MANY_DELETES",
+    message: `Version ${version} would remove ${counted(rows)} of the copy's ${counted(of)} rows, which is over ${options.maxDeletePercent}%.${carried}`,
+    remedy:
+      'If the deletes are meant, approve them. If not, fix the table, and the copy follows by itself. "maxDeletePercent" sets the limit.',
+    details: { version, rows, of, keys: `[${(await removal.examples()).join(",")}]` },
+  });
+}

@@ -1,0 +1,29 @@
+/** Parts that the schemas of requests and resources are made of. */
+import Type, { type TObjectOptions, type TProperties, type TSchema, type TSchemaOptions } from "typebox";
+
+/** An object that refuses unknown fields. */
+export function Closed<Properties extends TProperties>(properties: Properties, options: TObjectOptions = {}) {
+  return Type.Object(properties, { ...options, additionalProperties: false });
+}
+
+export function Nullable<Schema extends TSchema>(schema: Schema, options: TSchemaOptions = {}) {
+  return Type.Union([schema, Type.Null()], options);
+}
+
+export function Version(description: string) {
+  return Type.Integer({ minimum: 0, maximum: Number.MAX_SAFE_INTEGER, description });
+}
+
+export const Timestamp = Type.String({ description: "UTC, as `2026-03-01T09:00:00.000000Z`." });
+
+const explained = { code: Type.String(), message: Type.String(), remedy: Type.String() };
+
+/** An error that a resource holds, such as the one that blocks a table. */
+export const StoredError = Type.Object({
+  ...explained,
+  details: Type.Optional(Type.Record(Type.String(), Type.Union([Type.String(), Type.Number()]))),
+});
+
+export const Warnings = Type.Array(Type.Object(explained), {
+  description: "The user's choices that may leave a consumer's copy different from the table.",
+});
