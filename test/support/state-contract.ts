@@ -47,6 +47,7 @@ function tableRecord(fields: Partial<TableRecord> = {}): TableRecord {
     options: { keys: [AWKWARD] },
     earlierOptions: null,
     repeatedKeys: null,
+    renames: [],
     declaration: null,
     awaitedSubscriptions: null,
     resync: null,

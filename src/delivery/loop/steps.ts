@@ -25,7 +25,7 @@ function resetCauseOf(pending: PendingChangeSet, hasTodaysOptions: boolean, stre
   return stream.resetCause?.(pending);
 }
 
-/** Ends when it has caught up with the table. */
+/** Ends at the last change set that `table` knows of, since a later one may rename columns in a way that it doesn't. */
 export async function* stepsOf(
   db: Db,
   subscription: Subscription,
@@ -34,7 +34,10 @@ export async function* stepsOf(
 ): AsyncGenerator<Step, void> {
   let { cursor, feedsCopy } = subscription;
   const isLoadedUnderToday = () => cursor.capture === captureDigestOf(table);
-  const next = () => upcoming(db, table, cursor, CHANGE_SETS_PER_QUERY);
+  const next = async () => {
+    const left = cursor.backfill ? 1 : table.lastSequence - cursor.sequence;
+    return left > 0 ? upcoming(db, table, cursor, Math.min(left, CHANGE_SETS_PER_QUERY)) : [];
+  };
   for (let changeSets = await next(); changeSets.length > 0; changeSets = await next()) {
     for (const changeSet of changeSets) {
       const from = cursor;

@@ -5,7 +5,6 @@ import { beforeAll, expect, test, vi } from "vitest";
 import type { DestinationContext } from "../../../../src/destinations/context.ts";
 import { KafkaDestination } from "../../../../src/destinations/kafka/destination.ts";
 import { readConnections } from "../../../../src/service/config-file/connections.ts";
-import { findSubscription } from "../../../../src/state/subscriptions/records.ts";
 import { newTable } from "../../../support/changes.ts";
 import { temporaryFolder } from "../../../support/folders.ts";
 import { startTestService, type TestService } from "../../../support/service.ts";
@@ -96,8 +95,8 @@ test.each([
 ])("a change of %o resets a topic that holds a copy only if keys get other bytes", async (change, isReset) => {
   const request = { table: "t", url: `${BROKER}/${Object.keys(change)}`, start: "snapshot" };
   const { body } = await service.request("POST", "/v1/subscriptions", request);
-  const cursor = async () => (await findSubscription(service.state.db, body.id))?.cursor;
-  await vi.waitFor(async () => expect((await cursor())?.backfill?.id).toBeTruthy(), 30_000);
-  await service.request("PATCH", `/v1/subscriptions/${body.id}`, change);
-  expect((await cursor())?.backfill?.reset).toBe(isReset);
+  const { subscriptions } = service;
+  await vi.waitFor(async () => expect((await subscriptions.get(body.id)).backfilling).toBe(false), 30_000);
+  await subscriptions.pause(body.id);
+  expect((await subscriptions.update(body.id, change)).backfilling).toBe(isReset);
 });
