@@ -3,7 +3,7 @@ import { type Connection, Connections } from "../foundation/connections.ts";
 import { fileNotFound, isMissing, writeFault } from "./faults.ts";
 import { LocalStorage } from "./local.ts";
 import { isLocal, type RemoteLocation } from "./location.ts";
-import { AZURE_CONNECTION, GCS_CONNECTION, S3_CONNECTION } from "./remote/connections.ts";
+import { AZURE_CONNECTION, GCS_CONNECTION, R2_CONNECTION, r2AsS3, S3_CONNECTION } from "./remote/connections.ts";
 import { FileCache } from "./remote/file-cache.ts";
 import { RemoteStorage } from "./remote/remote.ts";
 import { DEFAULT_RETRY_POLICY, type RetryPolicy } from "./remote/requests.ts";
@@ -42,6 +42,7 @@ export interface RootStorage extends Storage {
 function connectionFor(connections: Connections, location: string): Connection | undefined {
   return (
     connections.find(S3_CONNECTION, location) ??
+    connections.find(R2_CONNECTION, location) ??
     connections.find(AZURE_CONNECTION, location) ??
     connections.find(GCS_CONNECTION, location)
   );
@@ -50,6 +51,7 @@ function connectionFor(connections: Connections, location: string): Connection |
 /** Each SDK is large and slow to load, so only those in use are. The connection is of the location's own kind. */
 async function openBucket({ scheme, authority }: RemoteLocation, connection?: Connection, vended?: VendedCredentials) {
   if (scheme === "s3") return (await import("./remote/s3.ts")).openS3Bucket(authority, connection, vended);
+  if (scheme === "r2") return (await import("./remote/s3.ts")).openS3Bucket(...r2AsS3(authority, connection), vended);
   if (scheme === "gs") return (await import("./remote/gcs.ts")).openGcsBucket(authority, connection, vended);
   return (await import("./remote/azure.ts")).openAzureContainer(authority, connection, vended);
 }

@@ -5,17 +5,20 @@ import { DeltaCdcError } from "../foundation/errors.ts";
 import { catalogLocation, isCatalogLocation, splitCatalogLocation } from "./catalog-name.ts";
 
 export interface RemoteLocation {
-  scheme: "s3" | "az" | "abfss" | "gs";
-  /** The bucket or container; for `abfss`, `container@account.dfs.core.windows.net`. */
+  scheme: "s3" | "r2" | "az" | "abfss" | "gs";
+  /** The bucket or container; for `abfss`, `container@account.dfs.core.windows.net`, and alike for `r2`. */
   authority: string;
   key: string;
 }
 
+type Store = "s3" | "r2" | "az" | "gs";
+
 /** Hadoop and delta-rs have several names for each store. Each maps to one, so that a file has one location. */
-const SCHEMES = new Map<string, "s3" | "az" | "gs">([
+const SCHEMES = new Map<string, Store>([
   ["s3", "s3"],
   ["s3a", "s3"],
   ["s3n", "s3"],
+  ["r2", "r2"],
   ["az", "az"],
   ["azure", "az"],
   ["abfs", "az"],
@@ -26,7 +29,7 @@ const SCHEMES = new Map<string, "s3" | "az" | "gs">([
   ["gcs", "gs"],
 ]);
 
-export function schemesOf(store: "s3" | "az" | "gs"): string[] {
+export function schemesOf(store: Store): string[] {
   return [...SCHEMES].flatMap(([scheme, canonical]) => (canonical === store ? scheme : []));
 }
 
@@ -38,6 +41,8 @@ const BUCKET = /^[a-z0-9][\w.-]{0,254}$/i;
  */
 const AZURE_ACCOUNT =
   /^([a-z0-9][\w-]{0,62})@([a-z0-9-]{1,63}(?:\.z[0-9a-f]{1,2}(?=\.\w+\.(?:storage|fabric)\.))?)\.(?:dfs|blob)\.(core\.windows\.net|core\.chinacloudapi\.cn|core\.usgovcloudapi\.net|storage\.azure\.net|fabric\.microsoft\.com)$/i;
+/** Only Cloudflare's own domain, for the same reason. A jurisdiction such as `.eu` may follow the account. */
+const R2_ACCOUNT = /^[a-z0-9][a-z0-9-]{0,62}@[a-z0-9-]{1,63}(?:\.[a-z]{2,16})?\.r2\.cloudflarestorage\.com$/i;
 const SECRET_PARAMETER = /[?&](?:sig|[\w.-]{0,64}(?:signature|credential|secret|token|password|key|key_?id))=/i;
 const MAX_LOCATION_LENGTH = 8192;
 
@@ -100,6 +105,10 @@ export function splitRemote(location: string): RemoteLocation {
   if (!slash) throw invalidLocation("needs two slashes after its scheme");
   if (/:/.test(authority) && location.includes("@")) throw credentialInLocation();
 
+  if (scheme === "r2") {
+    if (R2_ACCOUNT.test(authority)) return { scheme, authority: authority.toLowerCase(), key: normalizeKey(key) };
+    throw invalidLocation("is not of the form r2://bucket@account.r2.cloudflarestorage.com/key");
+  }
   const [, container, account, domain] = (scheme === "az" && AZURE_ACCOUNT.exec(authority)) || [];
   if (container) {
     const host = `${account}.dfs.${domain}`.toLowerCase();

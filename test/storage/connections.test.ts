@@ -9,6 +9,7 @@ import { readConnections } from "../../src/service/config-file/connections.ts";
 import { Sources } from "../../src/sources/sources.ts";
 import { createStorage } from "../../src/storage/create.ts";
 import { CATALOG_TOKEN, catalogError, ratifyLast, TestCatalog } from "../support/catalog.ts";
+import { eventsOf } from "../support/changes.ts";
 import { configWith } from "../support/config.ts";
 import { temporaryFolder } from "../support/folders.ts";
 import { feedOf, MANUAL, rows, wordTable } from "../support/following.ts";
@@ -149,4 +150,18 @@ test("keys are renewed in the middle of a download, before the store has to refu
   };
   expect((await copiedBytes(sources.files, "uc://main.s.t/data")).equals(bytes)).toBe(true);
   expect(new Set(downloadKeys).size).toBe(3);
+});
+
+test.each([undefined, "older"] as const)("a catalog's table on R2 is read with vended keys (API: %s)", async (api) => {
+  const { server, catalog } = await vendingCatalog(api);
+  const bucket = "r2://lake@0a1b.r2.cloudflarestorage.com";
+  await server.upload((await wordTable({ 1: "a" })).location, `on-r2/${api}`);
+  catalog.put("main.s.t", `${bucket}/on-r2/${api}`);
+  const config = configWith(
+    { scope: "uc://", url: catalog.url, tokenEnv: "UC_TOKEN" },
+    { scope: "s3://", endpoint: servers[2].gate.url },
+    { scope: bucket, endpoint: server.gate.url },
+  );
+  expect(await eventsOf({ location: "uc://main.s.t" }, { config })).toMatchObject([{ after: { id: 1, word: "a" } }]);
+  expect(servers[2].gate.requests).toEqual([]);
 });

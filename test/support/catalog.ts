@@ -1,4 +1,7 @@
-/** A stand-in for Unity Catalog on loopback. `stand-in.test.ts` checks its replies against those of a real server. */
+/**
+ * A stand-in for Unity Catalog on loopback, for what the open-source server can't do: faults, keys that expire, and
+ * Databricks' own behaviour. The interop suite checks its replies against that server's.
+ */
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { mkdirSync, renameSync, statSync } from "node:fs";
@@ -94,7 +97,7 @@ function olderCredentials({ config, expiresMs, prefix }: Vended, location: strin
     session_token: config["s3.session-token"],
   };
   return {
-    aws_temp_credentials: access_key_id ? keys : null,
+    [location.startsWith("r2:") ? "r2_temp_credentials" : "aws_temp_credentials"]: access_key_id ? keys : null,
     azure_user_delegation_sas: sas_token ? { sas_token } : null,
     gcp_oauth_token: oauth_token ? { oauth_token } : null,
     expiration_time: expiresMs,

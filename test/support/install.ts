@@ -1,6 +1,8 @@
-/** Installs the Python packages and Spark ahead of the suites, which would otherwise each wait for them. */
+/** Installs the Python packages, Spark and Unity Catalog ahead of the suites, which would otherwise each wait for them. */
 import { sparkTools } from "./spark.ts";
 import { python } from "./tools.ts";
+import { unityClassPath } from "./unity-jars.ts";
 
 await python("base");
 await sparkTools();
+await unityClassPath();

@@ -23,8 +23,8 @@ export async function startKeyedS3() {
   return {
     gate,
     refusalOf,
-    /** A key that never expires, and needs no session token. */
-    accept: (keyId: string) => void keys.set(keyId, { expiresMs: Number.POSITIVE_INFINITY }),
+    /** A key that never expires. */
+    accept: (keyId: string, token?: string) => void keys.set(keyId, { token, expiresMs: Number.POSITIVE_INFINITY }),
     /** Temporary keys, in the form that a catalog vends. Every secret of theirs starts with "vended-". */
     issue(lifeMs: number): Vended {
       const [id, secret, token] = ["id", "secret", "token"].map((part) => `vended-${part}-${randomUUID()}`) as [
@@ -51,7 +51,7 @@ export async function startKeyedS3() {
         const revision = `${key}/${name} ${facts.mtimeMs}`;
         if (!facts.isFile() || uploaded.has(revision)) continue;
         uploaded.add(revision);
-        const url = `${server.url}/${server.bucket}/${key}/${name.split("/").map(encodeURIComponent).join("/")}`;
+        const url = `${server.url}/${server.bucket}/${`${key}/${name}`.split("/").map(encodeURIComponent).join("/")}`;
         const reply = await fetch(url, { method: "PUT", body: readFileSync(path) });
         if (!reply.ok) throw new Error(`${url} answered ${reply.status}`);
       }

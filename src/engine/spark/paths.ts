@@ -6,6 +6,7 @@ import { unsupported } from "./errors.ts";
 export function hadoopPath(location: string): string {
   if (isLocal(location)) return `file:${location}`;
   const { scheme, authority, key } = splitRemote(location);
+  if (scheme === "r2") throw unsupported(`reach ${location}; write s3://, and give Spark the endpoint`);
   if (scheme === "az") {
     throw unsupported(
       `reach ${location}, which names no account; write abfss://container@account.dfs.core.windows.net/`,

@@ -6,11 +6,12 @@ import { type ConnectionKind, Connections } from "../../foundation/connections.t
 import { readConfigFile } from "../../foundation/read-yaml-file.ts";
 import { validate } from "../../foundation/validate.ts";
 import { SOURCE_CONNECTIONS } from "../../sources/sources.ts";
-import { AZURE_CONNECTION, GCS_CONNECTION, S3_CONNECTION } from "../../storage/remote/connections.ts";
+import { AZURE_CONNECTION, GCS_CONNECTION, R2_CONNECTION, S3_CONNECTION } from "../../storage/remote/connections.ts";
 
 /** Destinations bring their own. */
 const KINDS: ConnectionKind[] = [
   S3_CONNECTION,
+  R2_CONNECTION,
   AZURE_CONNECTION,
   GCS_CONNECTION,
   ...SOURCE_CONNECTIONS,

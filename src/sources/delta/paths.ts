@@ -6,7 +6,7 @@ import { invalidLog } from "./errors.ts";
 /** Matches paths that `joinLocation` could normalise or refuse: an empty or dot segment, a backslash. */
 const NEEDS_NORMALISING = /(?:^|\/)\.{0,2}(?:\/|$)|\\/;
 
-function decode(uri: string): string {
+export function decodeUri(uri: string): string {
   // A % that starts no escape stands for itself, as it does for URL parsers.
   const path = uri.includes("%") ? uri.replace(/(?:%[0-9a-f]{2})+/gi, decodeURIComponent) : uri;
   if (path === "" || path.includes("\0")) throw new Error("It is empty or holds a NUL character.");
@@ -15,7 +15,7 @@ function decode(uri: string): string {
 
 function resolveAbsolute(uri: string): string {
   if (/^file:/i.test(uri)) return parseLocation(uri);
-  const location = decode(uri);
+  const location = decodeUri(uri);
   try {
     return parseLocation(location);
   } catch (error) {
@@ -27,7 +27,7 @@ function resolveAbsolute(uri: string): string {
 
 function resolve(folder: string, uri: string): string {
   if (!isLocal(uri)) return resolveAbsolute(uri);
-  const path = decode(uri);
+  const path = decodeUri(uri);
   if (!NEEDS_NORMALISING.test(path) && folder !== "/") return `${folder}/${path}`;
   if (!uri.startsWith("/")) return joinLocation(folder, path);
   const diskOrBucket = isLocal(folder) ? "/" : folder.split("/", 3).join("/");

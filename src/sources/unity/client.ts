@@ -8,7 +8,7 @@ import { type DeltaCdcError, hasCode } from "../../foundation/errors.ts";
 import { findMismatch } from "../../foundation/validate.ts";
 import { isObject } from "../delta/json-shape.ts";
 import type { CatalogConnection } from "./connection.ts";
-import { rateLimited, refusal, unauthenticated, unavailable } from "./errors.ts";
+import { noTokenService, rateLimited, refusal, unauthenticated, unavailable } from "./errors.ts";
 import { Expiring, type Issued } from "./expiring.ts";
 import { type Http, reasonIn } from "./http.ts";
 
@@ -106,6 +106,7 @@ export class CatalogClient {
     if (reply.status === 200 && typeof value === "string") {
       return { value, expiresMs: Number(seconds) > 0 ? Date.now() + Number(seconds) * 1000 : undefined };
     }
+    if (reply.status === 404) throw noTokenService(tokenUrl);
     const reason = reasonIn(reply, secret).replaceAll(basic, "***");
     if (reply.status === 429 || reply.status >= 500) throw refusal(what, reply.status, reason);
     throw unauthenticated(

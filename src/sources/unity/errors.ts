@@ -26,7 +26,17 @@ export function unauthenticated(message: string): DeltaCdcError {
     message,
     remedy:
       "The token or client secret is missing, wrong or has expired. Put a new one in its variable and start " +
-      "delta-cdc again. With OAuth client credentials, tokens renew themselves.",
+      "delta-cdc again. On Databricks, OAuth client credentials renew their tokens themselves.",
+  });
+}
+
+export function noTokenService(tokenUrl: string): DeltaCdcError {
+  return new DeltaCdcError({
+    code: "CATALOG_UNAUTHENTICATED",
+    message: `There is no token service at ${tokenUrl} (HTTP 404).`,
+    remedy:
+      "OAuth client credentials work only with Databricks, so check the workspace's URL. " +
+      "Give the open-source server a token, with tokenEnv or DATABRICKS_TOKEN.",
   });
 }
 

@@ -6,6 +6,7 @@ import { isLocal, isUnder, parseLocation } from "../../storage/location.ts";
 import type { VendedSecrets } from "../../storage/remote/vended.ts";
 import { restrictToRoots } from "../../storage/roots.ts";
 import type { Storage } from "../../storage/storage.ts";
+import { decodeUri } from "../delta/paths.ts";
 import { tableDropped, unavailable } from "./errors.ts";
 import { Expiring, type Issued } from "./expiring.ts";
 import type { RatifiedCommit, TableEntry, TableName } from "./model.ts";
@@ -24,12 +25,14 @@ export interface TableState extends Pick<TableEntry, "id" | "isCatalogManaged" |
 function folderOf(name: TableName, written: string): string {
   try {
     if (isCatalogLocation(written) || !/^(\/|[a-z][a-z0-9]+:\/)/i.test(written)) throw new Error("It is not absolute.");
-    return parseLocation(written);
+    // A catalog's locations are URIs. Of those that users write, only file: URLs are, which `parseLocation` decodes.
+    return parseLocation(/^file:/i.test(written) ? written : decodeUri(written));
   } catch (error) {
     throw new DeltaCdcError({
       code: "UNSUPPORTED_LOCATION",
       message: `The catalog keeps ${name.join(".")} in a place that can't be read. ${messageOf(error)}`,
-      remedy: "Use a table on S3, Azure, Google Cloud Storage, or a disk that this machine shares with the catalog.",
+      remedy:
+        "Use a table on S3, R2, Azure, Google Cloud Storage, or a disk that this machine shares with the catalog.",
     });
   }
 }
@@ -99,7 +102,7 @@ export class CatalogTable {
       .sort((a, b) => b.prefix.length - a.prefix.length);
     if (!grant) throw unavailable(`credentials for ${this.#name.join(".")}`, `gave none for its folder, ${folder}`);
     const { s3, azureSasToken, gcsToken } = grant.secrets;
-    const value = folder.startsWith("s3:") ? { s3 } : folder.startsWith("gs:") ? { gcsToken } : { azureSasToken };
+    const value = /^(s3|r2):/.test(folder) ? { s3 } : folder.startsWith("gs:") ? { gcsToken } : { azureSasToken };
     return { value, expiresMs: grant.expiresMs };
   }
 }

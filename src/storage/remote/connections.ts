@@ -62,6 +62,15 @@ export const S3_CONNECTION = connectionKind({
   },
 });
 
+/** A kind of its own, so that a connection for `s3://` never sends requests for R2 to its endpoint. */
+export const R2_CONNECTION: typeof S3_CONNECTION = { ...S3_CONNECTION, schemes: schemesOf("r2") };
+
+/** The bucket and the connection with which S3's client reaches `bucket@account.r2.cloudflarestorage.com`. */
+export function r2AsS3(authority: string, connection: S3Connection | undefined): [string, S3Connection] {
+  const [bucket = "", host] = authority.split("@");
+  return [bucket, { scope: "r2://", region: "auto", endpoint: `https://${host}`, ...connection }];
+}
+
 export const AZURE_CONNECTION = connectionKind({
   schemes: schemesOf("az"),
   fields: {

@@ -4,6 +4,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { DeltaCdcError } from "../../../src/foundation/errors.ts";
 import { compareNames, isLocal, joinLocation, parseLocation } from "../../../src/storage/location.ts";
+import { r2AsS3 } from "../../../src/storage/remote/connections.ts";
 
 function refusalOf(text: string): unknown {
   try {
@@ -25,6 +26,7 @@ test.each([
   ["S3A://lake/a%20b//t/", "s3://lake/a%20b/t"],
   ["s3://lake/a/../t", "s3://lake/t"],
   ["s3://lake/user=a@b.example/at=09:00/what?", "s3://lake/user=a@b.example/at=09:00/what?"],
+  ["r2://lake@0A1b.eu.r2.cloudflarestorage.com/t/", "r2://lake@0a1b.eu.r2.cloudflarestorage.com/t"],
   ["gs://lake_1/t", "gs://lake_1/t"],
   ["azure://lake/t", "az://lake/t"],
   ["abfss://lake/t", "az://lake/t"],
@@ -47,6 +49,8 @@ test.each([
 
 test.each([
   ["", "INVALID_LOCATION"],
+  ["r2://lake/t", "INVALID_LOCATION"],
+  ["r2://lake@0a1b.r2.cloudflarestorage.com.example/t", "INVALID_LOCATION"],
   ["/a\0b", "INVALID_LOCATION"],
   ["file:///a%00b", "INVALID_LOCATION"],
   ["file:///50%", "INVALID_LOCATION"],
@@ -111,4 +115,11 @@ test.each([
 ])("the zoned host of %s is accepted", (written, location) => {
   expect(parseLocation(written)).toBe(location);
   expect(() => parseLocation(written.replace("/t", ".example.com/t"))).toThrow("valid bucket or container");
+});
+
+test("an R2 location names its own endpoint", () => {
+  expect(r2AsS3("lake@0a1b.r2.cloudflarestorage.com", undefined)).toMatchObject([
+    "lake",
+    { endpoint: "https://0a1b.r2.cloudflarestorage.com", region: "auto" },
+  ]);
 });

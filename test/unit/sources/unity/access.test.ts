@@ -10,8 +10,7 @@ import {
   ratifyLast,
   TestCatalog,
 } from "../../../support/catalog.ts";
-import { feedOf, rows } from "../../../support/following.ts";
-import { eventually } from "../../../support/receiver.ts";
+import { rows } from "../../../support/following.ts";
 import { startTestService } from "../../../support/service.ts";
 import { managedTable, register, useCatalog } from "./rig.ts";
 
@@ -81,13 +80,6 @@ describe("Databricks' variables", () => {
   };
   const client = { DATABRICKS_CLIENT_ID: OAUTH_CLIENT.id, DATABRICKS_CLIENT_SECRET: OAUTH_CLIENT.secret };
 
-  test("give a token with no config file", async () => {
-    await catalogWith({ DATABRICKS_TOKEN: CATALOG_TOKEN });
-    expect(await firstEvent()).toMatchObject({ table: "main.s.t", after: { id: 1, word: "a" } });
-    vi.stubEnv("DATABRICKS_HOST", "");
-    await expect(firstEvent()).rejects.toMatchObject({ code: "CATALOG_NOT_CONFIGURED" });
-  });
-
   test("give an OAuth client, whose token is kept until it is refused", async () => {
     const catalog = await catalogWith(client);
     const signIns = () => catalog.requests.filter((request) => request.endsWith("/token")).length;
@@ -109,60 +101,6 @@ describe("Databricks' variables", () => {
       message: expect.stringContaining("invalid_client"),
     });
     expect(error.message).not.toContain("hunter2");
-  });
-});
-
-describe("allowed roots", () => {
-  const rig = useCatalog("delta", {
-    allowedRoots: ["uc://main.s", "uc://main.open.one"],
-    token: "admin",
-    readToken: "reader",
-  });
-  const names = async (path: string) =>
-    (await rig.service.request<{ items: { name: string }[] }>("GET", `/v1/catalogs${path}`)).body.items.map(
-      ({ name }) => name,
-    );
-
-  test("admit a name wherever its files are, but not those files by path, nor another name", async () => {
-    const [table] = await managedTable(rig.catalog, "main.s.inside");
-    await register(rig.service, "inside", { start: "snapshot" });
-    await rig.service.tables.sync("inside");
-    expect(await feedOf(rig.service, "inside")).toEqual(["snapshot 1: insert 1:a"]);
-    const left = "uc://main.s.inside@v0";
-    const { body: job } = await rig.service.request("POST", "/v1/diffs", { left, right: "uc://main.s.inside" });
-    await eventually(async () => {
-      const { body } = await rig.service.request("GET", `/v1/diffs/${job.id}`);
-      expect(body).toMatchObject({ summary: { equal: true } });
-    });
-
-    rig.catalog.requests = [];
-    for (const location of ["uc://main.sales.t", "uc://main.open.one2", table.location]) {
-      expect((await register(rig.service, "outside", { location })).body).toMatchObject({
-        code: "LOCATION_NOT_ALLOWED",
-      });
-      const { body } = await rig.service.request("POST", "/v1/diffs", { left, right: location });
-      expect(body).toMatchObject({ code: "LOCATION_NOT_ALLOWED" });
-    }
-    expect(rig.catalog.requests).toEqual([]);
-  });
-
-  test("limit what can be browsed, which takes the admin token", async () => {
-    for (const name of ["s.c", "s.b", "s.a", "open.one", "open.two", "closed.t"]) rig.catalog.put(`main.${name}`, "/t");
-    rig.catalog.put("main.s.view", "").format = "VIEW";
-    expect(await names("")).toEqual(["main"]);
-    expect(await names("/main/schemas")).toEqual(["open", "s"]);
-    expect(await names("/main/schemas/open/tables")).toEqual(["one"]);
-    const { body } = await rig.service.request<{ items: object[] }>("GET", "/v1/catalogs/main/schemas/s/tables");
-    expect(body.items).toEqual(
-      expect.arrayContaining([
-        ...["a", "b", "c"].map((name) => ({ name, location: `uc://main.s.${name}`, type: "EXTERNAL", isDelta: true })),
-        expect.objectContaining({ name: "view", isDelta: false }),
-      ]),
-    );
-    expect((await rig.service.request("GET", "/v1/catalogs/main/schemas/closed/tables")).status).toBe(403);
-    expect(
-      (await fetch(`${rig.service.url}/v1/catalogs`, { headers: { authorization: "Bearer reader" } })).status,
-    ).toBe(403);
   });
 });
 

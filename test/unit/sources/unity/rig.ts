@@ -1,5 +1,4 @@
 import { afterAll, beforeAll, beforeEach, vi } from "vitest";
-import type { ServiceOptions } from "../../../../src/service/service.ts";
 import { CATALOG_TOKEN, type CatalogEntry, TestCatalog } from "../../../support/catalog.ts";
 import { configWith } from "../../../support/config.ts";
 import { MANUAL, wordTable } from "../../../support/following.ts";
@@ -22,14 +21,14 @@ export interface Rig {
 }
 
 /** A catalog, and a service that has a connection to it for the catalog `main`. */
-export function useCatalog(api?: "delta" | "older", options: ServiceOptions = {}): Rig {
+export function useCatalog(api?: "delta" | "older"): Rig {
   const rig = {} as Rig;
   beforeAll(async () => {
     vi.stubEnv("UC_TOKEN", CATALOG_TOKEN);
     vi.stubEnv("DATABRICKS_HOST", undefined);
     rig.catalog = await TestCatalog.start(api);
     rig.config = configWith({ scope: "uc://main", url: rig.catalog.url, tokenEnv: "UC_TOKEN" });
-    rig.service = await startTestService({ config: rig.config, ...options });
+    rig.service = await startTestService({ config: rig.config });
   });
   beforeEach(() => {
     rig.catalog.spoil = () => undefined;
