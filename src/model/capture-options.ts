@@ -4,14 +4,32 @@ import { DeltaCdcError, invalidOptions } from "../foundation/errors.ts";
 import { indexOfColumn, sameName, splitNameLists } from "../foundation/names.ts";
 import { checkComparators, renameComparatorColumns } from "./comparators/definitions.ts";
 import type { Field } from "./data-types.ts";
-import { evolve } from "./schema-evolution.ts";
+import { carryExclusion, keepingRenames, resolveExclusion, withoutExcluded } from "./exclusion.ts";
+import { evolve, type Matching } from "./schema-evolution.ts";
 import type { CaptureOptions } from "./table-options.ts";
 import type { StoredVersion } from "./table-version.ts";
 
 /** The columns that events carry, in the table's order. */
-export function capturedFields(schema: Field[], { keys, columns }: CaptureOptions): Field[] {
-  if (!columns) return schema;
-  return schema.filter(({ name }) => [...keys, ...columns].some((chosen) => sameName(chosen, name)));
+export function capturedFields(schema: Field[], { keys, columns, exclude }: CaptureOptions): Field[] {
+  const fields = withoutExcluded(schema, exclude);
+  return columns ? fields.filter(({ name }) => [...keys, ...columns].some((chosen) => sameName(chosen, name))) : fields;
+}
+
+/** The first key of which anything is excluded. */
+function excludedKey(schema: Field[], { keys, exclude }: CaptureOptions): string | undefined {
+  const kept = withoutExcluded(schema, exclude);
+  return schema.find((field) => keys.includes(field.name) && !kept.includes(field))?.name;
+}
+
+/** Refuses options that contradict each other. Their names are spelled as in the schema. */
+function checkTogether(schema: Field[], options: CaptureOptions): void {
+  const ignored = options.keys.find((key) => options.ignore?.includes(key));
+  const key = ignored ?? excludedKey(schema, options);
+  if (key === undefined) return;
+  throw invalidOptions(
+    `The column "${key}" is both a key and ${ignored === undefined ? "excluded" : "ignored"}.`,
+    "Take it out of one of the two lists.",
+  );
 }
 
 /** Checks every name, and spells it as the schema does. */
@@ -24,37 +42,46 @@ export function resolveOptions(schema: Field[], options: CaptureOptions): Captur
   if (options.columns) resolved.columns = resolve("chosen", options.columns);
   if (options.ignore) resolved.ignore = resolve("ignored", options.ignore);
   if (options.comparators) resolved.comparators = checkComparators(options.comparators, schema);
-  const ignoredKey = resolved.keys.find((key) => resolved.ignore?.includes(key));
-  if (ignoredKey !== undefined) {
-    throw invalidOptions(
-      `The column "${ignoredKey}" is both a key and ignored.`,
-      "Take it out of one of the two lists.",
-    );
-  }
-  if (options.columns && capturedFields(schema, resolved).length === 0) {
-    throw invalidOptions(
-      "No column is captured.",
-      "Choose at least one column, or leave `columns` out to capture them all.",
-    );
+  if (options.exclude) resolved.exclude = resolveExclusion(schema, options.exclude);
+  checkTogether(schema, resolved);
+  if ((options.columns || options.exclude) && capturedFields(schema, resolved).length === 0) {
+    throw invalidOptions("No column is captured.", "Leave at least one column, in `columns` and `exclude` together.");
   }
   return resolved;
 }
 
-/** Checks only the options in `newNames`. The others are kept unchecked, since they may name dropped columns. */
-export function checkNewOptions(schema: Field[], options: CaptureOptions, newNames: string[]): CaptureOptions {
+/**
+ * Checks only the options in `newNames`. The others are kept unchecked, since they may name dropped columns. `earlier`
+ * are the options that these replace.
+ */
+export function checkNewOptions(
+  schema: Field[],
+  options: CaptureOptions,
+  newNames: string[],
+  earlier = options,
+): CaptureOptions {
   const fresh = Object.entries(options).filter(([name]) => newNames.includes(name));
-  const checked = resolveOptions(schema, { keys: options.keys, ...Object.fromEntries(fresh) });
-  // New keys must not be among the columns that were ignored already.
-  const ignore = options.ignore?.filter((name) => checked.keys.includes(name));
-  resolveOptions(schema, { keys: checked.keys, ignore });
-  return { ...options, ...checked };
+  const checked = { ...options, ...resolveOptions(schema, { keys: options.keys, ...Object.fromEntries(fresh) }) };
+  if (checked.exclude) checked.exclude = keepingRenames(checked.exclude, earlier.exclude);
+  checkTogether(schema, checked);
+  return checked;
+}
+
+function keyDropped(column: string, version: number, problem: string, remedy: string): DeltaCdcError {
+  const message = `The key column "${column}" is ${problem} at version ${version}.`;
+  return new DeltaCdcError({ code: "KEY_DROPPED", message, remedy, details: { column, version } });
 }
 
 /**
  * Applies a commit's renames to the options. A dropped column stays in `columns` and `ignore`, so that the option
  * applies again if a column of that name is added. It is removed when another column is renamed to its name.
  */
-export function followRenames(options: CaptureOptions, newPaths: Map<string, string>, version: number): CaptureOptions {
+export function followRenames(
+  options: CaptureOptions,
+  { from, to, matching }: { from: Field[]; to: Field[]; matching: Matching },
+  version: number,
+): CaptureOptions {
+  const { newPaths } = evolve(from, to, matching);
   const renamed = new Map([...newPaths].map(([old, now]) => [old.toLowerCase(), now]));
   const taken = new Set([...newPaths.values()].map((name) => name.toLowerCase()));
   const follow = (name: string): string | undefined =>
@@ -63,24 +90,23 @@ export function followRenames(options: CaptureOptions, newPaths: Map<string, str
   const keys = options.keys.map((key) => {
     const name = renamed.get(key.toLowerCase());
     if (name !== undefined) return name;
-    throw new DeltaCdcError({
-      code: "KEY_DROPPED",
-      message: `The key column "${key}" is not in the table at version ${version}.`,
-      remedy: "Give other keys, or none: change the table's keys or resync it with new ones.",
-      details: { column: key, version },
-    });
+    const remedy = "Give other keys, or none: change the table's keys or resync it with new ones.";
+    throw keyDropped(key, version, "not in the table", remedy);
   });
   const followed = { ...options, keys };
   if (options.columns) followed.columns = followAll(options.columns);
   if (options.ignore) followed.ignore = followAll(options.ignore);
   if (options.comparators) followed.comparators = renameComparatorColumns(options.comparators, follow);
-  return followed;
+  if (options.exclude) followed.exclude = carryExclusion(options.exclude, from, to, matching);
+  const excluded = excludedKey(to, followed);
+  if (excluded === undefined) return followed;
+  throw keyDropped(excluded, version, "excluded", "Change the table's `exclude`, or give it other keys.");
 }
 
 /** Translates the column names in options to another version, or to the table that replaced it. Throws KEY_DROPPED. */
 export function carryOptions(options: CaptureOptions, from: StoredVersion, to: StoredVersion): CaptureOptions {
   const matching = from.mark.tableId === to.mark.tableId ? "identity-then-name" : "name";
-  return followRenames(options, evolve(from.fields, to.fields, matching).newPaths, to.mark.version);
+  return followRenames(options, { from: from.fields, to: to.fields, matching }, to.mark.version);
 }
 
 /**
@@ -89,9 +115,10 @@ export function carryOptions(options: CaptureOptions, from: StoredVersion, to: S
  */
 export function optionsAtStart(start: Field[], newest: Field[], options: CaptureOptions): CaptureOptions {
   try {
-    const backwards = evolve(newest, start, "identity-then-name");
-    return followRenames(resolveOptions(newest, options), backwards.newPaths, 0);
+    const backwards = { from: newest, to: start, matching: "identity-then-name" } as const;
+    return followRenames(resolveOptions(newest, options), backwards, 0);
   } catch {
-    return resolveOptions(start, options);
+    const exclude = options.exclude && carryExclusion(options.exclude, newest, start);
+    return resolveOptions(start, { ...options, ...(exclude && { exclude }) });
   }
 }

@@ -24,6 +24,8 @@ export interface Evolution {
   changes: Omit<SchemaChange, "schema">;
   /** Old dotted paths to new ones, for the fields that are in both schemas. */
   newPaths: Map<string, string>;
+  /** Each old field, at any depth, to the new field that it has become. */
+  successors: Map<Field, Field>;
 }
 
 /**
@@ -66,6 +68,7 @@ const absent = (name: string, type: DataType): Field => ({ name, type, nullable:
 class Evolver {
   readonly changes: Evolution["changes"] = { added: [], dropped: [], renamed: [], retyped: [] };
   readonly newPaths = new Map<string, string>();
+  readonly successors = new Map<Field, Field>();
   readonly #matching: Matching;
 
   constructor(matching: Matching) {
@@ -85,6 +88,7 @@ class Evolver {
         return { old: undefined, before: absent(name, field.type), after: field };
       }
       this.newPaths.set(oldPrefix + match.name, prefix + name);
+      this.successors.set(match, field);
       if (match.name !== name) this.changes.renamed.push({ from: oldPrefix + match.name, to: prefix + name });
       const [before, after] = this.#types(match.type, field.type, oldPrefix + match.name, prefix + name);
       const stored = { ...match, name, type: before, physicalName: physicalNameOf(match) };
@@ -131,7 +135,7 @@ class Evolver {
 export function evolve(old: Field[], now: Field[], matching: Matching): Evolution {
   const evolver = new Evolver(matching);
   const columns = evolver.fields(old, now, "", "");
-  return { columns, changes: evolver.changes, newPaths: evolver.newPaths };
+  return { columns, changes: evolver.changes, newPaths: evolver.newPaths, successors: evolver.successors };
 }
 
 /** Null when nothing changed. */

@@ -26,6 +26,14 @@ export const CAPTURE_OPTIONS = Type.Object({
       "x-flag": "column",
     }),
   ),
+  exclude: Type.Optional(
+    Type.Array(Type.String({ minLength: 1, maxLength: 4096 }), {
+      title: "Excluded columns",
+      description:
+        "Columns whose values are never captured: names, patterns such as `*_email`, and paths such as `address.street`.",
+      maxItems: 1000,
+    }),
+  ),
   ignore: columnNames({
     title: "Ignored columns",
     description: "Events carry these columns, but a change in them alone is no change. A load time is an example.",
@@ -74,7 +82,7 @@ export const TABLE_CHOICES = Type.Object({
 
 export const TABLE_OPTIONS = Type.Object({ ...CAPTURE_OPTIONS.properties, ...TABLE_CHOICES.properties });
 
-/** What to capture from a table. Names are those of top-level columns. */
+/** What to capture from a table. `keys`, `columns` and `ignore` name top-level columns. */
 export type CaptureOptions = Partial<Static<typeof CAPTURE_OPTIONS>> & { keys: string[] };
 
 export const CAPTURE_OPTION_NAMES = Object.keys(CAPTURE_OPTIONS.properties) as (keyof CaptureOptions)[];

@@ -34,6 +34,21 @@ export function captureTests(rig: () => Rig): void {
     });
   });
 
+  test("excluded fields are not read, at any depth", async () => {
+    const schema =
+      "id long, ssn string, a struct<s:string,n:long>, l array<struct<s:long,n:long>>, m map<long,struct<s:string,n:long>>";
+    const row = (id: number, s: number, n: number) => {
+      const item = { s: String(s), n };
+      return { id, ssn: String(s), a: item, l: [{ s, n }], m: { 1: item } };
+    };
+    const table = await newTable({ schema, rows: [row(1, 1, 1), row(2, 1, 1)] });
+    await table.overwrite([row(1, 2, 1), row(2, 2, 2)]);
+    const { events } = await commit(table.location, 1, { keys: ["id"], exclude: ["ssn", "*.s"] });
+    expect(events.map(({ after }) => after)).toEqual([
+      { id: 2, a: { n: 2 }, l: [{ n: 2 }], m: [{ key: 1, value: { n: 2 } }] },
+    ]);
+  });
+
   test("where no key repeats, a join gives the same events", async () => {
     const plan = await commitPlan(rig(), (await everyType({ repeats: false })).location, 1, { keys: ["id"] });
     const joined = await rig().spark.run((session) => session.scanChanged(plan, 1));

@@ -5,6 +5,7 @@ import type { Tables } from "../../capture/tables/tables.ts";
 import { warningsOf } from "../../capture/tables/warnings.ts";
 import { formatTimestamp } from "../../model/change-set.ts";
 import { describeType } from "../../model/data-types.ts";
+import { excludedPaths } from "../../model/exclusion.ts";
 import { TABLE_OPTIONS } from "../../model/table-options.ts";
 import type { TableError, TableRecord } from "../../state/table-record.ts";
 import { TableParams } from "../changes/schemas.ts";
@@ -33,6 +34,7 @@ function resourceOf(table: TableRecord): Static<typeof Table> {
     lag: lagOf(table),
     ...table.choices,
     schema: table.source.fields.map(({ name, type, nullable }) => ({ name, type: describeType(type), nullable })),
+    excluded: excludedPaths(table.source.fields, table.options.exclude),
     createdAt: formatTimestamp(table.createdMs),
   };
 }

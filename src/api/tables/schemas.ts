@@ -26,6 +26,7 @@ export const Table = Type.Object({
     retentionHeadroomSeconds: Type.Number({ description: "The retention, less the lag." }),
   }),
   schema: Type.Array(Column, { description: "The columns at the watermark." }),
+  excluded: Type.Array(Type.String(), { description: "The columns and nested fields that `exclude` matches there." }),
   createdAt: Timestamp,
 });
 

@@ -81,7 +81,7 @@ export class Tables {
         ...(read && {
           location: read.location,
           choices: read.choices,
-          ...onNewOptions(table, checkNewOptions(table.source.fields, read.options, Object.keys(given))),
+          ...onNewOptions(table, checkNewOptions(table.source.fields, read.options, Object.keys(given), oldOptions)),
         }),
         status,
         error: null,

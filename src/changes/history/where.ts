@@ -95,8 +95,8 @@ export class Where {
     const omitted = conditions.find(({ column }) => !fieldNamed(plan.after.fields, column));
     if (!omitted) return conditions.length === this.#members.length ? conditions : [];
     throw invalidOptions(
-      `--where tests the column "${omitted.column}", which --column leaves out.`,
-      "Add it with --column.",
+      `--where tests the column "${omitted.column}", which --column or --exclude leaves out.`,
+      "Capture that column, or test another.",
     );
   }
 }

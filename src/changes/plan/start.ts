@@ -41,7 +41,8 @@ async function spelledAt(
   lastVersion: number,
   options: CaptureOptions,
 ): Promise<CaptureOptions> {
-  const namesColumns = options.keys.length > 0 || options.columns || options.ignore || options.comparators;
+  const { keys, columns, exclude, ignore, comparators } = options;
+  const namesColumns = keys.length > 0 || columns || exclude || ignore || comparators;
   if (!namesColumns || start.commit.version >= lastVersion) return resolveOptions(start.fields, options);
   const last = await source.resolve(lastVersion).catch((error: unknown) => {
     // Without column mapping no column has been renamed yet, so the versions before an unreadable one can still be read.

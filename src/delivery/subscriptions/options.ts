@@ -4,10 +4,10 @@ import type { Subscription } from "../../destinations/context.ts";
 import type { DestinationType } from "../../destinations/destination.ts";
 import { shapeOf } from "../../destinations/destinations.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
-import { sameName } from "../../foundation/names.ts";
 import { mergeOptions, type OptionValues, requestProperties } from "../../foundation/options.ts";
 import { Closed } from "../../foundation/schemas.ts";
 import { validate } from "../../foundation/validate.ts";
+import { capturedFields } from "../../model/capture-options.ts";
 import { checkEventQuery } from "../../model/check-event-query.ts";
 import type { StoredOptions } from "../../state/subscriptions/model.ts";
 import type { TableRecord } from "../../state/table-record.ts";
@@ -29,9 +29,7 @@ export function checkOwnOptions({ kind, options }: DestinationType, given: Optio
 }
 
 function checkFit({ filter, columns }: SubscriptionUpdate, table: TableRecord): void {
-  const { keys, columns: chosen } = table.options;
-  const isCaptured = (name: string) => !chosen || [...keys, ...chosen].some((other) => sameName(other, name));
-  const captured = table.source.fields.filter(({ name }) => isCaptured(name));
+  const captured = capturedFields(table.source.fields, table.options);
   checkEventQuery({ filter: filter ?? undefined, columns: columns ?? undefined }, captured);
 }
 

@@ -15,6 +15,7 @@ import type { DuckDbSession } from "../../engine/duckdb/session.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import { parseExactJson } from "../../foundation/exact-json.ts";
 import { fieldNamed } from "../../model/common-type.ts";
+import { carryExclusion } from "../../model/exclusion.ts";
 import type { Verified, VerifyWork } from "../copy.ts";
 import type { MirrorAddress } from "./address.ts";
 import { columnOf } from "./catalog.ts";
@@ -61,10 +62,11 @@ async function copyOut(client: Client, { address, session, table }: VerifyContex
 
 /** The rows that the mirror should hold, as `v0`, `v1`, … */
 async function expectedRows({ session, choices, table, source }: VerifyContext, { layout, columns, position }: Held) {
-  const { mark } = await source.resolve(position.version);
+  const { mark, fields } = await source.resolve(position.version);
   await source.poll(table.source.mark);
   const needed = [...layout.columns.map(({ name }) => name), ...layout.where.map(({ column }) => column)];
-  const { after } = await source.between(null, mark, { ...table.options, keys: [], columns: needed });
+  const exclude = carryExclusion(table.options.exclude ?? [], table.source.fields, fields);
+  const { after } = await source.between(null, mark, { ...table.options, keys: [], columns: needed, exclude });
   const scan = await session.scan(after);
   const cells = after.fields.map(({ name, type }, index) => ({ name, type, sql: `c${index}` }));
   const sqlOf = (name: string) => fieldNamed(cells, name)?.sql ?? "NULL";

@@ -29,8 +29,8 @@ async function planTransition(log: DeltaLog, transition: Transition, given: Capt
   const leftLocations = new Set(left.map(({ location }) => location));
   const kept = [...untouched, ...entered.filter(({ location }) => leftLocations.has(location))];
   const matching = matchingOf(transition, kept.length > 0);
-  const whole = before === after ? undefined : evolve(before.schema, after.schema, matching);
-  const options = whole ? followRenames(given, whole.newPaths, transition.version) : given;
+  const schemas = { from: before.schema, to: after.schema, matching };
+  const options = before === after ? given : followRenames(given, schemas, transition.version);
   const fields = capturedFields(after.schema, options);
   const evolution = evolve(capturedFields(before.schema, given), fields, matching);
 
