@@ -1,6 +1,6 @@
 import { DeltaCdcError } from "../foundation/errors.ts";
 import { ENGINE_CHOICES, type SparkSettings } from "../settings/spark.ts";
-import { isCatalogLocation } from "../storage/catalog-name.ts";
+import { isTableName } from "../storage/catalog-name.ts";
 import type { Engine } from "./engine.ts";
 import { SparkEngine, type SparkEngineContext } from "./spark/engine.ts";
 
@@ -31,11 +31,11 @@ export class Engines {
   /** Throws when Spark is chosen and can't do the work, so that a table or job is refused before it first runs. */
   check(choice: EngineChoice, ...locations: string[]): void {
     if (choice !== "spark") return;
-    const named = locations.find(isCatalogLocation);
+    const named = locations.find(isTableName);
     if (named) {
       throw new DeltaCdcError({
         code: "SPARK_UNSUPPORTED",
-        message: `The Spark engine can't read ${named}: the credentials that a catalog vends are not passed to Spark.`,
+        message: `The Spark engine can't read ${named}: the credentials that its server hands out are not passed to Spark.`,
         remedy:
           'Choose the engine "duckdb" or "auto". An external table that Spark can reach may be given by its path.',
       });
@@ -48,10 +48,10 @@ export class Engines {
     });
   }
 
-  /** `locations` are the tables or datasets to read. `auto` keeps those in a catalog on DuckDB. */
+  /** `locations` are the tables or datasets to read. `auto` keeps tables that are read by name on DuckDB. */
   pick(choice: EngineChoice, bytesTouched: number, ...locations: string[]): Engine {
     this.check(choice, ...locations);
-    if (!this.#spark || choice === "duckdb" || locations.some(isCatalogLocation)) return this.#duckDb;
+    if (!this.#spark || choice === "duckdb" || locations.some(isTableName)) return this.#duckDb;
     return choice === "spark" || bytesTouched >= this.#spark.autoBytes ? this.#spark.engine : this.#duckDb;
   }
 

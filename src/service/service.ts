@@ -16,6 +16,7 @@ import { Subscriptions } from "../delivery/subscriptions/subscriptions.ts";
 import { Destinations } from "../destinations/destinations.ts";
 import { DuckDbEngine } from "../engine/duckdb/engine.ts";
 import { Engines } from "../engine/engines.ts";
+import { AddressGuard } from "../foundation/address-guard.ts";
 import { Closers } from "../foundation/closers.ts";
 import type { Connections } from "../foundation/connections.ts";
 import { checkSchedule } from "../foundation/cron.ts";
@@ -115,7 +116,8 @@ async function openEngines(
     createStorage({ cacheDir, cacheBytes: settings.cacheSizeBytes, connections, retry, stopping }),
   );
   const roots = settings.allowedRoots.map((root) => parseLocation(root));
-  const sources: Sources = closers.add(new Sources({ storage, connections, roots, stopping }, () => duckDb));
+  const guard = AddressGuard.of(settings.webhookAllow, isExposed(settings));
+  const sources: Sources = closers.add(new Sources({ storage, connections, roots, guard, stopping }, () => duckDb));
   const duckDb = closers.add(
     await DuckDbEngine.open({
       sources: sources.files,

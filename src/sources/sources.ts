@@ -1,5 +1,6 @@
 /** The one way into the sources. It reads users' data by path or by name, within the allowed roots. */
 import type { ConnectionKind } from "../foundation/connections.ts";
+import { declareCatalogSchemes, schemeOf, splitAtProfile } from "../storage/catalog-name.ts";
 import { cancellable } from "../storage/intercept.ts";
 import { restrictToRoots } from "../storage/roots.ts";
 import { routedBy } from "../storage/routed.ts";
@@ -16,18 +17,20 @@ const KINDS: SourceKind[] = [UNITY_CATALOG];
 
 export const SOURCE_CONNECTIONS: ConnectionKind[] = KINDS.map(({ connection }) => connection);
 
+declareCatalogSchemes(SOURCE_CONNECTIONS.flatMap(({ schemes }) => schemes));
+
 export class Sources {
   /** Reads the files that plans name, and those of any other dataset. */
   readonly files: Storage;
   readonly #engine: OpenOptions["engine"];
-  readonly #kinds: { schemes: readonly string[]; tables: NamedTables }[];
+  readonly #kinds: (SourceKind & { tables: NamedTables })[];
 
   /** The engine reads through `files`, so it is opened later and given as a function. */
   constructor(context: SourceContext, engine: OpenOptions["engine"]) {
     const { storage, roots = [] } = context;
     const byPath = roots.length > 0 ? restrictToRoots(storage, roots) : storage;
     this.#engine = engine;
-    this.#kinds = KINDS.map(({ connection, start }) => ({ schemes: connection.schemes, tables: start(context) }));
+    this.#kinds = KINDS.map((kind) => ({ ...kind, tables: kind.start(context) }));
     this.files = routedBy((location) => this.#tablesAt(location)?.filesAt(location) ?? byPath);
   }
 
@@ -43,9 +46,13 @@ export class Sources {
     return this.#tablesAt(location) !== undefined;
   }
 
-  /** What lies one level below a partial name, such as the tables of `["main", "sales"]` under the scheme `uc`. */
-  async browse(scheme: string, parts: string[]): Promise<Listed[]> {
-    return this.#tablesAt(`${scheme}://`)?.browse(parts) ?? [];
+  /**
+   * What lies one level below a partial name, such as the tables of `["main", "sales"]`. `server` is a scheme, such as
+   * `uc`, or the path of a profile file with its `#`.
+   */
+  async browse(server: string, parts: string[]): Promise<Listed[]> {
+    if (server.endsWith("#")) return this.#readerOfProfiles()?.browse(parts, server.slice(0, -1)) ?? [];
+    return this.#tablesAt(`${server}://`)?.browse(parts) ?? [];
   }
 
   async close(): Promise<void> {
@@ -53,7 +60,12 @@ export class Sources {
   }
 
   #tablesAt(location: string): NamedTables | undefined {
-    const scheme = /^([^/:]+):\/\//.exec(location)?.[1]?.toLowerCase() ?? "";
-    return this.#kinds.find(({ schemes }) => schemes.includes(scheme))?.tables;
+    if (splitAtProfile(location)) return this.#readerOfProfiles();
+    const scheme = schemeOf(location);
+    return this.#kinds.find(({ connection }) => connection.schemes.includes(scheme))?.tables;
+  }
+
+  #readerOfProfiles(): NamedTables | undefined {
+    return this.#kinds.find(({ readsProfiles }) => readsProfiles)?.tables;
   }
 }

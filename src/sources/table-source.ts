@@ -4,6 +4,7 @@
  */
 
 import type { DuckDbEngine } from "../engine/duckdb/engine.ts";
+import type { AddressGuard } from "../foundation/address-guard.ts";
 import type { ConnectionKind, Connections } from "../foundation/connections.ts";
 import type { ChangePlan, PlannedChanges } from "../model/change-plan.ts";
 import type { CaptureOptions } from "../model/table-options.ts";
@@ -32,6 +33,8 @@ export interface TableSource extends TableHistory {
    * none. No catalog enforces such a key, so rows may still repeat it.
    */
   primaryKey?(): Promise<string[] | undefined>;
+  /** The least time between two polls that the table's server expects. Only a table's own schedule polls more often. */
+  readonly pollIntervalMs?: number;
   /** Calls `onCommit` when a commit may have landed, until the returned function is called. It may miss commits. */
   watch?(onCommit: () => void): () => void;
   /** Gives a test that costs no request, and is true only while no commit has landed since this call. */
@@ -81,6 +84,8 @@ export interface CommitBatch {
 export interface SourceKind {
   /** Its `schemes` decide which locations belong to this kind. */
   connection: ConnectionKind;
+  /** True for the kind that also reads `PROFILE#catalog.schema.table`. */
+  readsProfiles?: boolean;
   start(context: SourceContext): NamedTables;
 }
 
@@ -89,6 +94,8 @@ export interface SourceContext {
   connections: Connections;
   /** The allowed roots, as `parseLocation` gives them. Without any, every location is allowed. */
   roots?: string[];
+  /** Judges the URLs that a server hands out. */
+  guard?: AddressGuard;
   /** Aborting it cancels every request to a server. */
   stopping?: AbortSignal;
 }
@@ -113,7 +120,7 @@ export interface NamedTables {
    */
   filesAt(location: string): Storage;
   /** What lies one level below a partial name, sorted by name. */
-  browse(parts: string[]): Promise<Listed[]>;
+  browse(parts: string[], profileFile?: string): Promise<Listed[]>;
   close(): Promise<void>;
 }
 

@@ -2,7 +2,7 @@
 import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { DeltaCdcError } from "../foundation/errors.ts";
-import { catalogLocation, isCatalogLocation, splitCatalogLocation } from "./catalog-name.ts";
+import { catalogLocation, isCatalogLocation, schemeOf, splitCatalogLocation } from "./catalog-name.ts";
 
 export interface RemoteLocation {
   scheme: "s3" | "r2" | "az" | "abfss" | "gs";
@@ -53,7 +53,7 @@ function invalidLocation(reason: string): DeltaCdcError {
     message: `The location ${reason}.`,
     remedy:
       "Write a path, file:///path, s3://bucket/key, gs://bucket/key, az://container/key, " +
-      "abfss://container@account.dfs.core.windows.net/key or uc://catalog.schema.table.",
+      "abfss://container@account.dfs.core.windows.net/key or a table's name, such as uc://catalog.schema.table.",
   });
 }
 
@@ -128,11 +128,12 @@ function formatRemote({ scheme, authority, key }: RemoteLocation): string {
 /** The canonical form of a location that is not local. */
 function normalizeRemote(location: string): string {
   if (!isCatalogLocation(location)) return formatRemote(splitRemote(location));
-  if (/^uc:\/\/[^/@]*:[^/]*@/i.test(location)) throw credentialInLocation();
+  if (/^[^/]*\/\/[^/@]*:[^/]*@/.test(location)) throw credentialInLocation();
   const name = splitCatalogLocation(location);
-  if (!name) throw invalidLocation("is not a name of the form uc://catalog.schema.table");
+  if (!name) throw invalidLocation(`is not a name of the form ${schemeOf(location)}://catalog.schema.table`);
   const path = normalizeKey(name.path);
-  return path === "" ? catalogLocation(name.parts) : `${catalogLocation(name.parts)}/${path}`;
+  const table = catalogLocation(name.scheme, name.parts);
+  return path === "" ? table : `${table}/${path}`;
 }
 
 /**

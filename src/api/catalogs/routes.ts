@@ -48,7 +48,7 @@ export function catalogRoutes(api: Api, { sources }: { sources: Sources }): void
     const parts = [params.catalog, params.schema];
     const items = (await sources.browse("uc", parts)).map(({ name, type = null, format }) => ({
       name,
-      location: catalogLocation([...parts, name]),
+      location: catalogLocation("uc", [...parts, name]),
       type,
       // A table that only a connection's scope names has no known type.
       isDelta: format === "DELTA" || type === null,

@@ -1,4 +1,6 @@
 /** Posts changes to an HTTP endpoint as signed webhooks. A 2xx answer accepts one. */
+
+import { AddressGuard } from "../../foundation/address-guard.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import { formatTimestamp } from "../../model/change-set.ts";
 import { newId } from "../../state/ids.ts";
@@ -6,7 +8,6 @@ import type { Attempt } from "../../state/subscriptions/model.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import type { DestinationContext, Subscription } from "../context.ts";
 import type { Stream, StreamDestination } from "../stream.ts";
-import { AddressGuard } from "./address-guard.ts";
 import { checkHeaders, parseWebhookUrl } from "./endpoint.ts";
 import type { WebhookOptions } from "./options.ts";
 import { attemptOf, credentialsOf, Sender } from "./sender.ts";
@@ -21,7 +22,7 @@ export class WebhookDestination implements StreamDestination<WebhookOptions> {
   constructor(context: DestinationContext) {
     const { settings, exposed } = context;
     this.#context = context;
-    this.#guard = exposed || settings.webhookAllow.length > 0 ? new AddressGuard(settings.webhookAllow) : undefined;
+    this.#guard = AddressGuard.of(settings.webhookAllow, exposed);
     this.#sender = new Sender(settings.webhookTimeoutMs, this.#guard, settings.webhookProxy);
   }
 

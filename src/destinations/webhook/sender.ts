@@ -1,14 +1,14 @@
 /** Signs and posts one webhook. It follows no redirect, and it reports every failure in its answer instead of throwing. */
 import { once } from "node:events";
 import { Agent } from "undici";
+import type { AddressGuard } from "../../foundation/address-guard.ts";
 import { retryAfterMs } from "../../foundation/backoff.ts";
+import { connectorFor } from "../../foundation/connector.ts";
 import { DeltaCdcError, hasCode, messageOf } from "../../foundation/errors.ts";
 import type { Attempt, Fault } from "../../state/subscriptions/model.ts";
 import { faultOf } from "../attempts.ts";
 import type { Subscription } from "../context.ts";
-import type { AddressGuard } from "./address-guard.ts";
 import { MAX_HEADER_CHARACTERS, type WebhookOptions } from "./options.ts";
-import { connectThrough } from "./proxy.ts";
 import { signatureHeaders } from "./signing.ts";
 
 export interface Webhook {
@@ -102,9 +102,7 @@ export class Sender {
   constructor(timeoutMs: number, guard?: AddressGuard, proxyUrl?: string) {
     this.#timeoutMs = timeoutMs;
     this.#guard = guard;
-    const connect = proxyUrl
-      ? connectThrough(proxyUrl, timeoutMs, guard)
-      : { timeout: timeoutMs, ...(guard && { lookup: guard.lookup }) };
+    const connect = connectorFor(timeoutMs, guard, proxyUrl);
     this.#agent = new Agent({ connect, headersTimeout: 0, bodyTimeout: 0 });
   }
 

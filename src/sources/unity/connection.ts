@@ -8,7 +8,7 @@ import {
   optionalText,
   variableName,
 } from "../../foundation/connections.ts";
-import { splitCatalogLocation } from "../../storage/catalog-name.ts";
+import { nameSegments } from "../names.ts";
 import { notConfigured } from "./errors.ts";
 
 export const CATALOG_CONNECTION = connectionKind({
@@ -22,10 +22,7 @@ export const CATALOG_CONNECTION = connectionKind({
     oauthScope: optionalText(),
     vendedCredentials: Type.Optional(Type.Boolean()),
   },
-  segments(location) {
-    const name = splitCatalogLocation(location);
-    return name?.path === "" ? name.parts.map((part) => part.toLowerCase()) : undefined;
-  },
+  segments: nameSegments,
   problem(connection) {
     const { clientId, clientSecretEnv, tokenUrl, oauthScope } = connection;
     if ((clientId || clientSecretEnv || tokenUrl || oauthScope) && !(clientId && clientSecretEnv)) {

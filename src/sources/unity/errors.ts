@@ -1,5 +1,6 @@
 /** The errors that asking a catalog can give. `what` completes "asked for …", such as "the table main.sales.orders". */
-import { DeltaCdcError } from "../../foundation/errors.ts";
+import { DeltaCdcError, hasCode } from "../../foundation/errors.ts";
+import type { ServerErrors } from "../http/errors.ts";
 
 export function notConfigured(message: string): DeltaCdcError {
   return new DeltaCdcError({
@@ -20,7 +21,7 @@ export function unavailable(what: string, cause: string, status?: number): Delta
   });
 }
 
-export function unauthenticated(message: string): DeltaCdcError {
+function unauthenticated(message: string): DeltaCdcError {
   return new DeltaCdcError({
     code: "CATALOG_UNAUTHENTICATED",
     message,
@@ -30,7 +31,7 @@ export function unauthenticated(message: string): DeltaCdcError {
   });
 }
 
-export function noTokenService(tokenUrl: string): DeltaCdcError {
+function noTokenService(tokenUrl: string): DeltaCdcError {
   return new DeltaCdcError({
     code: "CATALOG_UNAUTHENTICATED",
     message: `There is no token service at ${tokenUrl} (HTTP 404).`,
@@ -40,7 +41,7 @@ export function noTokenService(tokenUrl: string): DeltaCdcError {
   });
 }
 
-export function rateLimited(what: string): DeltaCdcError {
+function rateLimited(what: string): DeltaCdcError {
   return new DeltaCdcError({
     code: "CATALOG_RATE_LIMITED",
     message: `Asked for ${what}, the catalog answered that it gets too many requests (HTTP 429).`,
@@ -74,6 +75,14 @@ export function refusal(what: string, status: number, reason: string): DeltaCdcE
   const remedy = "See the catalog's reason. Tables with row filters or column masks can't be read from outside it.";
   return new DeltaCdcError({ ...facts, code: "CATALOG_REQUEST_REFUSED", remedy });
 }
+
+export const CATALOG_ERRORS: ServerErrors = {
+  unavailable,
+  rateLimited,
+  refusal,
+  noToken: (message, status, tokenUrl) => (status === 404 ? noTokenService(tokenUrl) : unauthenticated(message)),
+  isOutage: (error) => hasCode(error, "CATALOG_UNAVAILABLE", "CATALOG_RATE_LIMITED"),
+};
 
 export function notADeltaTable(name: string, cause: string): DeltaCdcError {
   return new DeltaCdcError({

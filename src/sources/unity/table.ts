@@ -7,8 +7,8 @@ import type { VendedSecrets } from "../../storage/remote/vended.ts";
 import { restrictToRoots } from "../../storage/roots.ts";
 import type { Storage } from "../../storage/storage.ts";
 import { decodeUri } from "../delta/paths.ts";
-import { tableDropped, unavailable } from "./errors.ts";
-import { Expiring, type Issued } from "./expiring.ts";
+import { Expiring, type Issued } from "../http/expiring.ts";
+import { CATALOG_ERRORS, tableDropped, unavailable } from "./errors.ts";
 import type { RatifiedCommit, TableEntry, TableName } from "./model.ts";
 import type { CatalogServer } from "./server.ts";
 import { primaryKeyOf } from "./tables-api.ts";
@@ -49,7 +49,7 @@ export class CatalogTable {
   #answered = 0;
 
   constructor(name: TableName, server: CatalogServer, storage: RootStorage) {
-    this.location = catalogLocation([...name]);
+    this.location = catalogLocation("uc", [...name]);
     this.#name = name;
     this.#server = server;
     this.#storage = storage;
@@ -86,7 +86,7 @@ export class CatalogTable {
     // A link in the table's folder must not lead out of it.
     if (isLocal(folder)) return async () => restrictToRoots(this.#storage, [folder]);
     if (this.#server.client.connection.vendedCredentials === false) return async () => this.#storage;
-    const credentials = new Expiring(() => this.#secretsFor(folder));
+    const credentials = new Expiring(() => this.#secretsFor(folder), CATALOG_ERRORS.isOutage);
     const vending = this.#storage.withCredentials(credentials);
     return async () => (Object.values(await credentials.current()).some(Boolean) ? vending : this.#storage);
   }

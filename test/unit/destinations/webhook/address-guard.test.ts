@@ -1,7 +1,7 @@
 /** Nothing here opens a socket or asks a name server: the guard is given its answers. */
 import { isIP } from "node:net";
 import { expect, test } from "vitest";
-import { AddressGuard } from "../../../../src/destinations/webhook/address-guard.ts";
+import { AddressGuard } from "../../../../src/foundation/address-guard.ts";
 
 const REFUSED = expect.objectContaining({ code: "ADDRESS_NOT_ALLOWED" });
 const PUBLIC = ["93.184.215.14", "172.32.0.1", "2606:4700::1", "::ffff:93.184.215.14", "64:ff9b::5db8:d70e"];

@@ -2,9 +2,9 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { type AddressInfo, connect } from "node:net";
 import { expect, onTestFinished, test } from "vitest";
-import { AddressGuard } from "../../../../src/destinations/webhook/address-guard.ts";
 import { Sender } from "../../../../src/destinations/webhook/sender.ts";
 import { newSecret } from "../../../../src/destinations/webhook/signing.ts";
+import { AddressGuard } from "../../../../src/foundation/address-guard.ts";
 import { startReceiver } from "../../../support/receiver.ts";
 
 /** Sends a webhook for hooks.test, which resolves to 127.0.0.1. Whatever the proxy is asked for, it reaches our receiver. */

@@ -1,7 +1,7 @@
 import { afterAll, expect, test } from "vitest";
-import { AddressGuard } from "../../../../src/destinations/webhook/address-guard.ts";
 import { Sender } from "../../../../src/destinations/webhook/sender.ts";
 import { newSecret } from "../../../../src/destinations/webhook/signing.ts";
+import { AddressGuard } from "../../../../src/foundation/address-guard.ts";
 import { type Answer, startReceiver } from "../../../support/receiver.ts";
 
 const credentials = { secrets: [newSecret()], headers: { authorization: "Bearer swordfish-42" } };

@@ -1,7 +1,7 @@
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { changes } from "../../../../src/index.ts";
-import { refusal } from "../../../../src/sources/unity/errors.ts";
-import { Expiring } from "../../../../src/sources/unity/expiring.ts";
+import { Expiring } from "../../../../src/sources/http/expiring.ts";
+import { CATALOG_ERRORS, refusal } from "../../../../src/sources/unity/errors.ts";
 import {
   CATALOG_TOKEN,
   type CatalogReply,
@@ -111,7 +111,7 @@ test("a secret is renewed five minutes early, and outlives an outage but not a r
   const secret = new Expiring(async () => {
     if (status !== 200) throw refusal("credentials", status, "");
     return { value: ++issued, expiresMs: Date.now() + 60 * 60_000 };
-  });
+  }, CATALOG_ERRORS.isOutage);
   const atMinute = (minute: number) => {
     vi.setSystemTime(minute * 60_000);
     return secret.current().catch((error) => error.code);

@@ -1,5 +1,4 @@
 /** Keeps a short-lived secret in memory, and renews it before it expires. */
-import { hasCode } from "../../foundation/errors.ts";
 
 /** A secret is renewed this long before it expires, or halfway through a life that is shorter than twice this. */
 const MARGIN_MS = 5 * 60_000;
@@ -13,10 +12,12 @@ export interface Issued<T> {
 
 export class Expiring<T> {
   readonly #issue: () => Promise<Issued<T>>;
+  readonly #isOutage: (error: unknown) => boolean;
   #held: { value: T; renewMs: number; expiresMs: number } | undefined;
   #renewal: Promise<T> | undefined;
 
-  constructor(issue: () => Promise<Issued<T>>) {
+  constructor(issue: () => Promise<Issued<T>>, isOutage: (error: unknown) => boolean) {
+    this.#isOutage = isOutage;
     this.#issue = issue;
   }
 
@@ -41,8 +42,7 @@ export class Expiring<T> {
     } catch (error) {
       // An outage need not stop work while the old secret lasts. A revoked privilege must.
       const held = this.#held;
-      const isOutage = hasCode(error, "CATALOG_UNAVAILABLE", "CATALOG_RATE_LIMITED");
-      if (!held || !isOutage || Date.now() >= held.expiresMs) throw error;
+      if (!held || !this.#isOutage(error) || Date.now() >= held.expiresMs) throw error;
       held.renewMs = (Date.now() + held.expiresMs) / 2;
       return held.value;
     }

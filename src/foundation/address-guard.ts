@@ -1,12 +1,13 @@
 /**
- * Keeps webhooks away from loopback, private and link-local addresses. A name is judged by what it resolves to at
- * the moment of connecting, and the socket gets the very addresses that were judged, so a name can't change between.
+ * Keeps requests to URLs that others chose, such as webhooks, away from loopback, private and link-local addresses. A
+ * name is judged by what it resolves to at the moment of connecting, and the socket gets the very addresses that were
+ * judged, so a name can't change between.
  */
 import type { LookupAddress } from "node:dns";
 import { lookup } from "node:dns/promises";
 import { isIP, type LookupFunction } from "node:net";
 import ipaddr from "ipaddr.js";
-import { DeltaCdcError } from "../../foundation/errors.ts";
+import { DeltaCdcError } from "./errors.ts";
 
 type Address = ipaddr.IPv4 | ipaddr.IPv6;
 
@@ -52,6 +53,11 @@ export class AddressGuard {
   readonly #names: string[];
   readonly #ranges: [Address, number][];
   readonly #resolve: Resolver;
+
+  /** The guard of a service, which has one only when other machines can reach it or its operator lists hosts. */
+  static of(allowed: readonly string[], isExposed: boolean): AddressGuard | undefined {
+    return isExposed || allowed.length > 0 ? new AddressGuard(allowed) : undefined;
+  }
 
   /** `allowed` holds host names, `*.suffix` patterns, addresses and CIDR ranges. */
   constructor(allowed: readonly string[], resolve: Resolver = (hostname) => lookup(hostname, { all: true })) {
@@ -109,7 +115,7 @@ export class AddressGuard {
     if (isPublic(address) || this.#ranges.some((range) => within(address, range))) return;
     throw new DeltaCdcError({
       code: "ADDRESS_NOT_ALLOWED",
-      message: `The webhook host ${host} ${host === text ? "is" : "resolves to"} a loopback, private or reserved address.`,
+      message: `The host ${host} ${host === text ? "is" : "resolves to"} a loopback, private or reserved address.`,
       remedy: "Use a public address, or start the service with this host or its range in --webhook-allow.",
       details: { host },
     });

@@ -1,6 +1,7 @@
 /**
- * Sends webhooks through an HTTP proxy, in CONNECT tunnels. Under the address guard, a name is resolved and judged here,
- * and the proxy is given the very address that was judged: were it given the name, it could resolve it to another.
+ * Opens sockets under the address guard, directly or through an HTTP proxy in CONNECT tunnels. A name is resolved and
+ * judged here, and the proxy is given the very address that was judged: were it given the name, it could resolve it to
+ * another.
  */
 import { isIPv6, type Socket } from "node:net";
 import { buildConnector, Client } from "undici";
@@ -21,8 +22,8 @@ async function openTunnel(proxy: URL, target: string, timeoutMs: number): Promis
   }
 }
 
-/** For the `connect` option of an undici agent. TLS runs inside the tunnel, and is checked against the receiver's name. */
-export function connectThrough(proxyUrl: string, timeoutMs: number, guard?: AddressGuard): buildConnector.connector {
+/** TLS runs inside the tunnel, and is checked against the server's name. */
+function connectThrough(proxyUrl: string, timeoutMs: number, guard?: AddressGuard): buildConnector.connector {
   const proxy = new URL(proxyUrl);
   const startTls = buildConnector({ timeout: timeoutMs });
 
@@ -39,4 +40,10 @@ export function connectThrough(proxyUrl: string, timeoutMs: number, guard?: Addr
       (error) => callback(error, null),
     );
   };
+}
+
+/** For the `connect` option of an undici agent. The caller checks IP literals, with `guard.checkLiteral`. */
+export function connectorFor(timeoutMs: number, guard?: AddressGuard, proxyUrl?: string): buildConnector.connector {
+  if (proxyUrl) return connectThrough(proxyUrl, timeoutMs, guard);
+  return buildConnector({ timeout: timeoutMs, ...(guard && { lookup: guard.lookup }) });
 }
