@@ -1,11 +1,11 @@
 /** Lines up the fields of two datasets under the user's options, and refuses options that don't suit them. */
 
 import { DeltaCdcError, invalidOptions } from "../foundation/errors.ts";
-import { sameName, splitNameLists, unknownColumn } from "../foundation/names.ts";
+import { splitNameLists, unknownColumn } from "../foundation/names.ts";
 import { commonType, pairFields, VOID } from "../model/common-type.ts";
 import { type ComparatorOptions, checkComparators } from "../model/comparators/definitions.ts";
 import { type DataType, describeType, type Field } from "../model/data-types.ts";
-import { allPaths, childPath, fieldsWithin, findPath } from "../model/field-paths.ts";
+import { allPaths, fieldsWithin, findPath, PathWriter, pathKey, type Steps, spells } from "../model/field-paths.ts";
 import type { CompareOptions } from "./compare-options.ts";
 
 export type Side = "left" | "right";
@@ -50,26 +50,26 @@ function withFields(type: DataType, change: (fields: Field[]) => Field[]): DataT
 
 function aliased(side: Side, columns: Field[], aliases: Record<string, string> = {}): Field[] {
   const newNames = new Map(
-    Object.entries(aliases).map(([path, name]) => [findPath(`${side} alias`, path, columns).name, name]),
+    Object.entries(aliases).map(([path, name]) => [pathKey(findPath(`${side} alias`, path, columns).steps), name]),
   );
-  const rename = (fields: Field[], parent: string): Field[] => {
+  const rename = (fields: Field[], parent: Steps): Field[] => {
     const renamed = fields.map((field, index) => {
-      const path = childPath(parent, field.name);
-      const type = withFields(field.type, (inner) => rename(inner, path));
-      const physicalName = parent === "" ? `c${index}` : field.name;
-      return { name: newNames.get(path) ?? field.name, type, nullable: true, physicalName };
+      const steps = [...parent, field.name];
+      const type = withFields(field.type, (inner) => rename(inner, steps));
+      const physicalName = parent.length === 0 ? `c${index}` : field.name;
+      return { name: newNames.get(pathKey(steps)) ?? field.name, type, nullable: true, physicalName };
     });
     const seen = new Set<string>();
     for (const { name } of renamed) {
       if (seen.has(name.toLowerCase())) {
-        const message = `The ${side} side has two fields named "${childPath(parent, name)}".`;
+        const message = `The ${side} side has two fields named "${[...parent, name].join(".")}".`;
         throw invalidOptions(message, `Give one of them another name with ${side}Aliases.`);
       }
       seen.add(name.toLowerCase());
     }
     return renamed;
   };
-  return rename(columns, "");
+  return rename(columns, []);
 }
 
 /** Stands in for the fields of a struct when all are ignored, as engines have no empty struct. */
@@ -77,16 +77,23 @@ const NO_FIELDS: Field[] = [{ name: "none", type: VOID, nullable: true }];
 
 type IgnoreRule = (path: string, sides?: Record<Side, Field | undefined>) => boolean;
 
-function align(left: readonly Field[], right: readonly Field[], parent: string, isIgnored: IgnoreRule): AlignedField[] {
+function align(
+  left: readonly Field[],
+  right: readonly Field[],
+  parent: Steps,
+  paths: PathWriter,
+  isIgnored: IgnoreRule,
+): AlignedField[] {
   return pairFields(left, right).map((pair) => {
-    const path = childPath(parent, pair.name);
+    const steps = [...parent, pair.name];
+    const path = paths.shortest(steps);
     const types = { left: pair.left?.type ?? VOID, right: pair.right?.type ?? VOID };
     const within = { left: fieldsWithin(types.left), right: fieldsWithin(types.right) };
     const ignored = isIgnored(path, pair);
     // Where a whole struct is absent or always null on one side, its fields are not one-sided by themselves.
     const bothHaveFields = within.left.length > 0 && within.right.length > 0;
     const inner: IgnoreRule = (innerPath, sides) => ignored || isIgnored(innerPath, bothHaveFields ? sides : undefined);
-    const children = align(within.left, within.right, path, inner);
+    const children = align(within.left, within.right, steps, paths, inner);
     const pruned = (side: Side) =>
       withFields(types[side], () => {
         const kept = children.filter((child) => child[side] && !child.ignored);
@@ -105,30 +112,20 @@ export function flatten(fields: AlignedField[]): AlignedField[] {
 /** The fields of both sides together, for looking up users' paths. */
 function fieldsOfBoth(fields: AlignedField[]): Field[] {
   return fields.map(({ name, left, right, children }) => {
-    const type = [left?.type, right?.type].find((candidate) => candidate && candidate.kind !== "void") ?? VOID;
+    const types = [left?.type ?? VOID, right?.type ?? VOID];
+    const type = types.find((one) => fieldsWithin(one).length > 0) ?? types.find(({ kind }) => kind !== "void") ?? VOID;
     return { name, type: withFields(type, () => fieldsOfBoth(children)), nullable: true };
   });
 }
 
 /** The steps to the field that a user's path names. Throws UNKNOWN_COLUMN. */
 function stepsTo(role: string, path: string, fields: AlignedField[]): AlignedField[] {
-  const search = (candidates: AlignedField[], rest: string): AlignedField[] | undefined => {
-    const whole = candidates.find(({ name }) => sameName(name, rest));
-    if (whole) return [whole];
-    for (const field of candidates) {
-      const prefix = `${field.name}.`;
-      const found = sameName(rest.slice(0, prefix.length), prefix) && search(field.children, rest.slice(prefix.length));
-      if (found) return [field, ...found];
-    }
-    return undefined;
-  };
-  const steps = search(fields, path);
-  if (steps) return steps;
-  throw unknownColumn(
-    role,
-    path,
-    allPaths(fieldsOfBoth(fields)).map(({ name }) => name),
-  );
+  let candidates = fields;
+  return findPath(role, path, fieldsOfBoth(fields)).steps.map((name) => {
+    const field = candidates.find((candidate) => candidate.name === name) as AlignedField;
+    candidates = field.children;
+    return field;
+  });
 }
 
 export function fieldAt(role: string, path: string, fields: AlignedField[]): AlignedField {
@@ -185,7 +182,8 @@ export function alignFields(leftColumns: Field[], rightColumns: Field[], options
   if (leftColumns.length + rightColumns.length === 0) return { fields: [], keys: [], comparators: {} };
   const left = aliased("left", leftColumns, options.leftAliases);
   const right = aliased("right", rightColumns, options.rightAliases);
-  const everything = align(left, right, "", () => false);
+  const paths = new PathWriter([...allPaths(left), ...allPaths(right)].map(({ steps }) => steps));
+  const everything = align(left, right, [], paths, () => false);
   const listed = new Set(
     splitLists(options.ignore, everything).map((path) => fieldAt("ignored", path, everything).path),
   );
@@ -193,10 +191,18 @@ export function alignFields(leftColumns: Field[], rightColumns: Field[], options
     listed.has(path) ||
     (options.ignoreLeftOnly === true && sides !== undefined && !sides.right && right.length > 0) ||
     (options.ignoreRightOnly === true && sides !== undefined && !sides.left && left.length > 0);
-  const fields = align(left, right, "", isIgnored);
+  const fields = align(left, right, [], paths, isIgnored);
   const keys = resolveKeys(splitLists(options.keys, fields), fields);
   const comparators = checkComparators(options.comparators ?? {}, fieldsOfBoth(fields));
-  const onKey = keys.find((key) => Object.hasOwn(comparators.byColumn ?? {}, key.path));
+  const compared = Object.keys(comparators.byColumn ?? {});
+  const onKey = keys.find(({ steps }) =>
+    compared.some((path) =>
+      spells(
+        path,
+        steps.map(({ name }) => name),
+      ),
+    ),
+  );
   if (onKey) throw invalidOptions(`The key "${onKey.path}" has a comparator.`, "Remove it: keys match when equal.");
   return { fields, keys, comparators };
 }

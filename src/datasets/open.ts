@@ -5,7 +5,7 @@ import type { Session } from "../engine/engine.ts";
 import { sameName } from "../foundation/names.ts";
 import { fieldNamed, VOID } from "../model/common-type.ts";
 import type { Field } from "../model/data-types.ts";
-import { childPath } from "../model/field-paths.ts";
+import { quotedSteps, spells } from "../model/field-paths.ts";
 import { loadCsv } from "./csv/load.ts";
 import type { DatasetFormat } from "./dataset.ts";
 import { loadExcel, withTypedText } from "./excel/load.ts";
@@ -45,19 +45,17 @@ interface Side<Resolved = ResolvedDataset> {
 const TYPE_PRECEDENCE: DatasetFormat[] = ["delta", "parquet", "postgres", "jsonl", "xlsx", "csv"];
 
 function renaming(aliases: Record<string, string> = {}): Renaming {
-  const renamed = (path: string): string => {
-    const alias = Object.entries(aliases).find(([from]) => sameName(from, path))?.[1];
-    const dot = path.lastIndexOf(".");
-    return childPath(dot > 0 ? renamed(path.slice(0, dot)) : "", alias ?? path.slice(dot > 0 ? dot + 1 : 0));
-  };
-  return renamed;
+  const entries = Object.entries(aliases);
+  return (name, parents = []) => entries.find(([path]) => spells(path, [...parents, name]))?.[1] ?? name;
 }
 
 /** The other side's columns, under the names that they have in this side's dataset. */
 function seenFrom({ aliases = {} }: Side, other: { renamed: Renaming }, fields: Field[]): Field[] {
   return fields.map((field) => {
     const shared = other.renamed(field.name);
-    const own = Object.entries(aliases).find(([path, alias]) => sameName(alias, shared) && !path.includes("."));
+    const own = Object.entries(aliases)
+      .flatMap(([path, alias]) => (sameName(alias, shared) ? [quotedSteps(path) ?? path.split(".")] : []))
+      .find((steps) => steps.length === 1);
     return { ...field, name: own?.[0] ?? shared };
   });
 }

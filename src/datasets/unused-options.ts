@@ -1,7 +1,7 @@
 /** Checks the read options against the datasets that they were given for, once both are open. */
-import { sameName, unknownColumn } from "../foundation/names.ts";
+import { unknownColumn } from "../foundation/names.ts";
 import { containsType, type DataType } from "../model/data-types.ts";
-import { allPaths } from "../model/field-paths.ts";
+import { allPaths, spells } from "../model/field-paths.ts";
 import type { DatasetFormat, ReadOptions } from "./dataset.ts";
 import type { ResolvedDataset } from "./resolve.ts";
 import type { Family } from "./text/spellings.ts";
@@ -32,7 +32,7 @@ const holds = ({ fields }: Opened, family: Family) =>
 
 const isTimestamp = ({ kind }: DataType) => kind.startsWith("timestamp");
 
-const pathsOf = (sides: Opened[]) => sides.flatMap(({ fields }) => allPaths(fields).map(({ name }) => name));
+const pathsOf = (sides: Opened[]) => sides.flatMap(({ fields }) => allPaths(fields));
 
 /** Gives a note for each option that fits nothing. Throws UNKNOWN_COLUMN for a type of a column that neither side has. */
 export function unusedReadOptions(sides: Opened[]): string[] {
@@ -51,8 +51,9 @@ export function unusedReadOptions(sides: Opened[]): string[] {
   const texts = sides.filter(({ format }) => TEXT.includes(format));
   for (const path of new Set(sides.flatMap(({ options }) => Object.keys(options.types ?? {})))) {
     const given = texts.filter(({ options }) => Object.hasOwn(options.types ?? {}, path));
-    const isIn = (some: Opened[]) => pathsOf(some).some((name) => sameName(name, path));
-    if (given.length > 0 && !isIn(sides)) throw unknownColumn("typed", path, [...new Set(pathsOf(sides))]);
+    const isIn = (some: Opened[]) => pathsOf(some).some(({ steps, name }) => spells(path, steps, name));
+    if (given.length > 0 && !isIn(sides))
+      throw unknownColumn("typed", path, [...new Set(pathsOf(sides).map(({ name }) => name))]);
     if (!isIn(given)) notes.push(`The type given for "${path}" has no effect: no side reads that column from text.`);
   }
   return notes;

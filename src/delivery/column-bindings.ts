@@ -7,6 +7,7 @@
 import { canChangeUnreported } from "../changes/inexact-columns.ts";
 import { DeltaCdcError } from "../foundation/errors.ts";
 import { sameName } from "../foundation/names.ts";
+import { alteredColumns } from "../model/altered-fields.ts";
 import { fieldNamed } from "../model/common-type.ts";
 import type { ChangeSet } from "../state/change-sets.ts";
 import type { Binding, ColumnChoices, StoredOptions } from "../state/subscriptions/model.ts";
@@ -76,12 +77,13 @@ export function choicesIn(
 ): ColumnChoices {
   const { columns, schemaChange, version } = changeSet;
   const find = finder(columns, table, sequence);
+  const { dropped } = alteredColumns(schemaChange);
   const choices = respelled(options, (name, binding) => {
     const found = find(name, binding);
     // A backfill follows today's options, which may be newer than the binding although no change set came in between.
     const isEarlier = changeSet.sequence === 0 ? sequence < binding.sequence : sequence <= binding.sequence;
     if (isEarlier) return found ?? NO_COLUMN;
-    const isDropped = found !== undefined && sameName(found, name) && fieldNamed(schemaChange?.dropped ?? [], name);
+    const isDropped = found !== undefined && sameName(found, name) && dropped.some((one) => sameName(one, name));
     if (found !== undefined && !isDropped) return found;
     throw new DeltaCdcError({
       code: "SUBSCRIPTION_COLUMN_GONE",

@@ -6,6 +6,8 @@
  * past a batch only when the stream reports it accepted. So a stream may report that only once the batch is durable.
  */
 import { sameName } from "../foundation/names.ts";
+import { alteredFields } from "../model/altered-fields.ts";
+import type { Steps } from "../model/field-paths.ts";
 import type { ChangeSet } from "../state/change-sets.ts";
 import type { Attempt, ColumnChoices, Fault } from "../state/subscriptions/model.ts";
 import type { TableRecord } from "../state/table-record.ts";
@@ -41,8 +43,8 @@ export interface Stream {
 const isInteger = (type: string): boolean => ["byte", "short", "integer", "long"].includes(type);
 
 /** Whether a column, or the one that a nested field is in, is among these. */
-export const isAmong = (path: string, columns: string[]): boolean =>
-  columns.some((name) => sameName(path, name) || path.startsWith(`${name}.`));
+export const isAmong = ([column = ""]: Steps, columns: string[]): boolean =>
+  columns.some((name) => sameName(column, name));
 
 /**
  * A wider type gives no events, yet it respells the values that a consumer holds, and can move a row across a condition.
@@ -53,10 +55,10 @@ export function retypingCause(
   showsWidths: boolean,
 ): string | undefined {
   const seen = columns && [...changeSet.keys, ...columns, ...(filter?.where ?? []).map(({ column }) => column)];
-  const retyped = changeSet.schemaChange?.retyped.find(
-    ({ name, from, to }) => (showsWidths || !isInteger(from) || !isInteger(to)) && (!seen || isAmong(name, seen)),
+  const retyped = alteredFields(changeSet.schemaChange).retyped.find(
+    ({ steps, from, to }) => (showsWidths || !isInteger(from) || !isInteger(to)) && (!seen || isAmong(steps, seen)),
   );
-  return retyped && `the column "${retyped.name}" has another type`;
+  return retyped && `the column "${retyped.steps.join(".")}" has another type`;
 }
 
 export interface Batch {

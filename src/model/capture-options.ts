@@ -5,7 +5,8 @@ import { indexOfColumn, sameName, splitNameLists } from "../foundation/names.ts"
 import { checkComparators, renameComparatorColumns } from "./comparators/definitions.ts";
 import type { Field } from "./data-types.ts";
 import { carryExclusion, keepingRenames, resolveExclusion, withoutExcluded } from "./exclusion.ts";
-import { evolve, type Matching } from "./schema-evolution.ts";
+import { PathWriter, spells } from "./field-paths.ts";
+import { evolve, type Matching, type NewPath } from "./schema-evolution.ts";
 import type { CaptureOptions } from "./table-options.ts";
 import type { StoredVersion } from "./table-version.ts";
 
@@ -72,6 +73,15 @@ function keyDropped(column: string, version: number, problem: string, remedy: st
   return new DeltaCdcError({ code: "KEY_DROPPED", message, remedy, details: { column, version } });
 }
 
+/** Gives the new path of the field that an option's path named, or undefined when another field has taken that path. */
+function followPath(path: string, newPaths: NewPath[]): string | undefined {
+  const kept = newPaths.find(({ from }) => from && spells(path, from));
+  const namesake = newPaths.find(({ to }) => spells(path, to));
+  if (!kept && namesake?.from) return undefined;
+  const steps = (kept ?? namesake)?.to;
+  return steps ? new PathWriter(newPaths.map(({ to }) => to)).exact(steps) : path;
+}
+
 /**
  * Applies a commit's renames to the options. A dropped column stays in `columns` and `ignore`, so that the option
  * applies again if a column of that name is added. It is removed when another column is renamed to its name.
@@ -82,8 +92,9 @@ export function followRenames(
   version: number,
 ): CaptureOptions {
   const { newPaths } = evolve(from, to, matching);
-  const renamed = new Map([...newPaths].map(([old, now]) => [old.toLowerCase(), now]));
-  const taken = new Set([...newPaths.values()].map((name) => name.toLowerCase()));
+  const columns = newPaths.flatMap(({ from, to }) => (from?.length === 1 ? { old: from.join(), now: to.join() } : []));
+  const renamed = new Map(columns.map(({ old, now }) => [old.toLowerCase(), now]));
+  const taken = new Set(columns.map(({ now }) => now.toLowerCase()));
   const follow = (name: string): string | undefined =>
     renamed.get(name.toLowerCase()) ?? (taken.has(name.toLowerCase()) ? undefined : name);
   const followAll = (names: string[]): string[] => names.flatMap((name) => follow(name) ?? []);
@@ -96,7 +107,9 @@ export function followRenames(
   const followed = { ...options, keys };
   if (options.columns) followed.columns = followAll(options.columns);
   if (options.ignore) followed.ignore = followAll(options.ignore);
-  if (options.comparators) followed.comparators = renameComparatorColumns(options.comparators, follow);
+  if (options.comparators) {
+    followed.comparators = renameComparatorColumns(options.comparators, (path) => followPath(path, newPaths));
+  }
   if (options.exclude) followed.exclude = carryExclusion(options.exclude, from, to, matching);
   const excluded = excludedKey(to, followed);
   if (excluded === undefined) return followed;

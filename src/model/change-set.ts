@@ -44,12 +44,15 @@ export interface StoredRows {
   parts: Part[];
 }
 
-/** Names are dotted paths, and types are written as by `describeType`. */
+/**
+ * Names are dotted paths, and types are written as by `describeType`. Where a name's dots could mislead, `path` lists its
+ * steps. Read it through `alteredFields`.
+ */
 export interface SchemaChange {
-  added: { name: string; type: string }[];
-  dropped: { name: string; type: string }[];
-  renamed: { from: string; to: string }[];
-  retyped: { name: string; from: string; to: string }[];
+  added: { name: string; type: string; path?: string[] }[];
+  dropped: { name: string; type: string; path?: string[] }[];
+  renamed: { from: string; to: string; fromPath?: string[]; path?: string[] }[];
+  retyped: { name: string; from: string; to: string; path?: string[] }[];
   schema: { name: string; type: string; nullable: boolean }[];
 }
 

@@ -9,6 +9,7 @@ import { sameName } from "../foundation/names.ts";
 import type { SchemaChange } from "./change-set.ts";
 import { exactDigits } from "./common-type.ts";
 import { type DataType, describeType, type Field, holdsNothing, physicalNameOf } from "./data-types.ts";
+import { allPaths, type Steps } from "./field-paths.ts";
 import { ABSENT } from "./file-set.ts";
 
 /** A new top-level column, and how to read each side's rows for it. */
@@ -19,11 +20,18 @@ export interface EvolvedColumn {
   after: Field;
 }
 
+/** A field of the new schema, at any depth, with the steps that options name it by. */
+export interface NewPath {
+  /** Undefined when the field is new. */
+  from: Steps | undefined;
+  to: Steps;
+}
+
 export interface Evolution {
   columns: EvolvedColumn[];
   changes: Omit<SchemaChange, "schema">;
-  /** Old dotted paths to new ones, for the fields that are in both schemas. */
-  newPaths: Map<string, string>;
+  /** Shallow fields come first. */
+  newPaths: NewPath[];
   /** Each old field, at any depth, to the new field that it has become. */
   successors: Map<Field, Field>;
 }
@@ -65,32 +73,54 @@ function matchFields(old: Field[], now: Field[], matching: Matching): (Field | u
 
 const absent = (name: string, type: DataType): Field => ({ name, type, nullable: true, physicalName: ABSENT });
 
+/** Where a field is on both sides. A `SchemaChange` names a map's `key` and `value` as steps, but options don't. */
+interface Place {
+  old: string[];
+  now: string[];
+  /** Undefined inside a map's key, which options can't name. */
+  inOptions: { from: Steps; to: Steps } | undefined;
+}
+
 class Evolver {
   readonly changes: Evolution["changes"] = { added: [], dropped: [], renamed: [], retyped: [] };
-  readonly newPaths = new Map<string, string>();
+  readonly newPaths: NewPath[] = [];
   readonly successors = new Map<Field, Field>();
   readonly #matching: Matching;
+  readonly #dottedColumns: string[];
 
-  constructor(matching: Matching) {
+  constructor(matching: Matching, now: Field[]) {
     this.#matching = matching;
+    this.#dottedColumns = now.flatMap(({ name }) => (name.includes(".") ? name : []));
   }
 
-  /** The prefixes are empty, or a dotted path and a dot. */
-  fields(old: Field[], now: Field[], oldPrefix: string, prefix: string): EvolvedColumn[] {
+  fields(old: Field[], now: Field[], parent: Place): EvolvedColumn[] {
     const matches = matchFields(old, now, this.#matching);
     for (const { name, type } of old.filter((field) => !matches.includes(field))) {
-      this.changes.dropped.push({ name: oldPrefix + name, type: describeType(type) });
+      this.changes.dropped.push({ ...this.#named([...parent.old, name]), type: describeType(type) });
     }
     return now.map((field, index) => {
       const [match, { name }] = [matches[index], field];
+      const { inOptions } = parent;
       if (!match) {
-        this.changes.added.push({ name: prefix + name, type: describeType(field.type) });
+        this.changes.added.push({ ...this.#named([...parent.now, name]), type: describeType(field.type) });
+        for (const { steps } of inOptions ? allPaths([field]) : []) {
+          this.newPaths.push({ from: undefined, to: [...(inOptions?.to ?? []), ...steps] });
+        }
         return { old: undefined, before: absent(name, field.type), after: field };
       }
-      this.newPaths.set(oldPrefix + match.name, prefix + name);
+      const place = {
+        old: [...parent.old, match.name],
+        now: [...parent.now, name],
+        inOptions: inOptions && { from: [...inOptions.from, match.name], to: [...inOptions.to, name] },
+      };
+      if (place.inOptions) this.newPaths.push(place.inOptions);
       this.successors.set(match, field);
-      if (match.name !== name) this.changes.renamed.push({ from: oldPrefix + match.name, to: prefix + name });
-      const [before, after] = this.#types(match.type, field.type, oldPrefix + match.name, prefix + name);
+      if (match.name !== name) {
+        const [from, to] = [this.#named(place.old), this.#named(place.now)];
+        const paths = (from.path || to.path) && { fromPath: place.old, path: place.now };
+        this.changes.renamed.push({ from: from.name, to: to.name, ...paths });
+      }
+      const [before, after] = this.#types(match.type, field.type, place);
       const stored = { ...match, name, type: before, physicalName: physicalNameOf(match) };
       return {
         old: match,
@@ -100,32 +130,38 @@ class Evolver {
     });
   }
 
+  #named(path: string[]): { name: string; path?: string[] } {
+    const name = path.join(".");
+    return path.some((step) => step.includes(".")) || this.#dottedColumns.includes(name) ? { name, path } : { name };
+  }
+
   /** The types to read old and new values as. They differ only where the values can't be compared. */
-  #types(old: DataType, now: DataType, oldPath: string, path: string): [before: DataType, after: DataType] {
+  #types(old: DataType, now: DataType, place: Place): [before: DataType, after: DataType] {
     if (old.kind === "struct" && now.kind === "struct") {
-      const fields = this.fields(old.fields, now.fields, `${oldPath}.`, `${path}.`);
+      const fields = this.fields(old.fields, now.fields, place);
       return [
         { kind: "struct", fields: fields.map(({ before }) => before) },
         { kind: "struct", fields: fields.map(({ after }) => after) },
       ];
     }
     if (old.kind === "array" && now.kind === "array") {
-      const [before, after] = this.#types(old.element, now.element, oldPath, path);
+      const [before, after] = this.#types(old.element, now.element, place);
       return [
         { kind: "array", element: before },
         { kind: "array", element: after },
       ];
     }
     if (old.kind === "map" && now.kind === "map") {
-      const keys = this.#types(old.key, now.key, `${oldPath}.key`, `${path}.key`);
-      const values = this.#types(old.value, now.value, `${oldPath}.value`, `${path}.value`);
+      const into = (part: string) => ({ old: [...place.old, part], now: [...place.now, part] });
+      const keys = this.#types(old.key, now.key, { ...into("key"), inOptions: undefined });
+      const values = this.#types(old.value, now.value, { ...into("value"), inOptions: place.inOptions });
       return [
         { kind: "map", key: keys[0], value: values[0] },
         { kind: "map", key: keys[1], value: values[1] },
       ];
     }
     const [from, to] = [describeType(old), describeType(now)];
-    if (from !== to) this.changes.retyped.push({ name: path, from, to });
+    if (from !== to) this.changes.retyped.push({ ...this.#named(place.now), from, to });
     if (old.kind === "void" || widens(old, now)) return [now, now];
     // The new type is narrower, so its values fit the old one, and equal values are no change either.
     return writtenAlike(old, now) ? [old, old] : [old, now];
@@ -133,9 +169,10 @@ class Evolver {
 }
 
 export function evolve(old: Field[], now: Field[], matching: Matching): Evolution {
-  const evolver = new Evolver(matching);
-  const columns = evolver.fields(old, now, "", "");
-  return { columns, changes: evolver.changes, newPaths: evolver.newPaths, successors: evolver.successors };
+  const evolver = new Evolver(matching, now);
+  const columns = evolver.fields(old, now, { old: [], now: [], inOptions: { from: [], to: [] } });
+  const newPaths = evolver.newPaths.toSorted((a, b) => a.to.length - b.to.length);
+  return { columns, changes: evolver.changes, newPaths, successors: evolver.successors };
 }
 
 /** Null when nothing changed. */

@@ -11,11 +11,15 @@ const Row = Nullable(Type.Record(Type.String(), Type.Unknown()));
 
 export const Column = Type.Object({ ...Typed.properties, nullable: Type.Boolean() });
 
+const path = Type.Optional(
+  Type.Array(Type.String(), { description: "The names from the column down to the field, where a name holds a dot." }),
+);
+
 const SchemaChange = Type.Object({
-  added: Type.Array(Typed),
-  dropped: Type.Array(Typed),
-  renamed: Type.Array(Type.Object({ from: Type.String(), to: Type.String() })),
-  retyped: Type.Array(Type.Object({ name: Type.String(), from: Type.String(), to: Type.String() })),
+  added: Type.Array(Type.Object({ ...Typed.properties, path })),
+  dropped: Type.Array(Type.Object({ ...Typed.properties, path })),
+  renamed: Type.Array(Type.Object({ from: Type.String(), to: Type.String(), fromPath: path, path })),
+  retyped: Type.Array(Type.Object({ name: Type.String(), from: Type.String(), to: Type.String(), path })),
   schema: Type.Array(Column),
 });
 

@@ -2,12 +2,13 @@
 
 import { isDeepStrictEqual } from "node:util";
 import { hasCode } from "../../foundation/errors.ts";
+import { alteredColumns } from "../../model/altered-fields.ts";
 import { capturedFields, carryOptions } from "../../model/capture-options.ts";
 import type { PlannedChanges } from "../../model/change-plan.ts";
 import type { OptionsChange } from "../../model/change-set.ts";
 import { fieldNamed } from "../../model/common-type.ts";
 import { optionsChangeOf } from "../../model/options-change.ts";
-import { evolve } from "../../model/schema-evolution.ts";
+import { evolve, schemaChangeOf } from "../../model/schema-evolution.ts";
 import type { CaptureOptions } from "../../model/table-options.ts";
 import type { TableVersion } from "../../model/table-version.ts";
 import type { ChangeSet } from "../../state/change-sets.ts";
@@ -48,9 +49,9 @@ export function renamesAfter(table: TableRecord, entries: PlannedChanges[]): Tab
   const steps = entries.map(({ fields, plan }, index) => {
     const before = entries[index - 1]?.fields ?? table.source.fields;
     const captured = capturedFields(fields, plan.options);
-    const others = captured.length < fields.length ? evolve(before, fields, "identity").changes.renamed : [];
-    const all = [...(plan.schemaChange?.renamed ?? []), ...others.filter(({ to }) => !fieldNamed(captured, to))];
-    const renamed = all.filter(({ from, to }) => fieldNamed(before, from) && fieldNamed(fields, to));
+    const whole = captured.length < fields.length ? schemaChangeOf(evolve(before, fields, "identity"), fields) : null;
+    const others = alteredColumns(whole).renamed.filter(({ to }) => !fieldNamed(captured, to));
+    const renamed = [...alteredColumns(plan.schemaChange).renamed, ...others];
     return { sequence: table.lastSequence + index + 1, renamed };
   });
   return [...table.renames, ...steps.filter(({ renamed }) => renamed.length > 0)];

@@ -39,8 +39,8 @@ function updatedValue(dialect: Dialect, { updatedAt }: ReconciliationPlan, side:
 /** Puts both sides' updated times on one scale, reading their clocks in the zones that a time comparator names. */
 function momentOf(dialect: Dialect, { updatedAt, comparators }: ReconciliationPlan, side: Side): string {
   if (!updatedAt || !isTime(updatedAt.type)) return "updated";
-  const comparator = new ComparatorScope(comparators)
-    .field(updatedAt.path, updatedAt.type)
+  const comparator = updatedAt.steps
+    .reduce((scope, { name, common }) => scope.field(name, common ?? updatedAt.type), new ComparatorScope(comparators))
     .comparatorFor(updatedAt.type);
   return instantMicros(dialect, "updated", comparator?.kind === "time" ? comparator[`${side}Zone`] : undefined);
 }

@@ -1,9 +1,9 @@
 /** Gives each text column of one dataset its type, and says in notes what had to be assumed. */
 
 import type { Session } from "../../engine/engine.ts";
-import { sameName } from "../../foundation/names.ts";
 import { VOID } from "../../model/common-type.ts";
 import type { DataType } from "../../model/data-types.ts";
+import { pathKey, quotedSteps, type Steps, spells } from "../../model/field-paths.ts";
 import { ambiguous, chooseSpelling, type Surveyed } from "./conventions.ts";
 import { readEventForm } from "./event-forms.ts";
 import { readColumn } from "./readings.ts";
@@ -28,8 +28,12 @@ export interface TypingContext {
   notice(message: string): void;
 }
 
-/** From a path in a dataset to the path that it has once aliases are applied. */
-export type Renaming = (path: string) => string;
+/** The name that a column, or a field within `parents`, has once aliases are applied. */
+export type Renaming = (name: string, parents?: Steps) => string;
+
+/** The path by which both sides know a field. */
+export const sharedPath = (renamed: Renaming, steps: Steps): string =>
+  pathKey(steps.map((name, depth) => renamed(name, steps.slice(0, depth))));
 
 export interface TextSide {
   table: TextTable;
@@ -55,7 +59,8 @@ const EMPTY_COLUMN_TYPES: Record<FormatKind, DataType> = {
   string: AS_TEXT.type,
 };
 
-export const isListed = (paths: string[], name: string) => paths.some((path) => sameName(path, name));
+export const isListed = (paths: string[], name: string) =>
+  paths.some((path) => spells(path, quotedSteps(name) ?? name.split(".")));
 
 /** Notes for values that fit their column's spelling, but that a reader could take another way. */
 async function doubtAbout(session: Session, column: TextColumn, { spellings: [spelling], proven }: Survey) {
@@ -90,8 +95,8 @@ export async function readSurveyed(
 
 export async function readLeaves(context: TypingContext, { table, renamed }: TextSide, wantedFor: Wanted) {
   const surveyed = [];
-  for (const { shape, path, values } of textLeaves(table)) {
-    const name = renamed(path);
+  for (const { shape, path, steps, values } of textLeaves(table)) {
+    const name = sharedPath(renamed, steps);
     const { type, isMoney } = wantedFor(name) ?? {};
     const column: TextColumn = {
       path,
@@ -100,7 +105,7 @@ export async function readLeaves(context: TypingContext, { table, renamed }: Tex
       rows: table.rows,
       holds: shape.holds,
       isKey: isListed(context.keys, name),
-      declared: declaredType(table.options, path),
+      declared: declaredType(table.options, path, steps),
       wanted: shape.suggested ?? type,
       options: table.options,
       delimiter: table.delimiter,

@@ -2,10 +2,9 @@
 
 import { duckDb } from "../../engine/duckdb/dialect.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
-import { sameName } from "../../foundation/names.ts";
 import { fieldNamed } from "../../model/common-type.ts";
 import { type DataType, type Field, PRIMITIVE_KINDS } from "../../model/data-types.ts";
-import { childPath } from "../../model/field-paths.ts";
+import { PathWriter, type Steps, spells } from "../../model/field-paths.ts";
 import type { ReadOptions } from "../dataset.ts";
 import type { DatabaseFacts } from "../typed-dataset.ts";
 import type { FormatKind, Reading } from "./text-column.ts";
@@ -41,23 +40,24 @@ export interface TextLeaf {
   shape: Extract<TextShape, { kind: "text" }>;
   /** Dotted, as options name it. */
   path: string;
+  steps: Steps;
   /** A relation with `pos` and the text `v`. */
   values: string;
 }
 
-function leavesIn(shape: TextShape, path: string, values: string): TextLeaf[] {
+function leavesIn(shape: TextShape, steps: Steps, values: string): Omit<TextLeaf, "path">[] {
   const inner = (value: string) => `(SELECT pos, ${value} AS v FROM ${values})`;
   switch (shape.kind) {
     case "text":
-      return [{ shape, path, values }];
+      return [{ shape, steps, values }];
     case "struct":
       return shape.fields.flatMap((field, index) =>
-        leavesIn(field.shape, childPath(path, field.name), inner(`v['c${index}']`)),
+        leavesIn(field.shape, [...steps, field.name], inner(`v['c${index}']`)),
       );
     case "array":
-      return leavesIn(shape.element, path, inner("unnest(v)"));
+      return leavesIn(shape.element, steps, inner("unnest(v)"));
     case "map":
-      return leavesIn(shape.value, path, inner("unnest(v)['value']"));
+      return leavesIn(shape.value, steps, inner("unnest(v)['value']"));
     default:
       return [];
   }
@@ -65,9 +65,11 @@ function leavesIn(shape: TextShape, path: string, values: string): TextLeaf[] {
 
 /** Every column and nested field that is still text, and so needs a type. */
 export function textLeaves({ columns, relation }: TextTable): TextLeaf[] {
-  return columns.flatMap(({ name, shape }, index) =>
-    leavesIn(shape, name, `(SELECT pos, c${index} AS v FROM ${relation})`),
+  const leaves = columns.flatMap(({ name, shape }, index) =>
+    leavesIn(shape, [name], `(SELECT pos, c${index} AS v FROM ${relation})`),
   );
+  const paths = new PathWriter([...columns.map(({ name }) => [name]), ...leaves.map(({ steps }) => steps)]);
+  return leaves.map((leaf) => ({ ...leaf, path: paths.shortest(leaf.steps) }));
 }
 
 const TYPE_SYNONYMS: Record<string, string> = {
@@ -94,8 +96,8 @@ function parseTypeName(written: string): DataType {
 }
 
 /** The type that the user gave a path. Both sides may share the option, so other names in it are no error here. */
-export function declaredType({ types = {} }: ReadOptions, path: string): DataType | undefined {
-  const written = Object.entries(types).findLast(([name]) => sameName(name, path))?.[1];
+export function declaredType({ types = {} }: ReadOptions, path: string, steps: Steps = [path]): DataType | undefined {
+  const written = Object.entries(types).findLast(([name]) => spells(name, steps, path))?.[1];
   return written === undefined ? undefined : parseTypeName(written);
 }
 

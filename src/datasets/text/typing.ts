@@ -13,6 +13,7 @@ import {
   type Renaming,
   readLeaves,
   readSurveyed,
+  sharedPath,
   type TextSide,
   type TypedLeaf,
   type TypingContext,
@@ -78,8 +79,8 @@ export async function typeAgainst(
   other: Pick<TypedDataset, "fields" | "moneyColumns"> & { renamed: Renaming },
 ): Promise<TypedDataset> {
   const known = allPaths(other.fields)
-    .map(({ name, type }) => ({
-      name: other.renamed(name),
+    .map(({ name, steps, type }) => ({
+      name: sharedPath(other.renamed, steps),
       type: innermost(type),
       isMoney: isListed(other.moneyColumns ?? [], name) && familyOf(innermost(type)) === "number",
     }))
@@ -125,8 +126,9 @@ async function unifyTypes(context: TypingContext, left: TypedLeaf, right: TypedL
 export async function typeTogether(context: TypingContext, left: TextSide, right: TextSide) {
   // What JSON gives as a string is one, so a CSV beside it needs no guess.
   const stringsOf = ({ table, renamed }: TextSide): Wanted => {
-    const names = textLeaves(table).flatMap(({ shape, path }) => (shape.holds === "string" ? [renamed(path)] : []));
-    return (name) => (isListed(names, name) ? AS_TEXT : undefined);
+    const strings = textLeaves(table).filter(({ shape }) => shape.holds === "string");
+    const named = strings.map(({ steps }) => ({ name: sharedPath(renamed, steps) }));
+    return (name) => (fieldNamed(named, name) ? AS_TEXT : undefined);
   };
   const leftLeaves = await readLeaves(context, left, stringsOf(right));
   const rightLeaves = await readLeaves(context, right, stringsOf(left));

@@ -1,6 +1,7 @@
 /** Which column of the mirror holds which column of the Delta table. It is stored with the mirror's position. */
 import { createHash } from "node:crypto";
 import { sameName } from "../../foundation/names.ts";
+import { alteredColumns, alteredFields } from "../../model/altered-fields.ts";
 import type { SchemaChange } from "../../model/change-set.ts";
 import { describeType, type Field } from "../../model/data-types.ts";
 import type { Condition } from "../../model/event-query.ts";
@@ -96,8 +97,8 @@ export function predecessors(old: Layout, wanted: Layout): (MirrorColumn | undef
 
 /** The name that a column had before a change. Undefined when it is new. */
 function earlierName(name: string, change: SchemaChange | null): string | undefined {
-  if (change?.added.some((column) => column.name === name)) return undefined;
-  return change?.renamed.find(({ to }) => to === name)?.from ?? name;
+  const { added, renamed } = alteredColumns(change);
+  return added.includes(name) ? undefined : (renamed.find(({ to }) => to === name)?.from ?? name);
 }
 
 /**
@@ -107,14 +108,14 @@ function earlierName(name: string, change: SchemaChange | null): string | undefi
 export function sourcesForChange(old: Layout, wanted: Layout, changeSet: ChangeSet): (string | undefined)[] {
   const { schemaChange } = changeSet;
   const reload = new ReloadNeeded(`version ${changeSet.version} changes the columns in a way that no ALTER TABLE can`);
-  const { added = [], renamed = [], retyped = [] } = schemaChange ?? {};
+  const { added, renamed } = alteredFields(schemaChange);
   // Fields that swap names, or are dropped and added again, can leave their column's type as it was, but not its values.
-  const paths = [...added.map(({ name }) => name), ...renamed.map(({ to }) => to)];
-  const hasNewField = wanted.columns.some(({ name }) => paths.some((path) => path.startsWith(`${name}.`)));
+  const nested = [...added, ...renamed.map(({ to }) => to)].filter((steps) => steps.length > 1);
+  const hasNewField = wanted.columns.some(({ name }) => nested.some(([column]) => column === name));
   // A wider type can move rows across a condition with no event: the float 0.1 is above the double 0.1.
   const hasNewCondition = wanted.where.some(
     ({ column }, index) =>
-      retyped.some(({ name }) => sameName(name, column)) ||
+      alteredColumns(schemaChange).retyped.some((name) => sameName(name, column)) ||
       (earlierName(column, schemaChange) ?? "") !== old.where[index]?.column,
   );
   if (hasNewField || hasNewCondition) throw reload;

@@ -3,7 +3,7 @@ import Type, { type Static, type TSchema } from "typebox";
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import { nearestName } from "../../foundation/names.ts";
 import { containsType, type DataType, describeType, PRIMITIVE_KINDS } from "../data-types.ts";
-import { findPath, type NamedType } from "../field-paths.ts";
+import { allPaths, findPath, type NamedType, PathWriter } from "../field-paths.ts";
 
 const CLOSED = { additionalProperties: false };
 
@@ -182,7 +182,8 @@ export function checkComparators<T extends ComparatorOptions>(options: T, fields
   }
   const spellings = new Map<string, string>();
   for (const [path, comparator] of Object.entries(options.byColumn ?? {})) {
-    const { name, type } = findPath("comparator", path, fields);
+    const { steps, type } = findPath("comparator", path, fields);
+    const name = new PathWriter(allPaths(fields).map((field) => field.steps)).exact(steps);
     checkSettings(comparator, `for "${name}"`);
     if (!containsType(type, (inner) => fits(comparator, inner))) {
       const message = `A ${comparator.kind} comparator can't compare "${name}", which is of type ${describeType(type)}.`;

@@ -1,6 +1,5 @@
-import { sameName } from "../../foundation/names.ts";
 import type { DataType } from "../data-types.ts";
-import { childPath } from "../field-paths.ts";
+import { type Steps, spells } from "../field-paths.ts";
 import { type Comparator, type ComparatorOptions, fits, typeNamesOf } from "./definitions.ts";
 
 function isUsersOwn(comparator: Comparator): boolean {
@@ -17,23 +16,28 @@ export function hasUsersOwn({ default: fallback, byType = {}, byColumn = {} }: C
  */
 export class ComparatorScope {
   private readonly options: ComparatorOptions;
-  private readonly path: string;
+  private readonly steps: Steps;
   /** Both lists start with the innermost entry. */
   private readonly byColumn: Comparator[];
   private readonly byType: Comparator[];
 
-  constructor(options: ComparatorOptions = {}, path = "", byColumn: Comparator[] = [], byType: Comparator[] = []) {
+  constructor(
+    options: ComparatorOptions = {},
+    steps: Steps = [],
+    byColumn: Comparator[] = [],
+    byType: Comparator[] = [],
+  ) {
     this.options = options;
-    this.path = path;
+    this.steps = steps;
     this.byColumn = byColumn;
     this.byType = byType;
   }
 
   /** The scope of a field of the row or struct that this scope is for. */
   field(name: string, type: DataType): ComparatorScope {
-    const path = childPath(this.path, name);
-    const own = Object.entries(this.options.byColumn ?? {}).find(([candidate]) => sameName(candidate, path));
-    return new ComparatorScope(this.options, path, own ? [own[1], ...this.byColumn] : this.byColumn, this.byType).item(
+    const steps = [...this.steps, name];
+    const own = Object.entries(this.options.byColumn ?? {}).find(([path]) => spells(path, steps));
+    return new ComparatorScope(this.options, steps, own ? [own[1], ...this.byColumn] : this.byColumn, this.byType).item(
       type,
     );
   }
@@ -41,7 +45,7 @@ export class ComparatorScope {
   /** The scope of the items of the array, or the values of the map, that this scope is for. */
   item(type: DataType): ComparatorScope {
     const own = typeNamesOf(type).flatMap((name) => this.options.byType?.[name] ?? []);
-    return new ComparatorScope(this.options, this.path, this.byColumn, [...own, ...this.byType]);
+    return new ComparatorScope(this.options, this.steps, this.byColumn, [...own, ...this.byType]);
   }
 
   /** Undefined where plain equality decides, or for a container, the comparators of its parts. */
