@@ -64,13 +64,16 @@ export function checkNamesDiffer(columns: { name: string; target: string }[]): v
   }
 }
 
-/** Checks the names that a request gives against the table as it is now. `reserved` are names that the copy adds itself. */
+/**
+ * Checks the names that a request gives against the table as it is now, and gives each column with its name in the copy.
+ * `reserved` are names that the copy adds itself.
+ */
 export function checkNaming(
   options: Naming & { columns: string[] | null },
   table: TableRecord,
   given: string[],
   reserved: string[] = [],
-): void {
+): { name: string; target: string }[] {
   const all = table.source.fields.map(({ name }) => name);
   if (given.includes("rename")) for (const name of Object.keys(options.rename)) indexOfColumn("renamed", name, all);
   const isSelected = (name: string) =>
@@ -78,8 +81,7 @@ export function checkNaming(
   const names = capturedFields(table.source.fields, table.options).flatMap(({ name }) =>
     isSelected(name) ? name : [],
   );
-  checkNamesDiffer([
-    ...names.map((name) => ({ name, target: nameInCopy(name, options) })),
-    ...reserved.map((name) => ({ name, target: name })),
-  ]);
+  const named = names.map((name) => ({ name, target: nameInCopy(name, options) }));
+  checkNamesDiffer([...named, ...reserved.map((name) => ({ name, target: name }))]);
+  return named;
 }

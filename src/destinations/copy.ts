@@ -69,6 +69,8 @@ export interface Holding {
   writes: number;
   /** Why its rows may not be those of its position, as in "it was truncated". The loop then reloads it. */
   fault?: string;
+  /** Where a write is not atomic: the targets of the writes that were begun and not finished. Any row may be at one of them. */
+  unfinished?: CopyPosition[];
 }
 
 /** A sync and a subscription hand a copy of the same table to each other. Two writers with other options would fight. */
@@ -106,6 +108,8 @@ export interface CopyChange extends ColumnChoices {
   to: CopyPosition;
   /** The net change between the two, with no key on two events. A snapshot or a reset has all the rows of `to`. */
   changeSet: ChangeSet;
+  /** The net changes from the versions of `from.unfinished` to `to`. With `changeSet` they cover every key that may be wrong. */
+  repairs: ChangeSet[];
   /** The names of all the table's columns, captured or not. */
   tableColumns: string[];
   /** Call it before removing rows. It throws TOO_MANY_DELETES. */

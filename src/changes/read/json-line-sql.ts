@@ -15,7 +15,7 @@ import { type Cell, feedRows, type Images, imagesOf, nameInFeed } from "./row-im
 import { type Member, rowJson } from "./row-json-sql.ts";
 
 /** Stands for the line feed inside an event of two lines. JSON text never holds this byte. */
-const INNER_BREAK = 0x01;
+export const INNER_BREAK = 0x01;
 
 /** Turns the events of the `cdf` format that are two lines into two lines, once their ends are known. */
 export function restoreInnerBreaks(bytes: Buffer): void {

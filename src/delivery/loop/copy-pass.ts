@@ -17,7 +17,7 @@ import { type ChangeSet, forgetOnDemand } from "../../state/change-sets.ts";
 import { type Attempt, hasDrift } from "../../state/subscriptions/model.ts";
 import { choicesIn } from "../column-bindings.ts";
 import { captureDigestOf, cursorAfter } from "../cursor.ts";
-import { allRowsOf, commitDigestOf, type Route, routeFrom } from "./copy-route.ts";
+import { allRowsOf, commitDigestOf, type Route, routeOf } from "./copy-route.ts";
 import { checkRemoval } from "./delete-guard.ts";
 import { afterCopyFault } from "./failure-policy.ts";
 import type { Pass } from "./pass.ts";
@@ -50,7 +50,9 @@ export class CopyPass {
     if (!attempt.error) return finish(attempt);
     if (control.interrupt.aborted) return "again";
     pass.measure(attempt);
-    if (attempt.error.code === "CHANGE_SET_DAMAGED") await forgetOnDemand(context.state.db, this.#changeSet?.id ?? "");
+    if (attempt.error.code === "CHANGE_SET_DAMAGED") {
+      await forgetOnDemand(context.state.db, String(attempt.error.details?.changeSet ?? this.#changeSet?.id));
+    }
     await pass.recordFailure(afterCopyFault(subscription.failure, attempt.error, context.policy), attempt);
     return "again";
   }
@@ -68,7 +70,7 @@ export class CopyPass {
     }
     const route = await this.#route(holding);
     if (route.kind === "arrived") return () => this.#arrive(holding?.position);
-    const result = route.kind === "change" ? await this.#apply(holding, route.changeSet) : route;
+    const result = route.kind === "change" ? await this.#apply(holding, route) : route;
     if (result.kind === "reload") return () => pass.startOver(result.cause).then(() => "again");
     if (result.kind === "moved") return async () => "again";
     return (attempt) => this.#arrive(this.#positionAt(), attempt);
@@ -88,21 +90,22 @@ export class CopyPass {
     if (!holding) return { kind: "reload", cause: "the copy is gone" };
     if (holding.fault) return { kind: "reload", cause: holding.fault };
     const isSameSelection = holding.position.selection === selectionOf(subscription);
-    return isSameSelection ? routeFrom(pass, holding.position) : { kind: "reload", cause: "its options changed" };
+    return isSameSelection ? routeOf(pass, holding) : { kind: "reload", cause: "its options changed" };
   }
 
-  async #apply(from: Holding | undefined, changeSet: ChangeSet) {
+  async #apply(from: Holding | undefined, { changeSet, repairs = [] }: Extract<Route, { kind: "change" }>) {
     const pass = this.#pass;
     const { subscription, table, control } = pass;
     this.#changeSet = changeSet;
-    if (changeSet.sequence === 0)
-      await pass.recordProgress({ cursor: { ...subscription.cursor, inUse: changeSet.id } });
+    const inUse = [changeSet, ...repairs].flatMap(({ id, sequence }) => (sequence === 0 ? id : []));
+    if (inUse.length > 0) await pass.recordProgress({ cursor: { ...subscription.cursor, inUse } });
     const change: CopyChange = {
       // Only the newest version counts, so a column that was dropped and has come back is no obstacle.
       ...choicesIn(subscription.options, table, { ...changeSet, sequence: 0, schemaChange: null }, table.lastSequence),
       from,
       to: this.#positionAt(),
       changeSet,
+      repairs,
       tableColumns: table.source.fields.map(({ name }) => name),
       checkRemoval: (removal) => checkRemoval(removal, subscription, changeSet.version),
       confirm: () => control.lease.transaction(async () => {}),

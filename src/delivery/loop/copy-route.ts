@@ -2,7 +2,7 @@
  * Finds the one change set that leads a copy from the version that it holds to the table's watermark. Several stored
  * change sets are netted, so a delete that was undone never reaches the copy.
  */
-import { type CopyPosition, hasAllRows } from "../../destinations/copy.ts";
+import { type CopyPosition, type Holding, hasAllRows } from "../../destinations/copy.ts";
 import { shortDigest } from "../../destinations/destinations.ts";
 import { asCodedError, hasCode } from "../../foundation/errors.ts";
 import { type ChangeSet, changeSetsAfter, newestChangeSets, optionsChangesAfter } from "../../state/change-sets.ts";
@@ -15,7 +15,9 @@ const MAX_NETTED_CHANGE_SETS = 1000;
 
 export type Route =
   /** The copy holds the watermark, or a later version that capture has yet to reach. */
-  { kind: "arrived" } | { kind: "change"; changeSet: ChangeSet } | { kind: "reload"; cause: string };
+  | { kind: "arrived" }
+  | { kind: "change"; changeSet: ChangeSet; repairs?: ChangeSet[] }
+  | { kind: "reload"; cause: string };
 
 export const commitDigestOf = ({ tableId, version, fingerprint }: CopyPosition): string =>
   shortDigest([tableId, version, fingerprint]);
@@ -40,7 +42,7 @@ async function storedAfter({ context, table }: Pass, version: number, sequence: 
   return !first || hasAllRows(first) || (first.fromVersion ?? first.version) === version + 1 ? stored : undefined;
 }
 
-export async function routeFrom(pass: Pass, held: CopyPosition): Promise<Route> {
+async function routeFrom(pass: Pass, held: CopyPosition): Promise<Route> {
   const { context, subscription, table, control } = pass;
   const { db } = context.state;
   const { cursor, failure } = subscription;
@@ -87,4 +89,18 @@ export async function routeFrom(pass: Pass, held: CopyPosition): Promise<Route> 
     if (control.interrupt.aborted || kind === "transient") throw thrown;
     return { kind: "reload", cause: `the changes since version ${held.version} can't be derived (${code})` };
   }
+}
+
+/** The route from the copy's position, with one from each version that an unfinished write may have left some rows at. */
+export async function routeOf(pass: Pass, { position, unfinished = [] }: Holding): Promise<Route> {
+  const route = await routeFrom(pass, position);
+  if (route.kind === "reload" || (route.kind === "change" && hasAllRows(route.changeSet))) return route;
+  const repairs: ChangeSet[] = [];
+  for (const target of unfinished) {
+    const repair = await routeFrom(pass, target);
+    if (repair.kind === "change" && !hasAllRows(repair.changeSet)) repairs.push(repair.changeSet);
+    // A copy with rows of a version that capture has yet to reach waits for it, since they must not be taken back.
+    else if (repair.kind !== "arrived" || target.version !== pass.table.watermark) return repair;
+  }
+  return route.kind === "change" ? { ...route, repairs } : route;
 }

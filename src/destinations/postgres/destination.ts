@@ -1,14 +1,14 @@
 /** Keeps a PostgreSQL table equal to a Delta table. docs/postgres-mirror.md states its promises. */
 
-import { canChangeUnreported } from "../../changes/inexact-columns.ts";
 import { checkSchedule } from "../../foundation/cron.ts";
 import { hasCode } from "../../foundation/errors.ts";
-import { quotedNames, type Warning } from "../../model/warning.ts";
+import type { Warning } from "../../model/warning.ts";
 import { listSubscriptions } from "../../state/subscriptions/records.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import type { DestinationContext, Subscription } from "../context.ts";
 import { type Claim, type Copy, type CopyDestination, claimOf } from "../copy.ts";
 import { checkNaming } from "../copy-options.ts";
+import { inexactWarnings } from "../copy-rows.ts";
 import { type MirrorAddress, parseMirrorUrl, serverOf } from "./address.ts";
 import { tableInUse } from "./find.ts";
 import { DELETED_AT } from "./layout.ts";
@@ -16,7 +16,6 @@ import { LinkedMirrors } from "./linked.ts";
 import { Mirror, type MirrorContext } from "./mirror.ts";
 import type { PostgresOptions } from "./options.ts";
 import { Pool } from "./pool.ts";
-import { hidesChanges } from "./row-sql.ts";
 
 /** A request waits this long for the database. If it is silent, the subscription is made and shows the error. */
 const CHECK_TIMEOUT_MS = 3000;
@@ -62,19 +61,11 @@ export class PostgresDestination implements CopyDestination<PostgresOptions> {
   }
 
   warnings({ options }: Subscription<PostgresOptions>, table: TableRecord): Warning[] {
-    const stale = table.source.fields.filter((field) => canChangeUnreported(field, table.options));
     const { nullKeys, nulCharacters } = options.mirror;
-    const causes = [
-      stale.length > 0 && `the table ignores ${quotedNames(stale.map(({ name }) => name))} or has a comparator for it`,
-      hidesChanges(options.filter ?? {}) && `the filter's "ops" or "changedColumns" hide some changes`,
+    return inexactWarnings(options.filter, table, [
       nullKeys === "skip" && "rows with a null key are left out",
       nulCharacters === "replace" && "NUL characters are replaced",
-    ].filter(Boolean);
-    if (causes.length === 0) return [];
-    const message = `The mirror may differ from the Delta table: ${causes.join("; ")}.`;
-    return [
-      { code: "MIRROR_INEXACT", message, remedy: "For an exact copy, undo that. The mirror then reloads by itself." },
-    ];
+    ]);
   }
 
   async close(): Promise<void> {

@@ -9,6 +9,7 @@ import { evolve } from "../../model/schema-evolution.ts";
 import type { ChangeSet } from "../../state/change-sets.ts";
 import type { CopyChange } from "../copy.ts";
 import { checkNamesDiffer, nameInCopy } from "../copy-options.ts";
+import { copiedColumns } from "../copy-rows.ts";
 import { MAX_NAME_BYTES } from "./address.ts";
 import { isWidenedInPlace } from "./column-types.ts";
 import { mirrorError, ReloadNeeded } from "./errors.ts";
@@ -71,19 +72,17 @@ function targetOf(column: string, options: PostgresOptions): string {
   });
 }
 
-/** The layout for a change set's rows. Keys are mirrored whatever the subscription's `columns`. */
-export function layoutFor({ changeSet, filter, columns: selected }: CopyChange, options: PostgresOptions): Layout {
+/** The layout for a change set's rows. */
+export function layoutFor(change: CopyChange, options: PostgresOptions): Layout {
+  const { changeSet, filter } = change;
   const { softDelete, mirror } = options;
-  const chosen = selected && [...changeSet.keys, ...selected];
-  const columns = changeSet.columns
-    .filter(({ name }) => chosen?.some((other) => sameName(other, name)) ?? true)
-    .map(({ name, type, physicalName }) => ({
-      name,
-      type,
-      physicalName,
-      nullable: true,
-      target: targetOf(name, options),
-    }));
+  const columns = copiedColumns(change).map(({ name, type, physicalName }) => ({
+    name,
+    type,
+    physicalName,
+    nullable: true,
+    target: targetOf(name, options),
+  }));
   checkNamesDiffer(softDelete ? [...columns, { name: DELETED_AT, target: DELETED_AT }] : columns);
   const keys = changeSet.keys.map((key) => targetOf(key, options));
   return { columns, keys, retired: [], where: filter?.where ?? [], inexact: inexactChoices(mirror), softDelete };

@@ -75,7 +75,7 @@ export class Mirror implements Copy {
   }
 
   async verify(work: VerifyWork): Promise<Verified> {
-    const { notLoaded, verifyMirror } = await import("./verify.ts");
+    const [{ notLoaded }, { verifyMirror }] = await Promise.all([import("../verification.ts"), import("./verify.ts")]);
     const address = this.#address;
     if (!(await work.session.waitForNetwork(() => this.read(work.signal))))
       throw notLoaded(`${address.relation} is not loaded yet.`);

@@ -9,6 +9,7 @@ import type { Op } from "../../model/change-set.ts";
 import type { DataType } from "../../model/data-types.ts";
 import type { EventFilter } from "../../model/event-query.ts";
 import type { ChangeSet } from "../../state/change-sets.ts";
+import { crossingSql, narrowedFilter } from "../copy-rows.ts";
 import { isJson } from "./column-types.ts";
 import type { Layout } from "./layout.ts";
 import type { MirrorChoices } from "./options.ts";
@@ -81,11 +82,6 @@ function passes(rows: MirrorRows, op: Op): string {
   return rows.choices.nullKeys === "skip" ? `${test} AND NOT ${anyNull(keys)}` : test;
 }
 
-/** A filter that hides some changes leaves rows behind, so an insert may then find its key with no fault in the table. */
-export function hidesChanges({ ops, changedColumns, allDeletes }: EventFilter): boolean {
-  return Boolean(changedColumns || allDeletes || (ops && new Set(ops).size < 3));
-}
-
 function record(cells: (Cell | undefined)[], choices: MirrorChoices, action?: string): string {
   const texts = cells.map((cell) => (cell ? cellText(cell, choices) : "NULL"));
   return `concat(${(action ? [...texts, action] : texts).join(", ',', ")})`;
@@ -112,16 +108,12 @@ export function stagedRecords(rows: MirrorRows): LineQuery {
       remove,
     );
     if (op !== "update") return op === "delete" ? removal : record(cells, choices, insert);
-    const wasIn = filterSql({ where: filter.where }, { ...images, after: undefined });
-    const isIn = filterSql({ where: filter.where }, { ...images, before: undefined });
+    const { wasIn, isIn } = crossingSql(filter, images);
     if (!wasIn) return record(cells, choices, update);
     const kept = record(cells, choices, `CASE WHEN ${wasIn} THEN ${update} ELSE ${insert} END`);
     return `CASE WHEN ${isIn} THEN ${kept} ELSE ${removal} END`;
   };
-  // An update of columns that the mirror neither has nor filters on would rewrite a row that is the same.
-  const seen = [...layout.columns.map(({ name }) => name), ...layout.where.map(({ column }) => column)];
-  const isNarrow = layout.columns.length < changeSet.columns.length && !hidesChanges(filter);
-  const narrowed = isNarrow ? { ...rows, filter: { ...filter, changedColumns: seen } } : rows;
+  const narrowed = { ...rows, filter: narrowedFilter(filter, layout.columns, changeSet.columns) };
   return { ops: filter.ops, line, test: (op) => passes(narrowed, op) };
 }
 

@@ -4,6 +4,7 @@ import { type Counts, totalOf } from "../../model/change-set.ts";
 import type { DestinationContext } from "../context.ts";
 import { type Applied, type Claim, type CopyChange, hasAllRows } from "../copy.ts";
 import { nameInCopy } from "../copy-options.ts";
+import { hidesChanges } from "../copy-rows.ts";
 import {
   type Activity,
   type Counters,
@@ -26,7 +27,7 @@ import type { PostgresOptions } from "./options.ts";
 import { type MirrorRecord, writeActivity, writeRecord } from "./position.ts";
 import { readyForReload } from "./reload.ts";
 import { planReshaping, reshape } from "./reshape.ts";
-import { hidesChanges, type MirrorRows } from "./row-sql.ts";
+import type { MirrorRows } from "./row-sql.ts";
 import { definitionsOf, Stage } from "./stage.ts";
 
 /** A change that is due for a mirror. */

@@ -6,6 +6,8 @@ import { isoText, type TimeOptions } from "./time-text.ts";
 
 export interface JsonOptions extends TimeOptions {
   longsAsStrings?: boolean;
+  /** Writes -0.0 as 0.0, so that equal values have one text. */
+  unsignedZeros?: boolean;
 }
 
 const { text, field, filterList, mapList } = duckDb;
@@ -14,8 +16,8 @@ const PLAIN_KINDS = ["array", "boolean", "byte", "short", "integer", "string"];
 
 const quoted = (sql: string): string => `'"' || ${sql} || '"'`;
 
-function jsonNumber(sql: string, finite: string): string {
-  return `CASE WHEN isfinite(${sql}) THEN ${finite} WHEN isnan(${sql}) THEN '"NaN"'
+function jsonNumber(sql: string, finite: string, { unsignedZeros }: JsonOptions): string {
+  return `CASE ${unsignedZeros ? `WHEN ${sql} = 0 THEN '0.0' ` : ""}WHEN isfinite(${sql}) THEN ${finite} WHEN isnan(${sql}) THEN '"NaN"'
     WHEN ${sql} > 0 THEN '"Infinity"' WHEN ${sql} < 0 THEN '"-Infinity"' END`;
 }
 
@@ -71,9 +73,9 @@ function jsonOrNull(sql: string, type: DataType, options: JsonOptions): string {
     case "long":
       return options.longsAsStrings ? quoted(`CAST(${sql} AS VARCHAR)`) : `CAST(${sql} AS VARCHAR)`;
     case "float":
-      return jsonNumber(sql, shortestFloat(sql));
+      return jsonNumber(sql, shortestFloat(sql), options);
     case "double":
-      return jsonNumber(sql, `CAST(to_json(${sql}) AS VARCHAR)`);
+      return jsonNumber(sql, `CAST(to_json(${sql}) AS VARCHAR)`, options);
     case "struct": {
       const members = type.fields.map(({ name, type }): [string, string] => [name, nested(field(sql, name), type)]);
       return `CASE WHEN ${sql} IS NOT NULL THEN ${jsonObject(members)} END`;

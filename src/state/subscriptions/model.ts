@@ -40,8 +40,8 @@ export interface Cursor {
   capture?: string;
   /** On a copy's cursor: a digest of the commit that the copy held at `sequence`. */
   holds?: string;
-  /** On a copy's cursor: the change set that was derived for it, which retention must keep. */
-  inUse?: string;
+  /** On a copy's cursor: the change sets that were derived for it, which retention must keep. */
+  inUse?: string[];
 }
 
 export interface Fault {
