@@ -1,9 +1,11 @@
 /** Turns whatever was thrown while answering a request into an RFC 9457 problem document. */
+
 import { STATUS_CODES } from "node:http";
 import type { FastifyReply } from "fastify";
 import type { Static } from "typebox";
 import { httpStatusOf } from "../foundation/error-codes/registry.ts";
 import { asCodedError, DeltaCdcError, hasCode, messageOf } from "../foundation/errors.ts";
+import { storableFault } from "../foundation/row-values.ts";
 import type { Problem } from "./schemas.ts";
 
 export const PROBLEM_TYPE = "application/problem+json";
@@ -25,17 +27,21 @@ function codedError(error: unknown): DeltaCdcError {
 export function problemOf(thrown: unknown): Static<typeof Problem> {
   const error = codedError(thrown);
   const status = httpStatusOf(error);
+  // An error in reading a table may name a value of a column that the table excludes.
+  const isAboutData = ["unreadable", "gone", "transient", "internal"].includes(error.kind) || "file" in error.details;
+  const facts = { code: error.code, message: error.message, remedy: error.remedy, details: error.details };
+  const { code, message, remedy, details } = isAboutData ? storableFault(facts) : facts;
   const standard = {
     // With this type, RFC 9457 wants the status phrase as the title. `code` tells problems apart.
     type: "about:blank",
     title: STATUS_CODES[status] ?? "Error",
     status,
-    code: error.code,
-    detail: error.message,
-    remedy: error.remedy,
+    code,
+    detail: message,
+    remedy,
   };
   // Spread twice: the standard members come first, and no detail can replace one.
-  return { ...standard, ...error.details, ...standard };
+  return { ...standard, ...details, ...standard };
 }
 
 export function sendProblem(reply: FastifyReply, thrown: unknown): FastifyReply {

@@ -42,7 +42,7 @@ const ROUTES: ((api: Api, context: ApiContext) => void)[] = [
   tableRoutes,
   changeRoutes,
   changeSetRoutes,
-  (api, context) => subscriptionRoutes(api, context.subscriptions),
+  subscriptionRoutes,
   (api, context) => jobRoutes(api, context.jobs),
   catalogRoutes,
   serviceRoutes,

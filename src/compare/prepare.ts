@@ -1,6 +1,7 @@
 /** The first step of every comparison: align the two sides' fields, and register users' own comparators. */
 
 import type { TypedDataset } from "../datasets/typed-dataset.ts";
+import { engineText } from "../engine/duckdb/errors.ts";
 import { bindFunctions } from "../engine/duckdb/user-functions.ts";
 import type { Session } from "../engine/engine.ts";
 import { asCodedError, DeltaCdcError } from "../foundation/errors.ts";
@@ -28,11 +29,13 @@ export async function withAlignment<T>(
   try {
     return await work({ ...alignment, comparators: bindFunctions(session, alignment.comparators) });
   } catch (error) {
-    const { code, message } = asCodedError(error);
+    const { code, message, cause } = asCodedError(error);
     if (!hasUsersOwn(alignment.comparators) || !["ENGINE_FAILED", "DATA_FILE_UNREADABLE"].includes(code)) throw error;
+    // The service takes no such comparator, so the value that it failed on can be shown.
+    const [reason] = engineText(cause ?? message).split("\n");
     throw new DeltaCdcError({
       code: "COMPARATOR_FAILED",
-      message: `The comparison failed, most likely in a comparator of your own. ${message.split("\n")[0]}`,
+      message: `The comparison failed, most likely in a comparator of your own. ${reason}`,
       remedy: "Check that it accepts every value of the columns that it applies to, and gives true or false.",
       cause: error,
     });

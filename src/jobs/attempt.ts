@@ -1,6 +1,8 @@
 /** One attempt at a job: its files are made durable first, and then one fenced transaction ends it. */
+
 import { settlePairs } from "../compare/reconcile/pairs.ts";
 import { asCodedError, DeltaCdcError } from "../foundation/errors.ts";
+import { storableFault } from "../foundation/row-values.ts";
 import {
   beginJob,
   endJob,
@@ -14,6 +16,7 @@ import { recordRun } from "../state/jobs/schedules.ts";
 import type { Lease } from "../state/leases.ts";
 import type { Db } from "../state/schema.ts";
 import type { JobContext } from "./context.ts";
+import { storeRemarks } from "./remarks.ts";
 import type { JobRequest, ReconciliationJobRequest, VerificationRequest } from "./requests.ts";
 import { recordVerification, verify } from "./verifications.ts";
 import { doWork, type PairSummary, saveReconciliation, type WorkContext } from "./work.ts";
@@ -70,11 +73,15 @@ async function outcomeOf(context: JobContext, job: JobRecord, held: HeldJob): Pr
       "subscription" in request
         ? await saveReconciliation(workContext, await verify(context, request, held))
         : await doWork(workContext, request);
-    return { ...outcome, ...result };
+    return await storeRemarks(context.files, job.id, { ...outcome, ...result }, signal);
   } catch (thrown) {
-    const { code, message, remedy, kind } = asCodedError(thrown);
+    const { code, message, remedy, kind, details } = asCodedError(thrown);
     if (kind === "internal" && !signal.aborted) context.logger.error({ job: job.id, err: thrown }, "A job failed");
-    return { ...outcome, files: [], error: { code, message, remedy } };
+    const failed = { ...outcome, files: [], error: { code, message, remedy } };
+    if (!("subscription" in job.request)) return storeRemarks(context.files, job.id, failed, signal);
+    // A verification's error is also kept with its subscription, and quotes no dataset.
+    const { details: _details, ...error } = storableFault({ code, message, remedy, details });
+    return { ...failed, error };
   }
 }
 

@@ -18,7 +18,11 @@ const READ_BYTES = 4 << 20;
 /** A row diff's first rows. It is stored and removed like the job's results, but is not one of them. */
 export const SAMPLE_FILE = "sample";
 
-export const resultsAmong = (files: JobFile[]): JobFile[] => files.filter(({ name }) => name !== SAMPLE_FILE);
+/** A job's notices and errors, in full. */
+export const REMARKS_FILE = "remarks";
+
+export const resultsAmong = (files: JobFile[]): JobFile[] =>
+  files.filter(({ name }) => name !== SAMPLE_FILE && name !== REMARKS_FILE);
 
 export type Content = Iterable<string> | AsyncIterable<Buffer>;
 

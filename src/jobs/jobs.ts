@@ -2,10 +2,12 @@
  * Diffs, reports and reconciliations as jobs. All that a caller sees is in the state or the store, so any replica
  * answers.
  */
+
 import { buffer } from "node:stream/consumers";
 import { isDeepStrictEqual } from "node:util";
 import { describeDataset } from "../datasets/dataset.ts";
 import { DeltaCdcError } from "../foundation/errors.ts";
+import { mapLimited } from "../foundation/map-limited.ts";
 import {
   deleteJob,
   deleteJobsEndedBefore,
@@ -24,6 +26,7 @@ import { checkRequest } from "./check-request.ts";
 import type { JobContext } from "./context.ts";
 import { AllowedDatabases } from "./databases.ts";
 import { resultsAmong, SAMPLE_FILE } from "./files.ts";
+import { withRemarks } from "./remarks.ts";
 import { type JobRequest, kindOf, withLocations } from "./requests.ts";
 import { JobRunner } from "./runner.ts";
 import { Scheduler } from "./scheduler.ts";
@@ -36,6 +39,7 @@ const POLL_MS = 1000;
  * failed.
  */
 const IDLE_POLL_MS = 30_000;
+const READS_AT_ONCE = 16;
 const JOB_ID = /^job_[0-9a-z]{25}$/;
 
 export class Jobs {
@@ -93,13 +97,14 @@ export class Jobs {
     await this.#runner.accept({ kind: "reconciliation", ...job }, undefined, lease);
   }
 
-  list(filter: JobFilter, limit: number): Promise<JobRecord[]> {
-    return listJobs(this.#context.state.db, filter, limit);
+  async list(filter: JobFilter, limit: number): Promise<JobRecord[]> {
+    const { state, files } = this.#context;
+    return mapLimited(await listJobs(state.db, filter, limit), READS_AT_ONCE, (job) => withRemarks(files, job));
   }
 
   async get(kinds: JobKind[], id: string): Promise<JobRecord> {
     const [job] = await findJobs(this.#context.state.db, JOB_ID.test(id) ? [id] : []);
-    if (job && kinds.includes(job.kind)) return job;
+    if (job && kinds.includes(job.kind)) return withRemarks(this.#context.files, job);
     throw new DeltaCdcError({
       code: "JOB_NOT_FOUND",
       message: `There is no job "${id.slice(0, 80)}" here.`,

@@ -98,5 +98,6 @@ export function normalizePartitionValue(text: string | null, type: DataType, tim
     code: "INVALID_PARTITION_VALUE",
     message: `The log has the partition value ${excerpt(text)}, which is not a value of type ${describeType(type)}.`,
     remedy: "Rewrite that partition with the table's writer, and then resync the table.",
+    details: { value: excerpt(text) },
   });
 }

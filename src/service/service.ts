@@ -21,7 +21,7 @@ import { Closers } from "../foundation/closers.ts";
 import type { Connections } from "../foundation/connections.ts";
 import { checkSchedule } from "../foundation/cron.ts";
 import { DeltaCdcError } from "../foundation/errors.ts";
-import { createLogger, type Logger } from "../foundation/logger.ts";
+import { createLogger, type Logger, withoutRowValues } from "../foundation/logger.ts";
 import { createMetrics, type Metrics } from "../foundation/metrics.ts";
 import { JobFiles } from "../jobs/files.ts";
 import { Jobs } from "../jobs/jobs.ts";
@@ -226,7 +226,8 @@ export async function startService(options: ServiceOptions = {}): Promise<Servic
   checkSettings(settings);
   const closers = new Closers();
   try {
-    const service = await openService(settings, givenLogger ?? createLogger(settings.logLevel), closers);
+    const logger = withoutRowValues(givenLogger ?? createLogger(settings.logLevel));
+    const service = await openService(settings, logger, closers);
     let closing: Promise<void> | undefined;
     return { ...service, close: () => (closing ??= closers.close()) };
   } catch (error) {

@@ -1,5 +1,6 @@
 import type { Updateable } from "kysely";
 import { DeltaCdcError } from "../foundation/errors.ts";
+import { storableFault } from "../foundation/row-values.ts";
 import type { Db, Schema } from "./schema.ts";
 import type { TableRecord } from "./table-record.ts";
 
@@ -20,7 +21,7 @@ const JSON_FIELDS = new Set([
 
 function toRow(fields: Partial<TableRecord>): Updateable<Row> {
   return Object.fromEntries(
-    Object.entries(fields).map(([name, value]) => [
+    Object.entries({ ...fields, ...(fields.error && { error: storableFault(fields.error) }) }).map(([name, value]) => [
       name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`),
       JSON_FIELDS.has(name) && value !== null ? JSON.stringify(value) : value,
     ]),

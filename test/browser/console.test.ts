@@ -244,6 +244,8 @@ it("the theme follows the system until it is switched, and is then remembered", 
 it("a token is asked for, its rights are honoured, and a stopped service is shown", async () => {
   const guarded = await startTestService({ token: "admin-token", readToken: "read-token" });
   await register("guarded", await write("guarded", rows([1, "a"])), guarded);
+  const { url } = await startReceiver();
+  await guarded.subscriptions.create({ table: "guarded", url: `${url}/T0PSECRET` });
   const page = await openPage(`${guarded.url}/#/tables/guarded`);
   const signIn = async (token: string) => {
     await page.getByLabel("Token").fill(token);
@@ -255,6 +257,10 @@ it("a token is asked for, its rights are honoured, and a stopped service is show
   await signIn("read-token");
   await expectCells(page, "Change sets").toHaveLength(1);
   expect(await button(page, "Delete").count()).toBe(0);
+  await link(page, `${new URL(url).origin}/…`).click();
+  await page.getByText("What it sends").waitFor();
+  expect(await page.content()).not.toContain("T0PSECRET");
+  await page.goBack();
   await button(page, "Sign out").click();
   await page.getByLabel("Token").waitFor();
   expect(await page.evaluate(() => JSON.stringify([sessionStorage, localStorage]))).not.toContain("read-token");

@@ -1,8 +1,11 @@
+import type { FastifyRequest } from "fastify";
 import Type from "typebox";
 import * as schemas from "../../delivery/subscriptions/schemas.ts";
 import type { Subscriptions } from "../../delivery/subscriptions/subscriptions.ts";
 import { DESTINATION_TYPES } from "../../destinations/registry.ts";
 import { Closed, Version } from "../../foundation/schemas.ts";
+import type { ApiSettings } from "../../settings/api.ts";
+import { roleOf } from "../access.ts";
 import type { Api } from "../route.ts";
 import { DEFAULT_PAGE_ITEMS, Limit, NoContent, Page } from "../schemas.ts";
 
@@ -41,7 +44,14 @@ const aboutOne = (operationId: string, summary: string) => ({
   response: { 200: schemas.subscriptionSchema() },
 });
 
-function resourceRoutes(api: Api, subscriptions: Subscriptions): void {
+/** A webhook's path or query is often its only credential, so the read token sees no more than the server. */
+function withoutWebhookPath(view: schemas.SubscriptionView): schemas.SubscriptionView {
+  return view.destination === "webhook" ? { ...view, url: `${new URL(view.url).origin}/…` } : view;
+}
+
+function resourceRoutes(api: Api, subscriptions: Subscriptions, settings: ApiSettings): void {
+  const isAdmin = (request: FastifyRequest) => roleOf(request, settings) === "admin";
+
   const create = {
     ...about("createSubscription", "Send a table's changes to a destination"),
     body: schemas.newSubscriptionSchema(),
@@ -57,10 +67,16 @@ function resourceRoutes(api: Api, subscriptions: Subscriptions): void {
     querystring: ListQuery,
     response: { 200: Page(schemas.subscriptionSchema()) },
   };
-  api.get(ALL, { schema: list }, ({ query }) => subscriptions.list({ limit: DEFAULT_PAGE_ITEMS, ...query }));
+  api.get(ALL, { schema: list }, async (request) => {
+    const page = await subscriptions.list({ limit: DEFAULT_PAGE_ITEMS, ...request.query });
+    return isAdmin(request) ? page : { ...page, items: page.items.map(withoutWebhookPath) };
+  });
 
   const get = aboutOne("getSubscription", "Get a subscription, with its cursor and backlog");
-  api.get(ONE, { schema: get }, ({ params }) => subscriptions.get(params.id));
+  api.get(ONE, { schema: get }, async (request) => {
+    const view = await subscriptions.get(request.params.id);
+    return isAdmin(request) ? view : withoutWebhookPath(view);
+  });
 
   const update = {
     ...aboutOne("updateSubscription", "Change a subscription"),
@@ -78,9 +94,11 @@ function resourceRoutes(api: Api, subscriptions: Subscriptions): void {
     ...aboutOne("listAttempts", "List the latest attempts, newest first"),
     response: { 200: Type.Object({ items: Type.Array(schemas.AttemptSchema) }) },
   };
-  api.get(`${ONE}/attempts`, { schema: attempts }, async ({ params }) => ({
-    items: await subscriptions.attempts(params.id),
-  }));
+  api.get(`${ONE}/attempts`, { schema: attempts }, async (request) => {
+    const items = await subscriptions.attempts(request.params.id);
+    // Error pages quote the path, in any encoding. Only an HTTP answer has a status.
+    return { items: items.map((one) => (isAdmin(request) || one.status === null ? one : { ...one, reply: "" })) };
+  });
 
   const webhook = {
     ...about("getFailedWebhook", "Get the body that a failed attempt sent"),
@@ -143,8 +161,9 @@ function destinationRoute(api: Api): void {
   }));
 }
 
-export function subscriptionRoutes(api: Api, subscriptions: Subscriptions): void {
+export function subscriptionRoutes(api: Api, context: { subscriptions: Subscriptions; settings: ApiSettings }): void {
+  const { subscriptions, settings } = context;
   destinationRoute(api);
-  resourceRoutes(api, subscriptions);
+  resourceRoutes(api, subscriptions, settings);
   actionRoutes(api, subscriptions);
 }

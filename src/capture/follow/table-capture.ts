@@ -5,6 +5,7 @@
 
 import { setMaxListeners } from "node:events";
 import { hasCode } from "../../foundation/errors.ts";
+import { loggableFault } from "../../foundation/row-values.ts";
 import { waitAtMost } from "../../foundation/waiting.ts";
 import type { TableSource } from "../../sources/table-source.ts";
 import type { Lease } from "../../state/leases.ts";
@@ -215,7 +216,10 @@ export class TableCapture {
     if (signal.aborted) return false;
     if (error.code === "DISK_FULL") this.#context.reclaimDisk();
     metrics.errors.inc({ table: table.name, code: error.code });
-    logger[blocks ? "error" : "warn"]({ table: table.name, err: thrown, ...error }, blocks ? "Blocked" : "Will retry");
+    logger[blocks ? "error" : "warn"](
+      { table: table.name, err: thrown, ...loggableFault(error) },
+      blocks ? "Blocked" : "Will retry",
+    );
     try {
       if (table.status !== "paused") await this.#writer.update({ error, status: blocks ? "blocked" : "active" });
     } catch (failure) {

@@ -38,6 +38,7 @@ function windowPassed(last: Fault, attempts: number): Fault {
     code: "RETRY_WINDOW_PASSED",
     message: `One batch failed ${attempts} times, for longer than the retry window. ${last.message}`,
     remedy: "Fix the receiver, then resume the subscription. It goes on from the same batch.",
+    details: last.details,
   };
 }
 

@@ -138,7 +138,9 @@ export const AttemptSchema = Type.Object({
   bytes: Type.Integer(),
   status: Nullable(Type.Integer(), { description: "The HTTP status, where there was one." }),
   durationMs: Type.Integer(),
-  reply: Type.String({ description: "The start of the answer." }),
+  reply: Type.String({
+    description: "The start of the answer, without the rows that it quotes. The read token gets none.",
+  }),
   error: Nullable(StoredError),
 });
 

@@ -1,4 +1,5 @@
 /** Cuts a subscription's change sets into webhooks, and says what each of the receiver's answers means. */
+
 import { totalOf } from "../../model/change-set.ts";
 import type { EventQuery } from "../../model/event-query.ts";
 import type { ChangeSet } from "../../state/change-sets.ts";
@@ -6,6 +7,7 @@ import type { Fault } from "../../state/subscriptions/model.ts";
 import type { DestinationContext, Subscription } from "../context.ts";
 import { type Batch, type PendingChangeSet, retypingCause, type Stream, type Verdict } from "../stream.ts";
 import { cutBatches, emptyBatch } from "./batching.ts";
+import { withoutEchoes } from "./echoes.ts";
 import type { WebhookOptions } from "./options.ts";
 import { type Content, envelopeBytes, eventsIn, webhookOf } from "./payload.ts";
 import { type Answer, attemptOf, credentialsOf, type Sender } from "./sender.ts";
@@ -97,8 +99,10 @@ export class WebhookStream implements Stream {
     if (this.#mayLink(content) && webhook.body.length > options.batch.maxBytes) return this.#asLink(content);
     const send: Batch["send"] = async (cancel) => {
       const answer = await this.#sender.send(url, credentialsOf(this.#subscription), webhook, cancel);
+      const reply = withoutEchoes(answer.reply, webhook.body, changeSet.columns);
+      const sent = { version: changeSet.version, part, events: eventsIn(content) };
       return {
-        attempt: attemptOf(webhook, answer, { version: changeSet.version, part, events: eventsIn(content) }),
+        attempt: attemptOf(webhook, { ...answer, reply }, sent),
         verdict: this.#verdict(answer, content, webhook.body.length),
       };
     };

@@ -1,4 +1,5 @@
 import { DeltaCdcError, type ErrorFacts, messageOf } from "../../foundation/errors.ts";
+import { withoutLiterals } from "../../foundation/row-values.ts";
 import { duckDb } from "./dialect.ts";
 
 const MAX_NAMED_FILES = 4;
@@ -44,10 +45,15 @@ function namedFiles(files: readonly string[]): string {
   return ` while reading ${files.slice(0, MAX_NAMED_FILES).join(", ")}${others > 0 ? ` and ${others} more` : ""}`;
 }
 
-/** Gives a code to what DuckDB threw. The SQL that it quotes is cut off: users never wrote it. */
+/** DuckDB's own words, without the SQL that it quotes: users never wrote that. */
+export function engineText(error: unknown): string {
+  return (messageOf(error).split(/\n+(?:LINE \d+:|Stack Trace:)/)[0] ?? "").slice(0, 2000);
+}
+
+/** Gives a code to what DuckDB threw. A value that it quotes is left out, since the error is stored and logged. */
 export function engineError(error: unknown, filesRead: readonly string[] = []): DeltaCdcError {
   if (error instanceof DeltaCdcError) return error;
-  const message = (messageOf(error).split(/\n+(?:LINE \d+:|Stack Trace:)/)[0] ?? "").slice(0, 2000);
+  const message = engineText(error);
   for (const code of Object.keys(REFUSALS) as (keyof typeof REFUSALS)[]) {
     const reason = message.split(`[${code}] `)[1];
     if (reason) return new DeltaCdcError({ code, message: reason, remedy: REFUSALS[code], cause: error });
@@ -57,7 +63,8 @@ export function engineError(error: unknown, filesRead: readonly string[] = []): 
     remedy: "Check that the data files are intact. If they are, please report this with the log.",
   };
   const files = facts.code === "DATA_FILE_UNREADABLE" ? namedFiles(filesRead) : "";
-  return new DeltaCdcError({ ...facts, message: `DuckDB failed${files}: ${message}`, cause: error });
+  const text = ["DATA_FILE_UNREADABLE", "ENGINE_FAILED"].includes(facts.code) ? withoutLiterals(message) : message;
+  return new DeltaCdcError({ ...facts, message: `DuckDB failed${files}: ${text}`, cause: error });
 }
 
 /** Gives a code to an error of the disk that holds the engine's working files. */

@@ -1,5 +1,7 @@
 /** Turns what gRPC and Spark report into coded errors. */
+
 import { DeltaCdcError, type ErrorFacts } from "../../foundation/errors.ts";
+import { withoutQuotes } from "../../foundation/row-values.ts";
 import type { SparkAddress } from "./address.ts";
 
 /** gRPC's status codes. */
@@ -96,13 +98,21 @@ function factsOf(error: CallError, target: string, detail: string): Omit<ErrorFa
   };
 }
 
+/** Spark writes the value at fault into a data exception, with or without quotes, so only its class is kept. */
+function withoutValues(line: string, whole: string): string {
+  const state = /SQLSTATE: (2[0-3]|P0)\w+/.exec(whole)?.[0];
+  if (!state) return withoutQuotes(line);
+  return `${/\[[A-Z_.]+]/.exec(line)?.[0] ?? "An error"} about a value, which Spark's log names. ${state}`;
+}
+
 /** Errors that are not gRPC's pass unchanged. The original is left out, since a gateway may echo the token in it. */
 export function sparkError(error: unknown, address: SparkAddress): unknown {
   if (!isCallError(error)) return error;
   const token = address.headers.authorization?.replace("Bearer ", "");
   // Later lines hold query plans and stack traces.
   const [firstLine = ""] = error.details.trim().split(/\n| Resolution note:$/, 1);
-  const detail = (token ? firstLine.replaceAll(token, "***") : firstLine).slice(0, LONGEST_DETAIL);
+  const line = token ? firstLine.replaceAll(token, "***") : firstLine;
+  const detail = withoutValues(line, error.details).slice(0, LONGEST_DETAIL);
   if (/\[PATH_NOT_FOUND\]/.test(detail)) return notShared(detail);
   return new DeltaCdcError(factsOf(error, address.target, detail));
 }

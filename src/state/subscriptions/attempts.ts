@@ -1,4 +1,5 @@
 /** The latest attempts of each subscription, in a ring buffer of rows, so that the log needs no cleanup. */
+import { storableFault } from "../../foundation/row-values.ts";
 import type { Db } from "../schema.ts";
 import type { Attempt } from "./model.ts";
 import { withSubscriptions } from "./schema.ts";
@@ -14,7 +15,8 @@ export async function logAttempt(trx: Db, subscriptionId: string, attempt: Attem
     .returning("attempt_count")
     .executeTakeFirst();
   if (!counted) return;
-  const entry = { number: counted.attempt_count, body: JSON.stringify(attempt) };
+  const body = JSON.stringify({ ...attempt, error: attempt.error && storableFault(attempt.error) });
+  const entry = { number: counted.attempt_count, body };
   await db
     .insertInto("delivery_attempts")
     .values({ subscription_id: subscriptionId, slot: entry.number % ATTEMPTS_KEPT, ...entry })

@@ -1,4 +1,5 @@
 import { DeltaCdcError } from "../../foundation/errors.ts";
+import { storableFault } from "../../foundation/row-values.ts";
 import type { Db } from "../schema.ts";
 import type { SubscriptionRecord, SubscriptionStatus } from "./model.ts";
 import { type SubscriptionTables, withSubscriptions } from "./schema.ts";
@@ -36,6 +37,7 @@ function toRecord(row: Row): SubscriptionRecord {
 
 /** Kysely leaves out the columns that are undefined. */
 function toColumns(changes: SubscriptionChanges): Partial<Row> {
+  const { failure } = changes;
   return {
     url: changes.url,
     options: changes.options && JSON.stringify(changes.options),
@@ -44,7 +46,7 @@ function toColumns(changes: SubscriptionChanges): Partial<Row> {
     run: changes.run,
     cursor: changes.cursor && JSON.stringify(changes.cursor),
     learned_max_bytes: changes.learnedMaxBytes,
-    failure: changes.failure && JSON.stringify(changes.failure),
+    failure: failure && JSON.stringify({ ...failure, error: storableFault(failure.error) }),
     sync: changes.sync,
     feeds_copy: changes.feedsCopy === undefined ? undefined : Number(changes.feedsCopy),
     approved_deletes: changes.approvedDeletes,
