@@ -67,12 +67,12 @@ groups:
         annotations:
           summary: "The subscription {{ $labels.subscription }} to {{ $labels.table }} keeps failing."
 
-      - alert: DeltaCdcKeysRepeat
-        expr: max by (namespace, job, table) (delta_cdc_table_warning{job!="", code="KEYS_REPEAT"}) == 1
+      - alert: DeltaCdcTableReset
+        expr: sum by (namespace, job, table) (increase(delta_cdc_resets_total{job!=""}[1h])) > 0
         labels:
           severity: warning
         annotations:
-          summary: "The keys of {{ $labels.table }} repeat, so a copy with one row per key loses rows."
+          summary: "{{ $labels.table }} was reset within the last hour, so its consumers get all its rows again."
 
       - alert: DeltaCdcCopyNeedsReload
         expr: |

@@ -1,3 +1,4 @@
+import type { KeyIndexes } from "../changes/keys/key-index.ts";
 import type { Engines } from "../engine/engines.ts";
 import type { Logger } from "../foundation/logger.ts";
 import type { Metrics } from "../foundation/metrics.ts";
@@ -13,9 +14,10 @@ export interface CaptureContext {
   store: ChangeSetStore;
   sources: Sources;
   engines: Engines;
+  keyIndexes: KeyIndexes;
   metrics: Metrics;
   logger: Logger;
   settings: CoreSettings & Pick<SparkSettings, "engine">;
-  /** Starts to free what can be freed on a full disk: cached downloads, orphan files and expired change sets. */
+  /** Starts to free what can be freed on a full disk: cached downloads, key indexes, orphan files and expired change sets. */
   reclaimDisk(): void;
 }

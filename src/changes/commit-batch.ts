@@ -27,9 +27,10 @@ export async function* deriveBatch<Commit extends PlannedChanges, Result>(
       yield await work.derive(commits, engine, next);
       return;
     } catch (error) {
-      // A transient error or a conflict with another writer of the state is not caused by any one commit.
-      const { kind } = asCodedError(error);
-      if (commits.length === 1 || work.signal?.aborted || kind === "transient" || kind === "conflict") throw error;
+      // Fewer commits may fit on a full disk. No other transient error depends on the commits, nor does a conflict.
+      const { kind, code } = asCodedError(error);
+      const failsAnyBatch = (kind === "transient" && code !== "DISK_FULL") || kind === "conflict";
+      if (commits.length === 1 || work.signal?.aborted || failsAnyBatch) throw error;
     }
   }
   const middle = commits.length >> 1;

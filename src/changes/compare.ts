@@ -14,7 +14,7 @@ import {
 import { inequivalentEventsQuery } from "../engine/sql/equivalent-rows.ts";
 import type { ChangePlan } from "../model/change-plan.ts";
 import type { Counts, Part } from "../model/change-set.ts";
-import { type RepeatedKeys, repeatedInEvents } from "./repeated-keys.ts";
+import { type RepeatedKeys, repeatedInEvents } from "./keys/repeated-keys.ts";
 
 export interface Target {
   store: string;
@@ -62,7 +62,8 @@ export async function storeEvents(
 ) {
   const columns = comparedColumns(plan);
   const counts = await countEvents(session, events);
-  const repeated = Math.max(counts.delete, counts.insert) > 1 && (await repeatedInEvents(session, columns, events));
+  const mayRepeat = plan.countsRepeatedKeys && Math.max(counts.delete, counts.insert) > 1;
+  const repeated = mayRepeat && (await repeatedInEvents(session, columns, events));
   const isEmpty = Object.values(counts).every((count) => count === 0);
   const query = storedEventsQuery(columns, events);
   const files = isEmpty ? [] : await session.writeParquet(query, target.store, target.prefix, rowBytes);

@@ -6,11 +6,11 @@ import { comparedColumns, storedSideQuery } from "../engine/sql/changes.ts";
 import { mapLimited } from "../foundation/map-limited.ts";
 import { bytesTouched, type ChangePlan } from "../model/change-plan.ts";
 import type { Part, StoredRows } from "../model/change-set.ts";
-import type { FileScan, FileSet } from "../model/file-set.ts";
+import { bytesOf, type FileScan, type FileSet } from "../model/file-set.ts";
 import { compare, type Outcome, partsOf, type Target } from "./compare.ts";
 import { chunksOf, groupsOf, isSmallAppend } from "./groups.ts";
+import { KeysOfChunks, repeatedInEach } from "./keys/repeated-keys.ts";
 import { compareInPieces, copyInPieces } from "./pieces/derive-in-pieces.ts";
-import { KeysOfChunks, repeatedInEach } from "./repeated-keys.ts";
 import { checkColumnCount } from "./size-limits.ts";
 import { deriveSmallUpdates } from "./small-updates.ts";
 import { needsLessMemory, withinMemory } from "./within-memory.ts";
@@ -25,7 +25,6 @@ const PLANS_AT_ONCE = 2;
 const MAX_PREFETCHED_FILES_OF_PLAN = 16;
 
 const rowsOf = (items: { rows: number }[]): number => items.reduce((sum, item) => sum + item.rows, 0);
-const bytesOf = (files: FileScan[]): number => files.reduce((sum, file) => sum + file.sizeBytes, 0);
 
 function derivedOf(plan: ChangePlan, { counts, parts = [], rowsRead = 0, ...repeated }: Outcome): Derived {
   const columns = comparedColumns(plan).map(({ index: _index, role: _role, ...column }) => column);
@@ -54,7 +53,7 @@ async function deriveOneSide(engine: Engine, plan: ChangePlan, target: Target, s
   const chunks = chunksOf(engine, side.files);
   // An event's id must not depend on whether its commit was derived alone or with other small appends.
   const isSorted = isSmallAppend(engine, plan);
-  const keys = new KeysOfChunks(plan.options.keys, chunks.length);
+  const keys = new KeysOfChunks(plan.countsRepeatedKeys ? plan.options.keys : [], chunks.length);
   const copy = (set: FileSet, own: Target): Promise<WrittenFile[]> => {
     const withKeys = async (session: Session, written: WrittenFile[], scan?: Scan): Promise<WrittenFile[]> => {
       if (rowsOf(written) > 1 || chunks.length > 1) await keys.add(session, set, scan);
@@ -106,13 +105,15 @@ async function deriveAppends(session: DuckDbSession, plans: ChangePlan[], first:
     return { rows: rowsOf(files), start: files[0]?.firstPos ?? 0 };
   });
   const starts = appends.filter(({ rows }) => rows > 0).map(({ start }) => start);
-  const repeated = await repeatedInEach(session, comparedColumns(first), scan, starts);
+  const repeated = first.countsRepeatedKeys
+    ? await repeatedInEach(session, comparedColumns(first), scan, starts)
+    : undefined;
   let nextRow = 0;
   return appends.map(({ rows, start }): Outcome => {
     if (!file || rows === 0) return {};
     const parts = [{ ...file, firstRow: nextRow, rows }];
     nextRow += rows;
-    return { counts: { insert: rows }, ...repeated.get(start), parts, rowsRead: rows };
+    return { counts: { insert: rows }, ...repeated?.get(start), parts, rowsRead: rows };
   });
 }
 

@@ -65,7 +65,7 @@ export async function deriveSmallUpdates(
     return `(SELECT *, pos >> ${POSITION_BITS} AS c${numbering.index} FROM ${relation})`;
   };
   const { events } = await compareSlice(session, first, [await scan("before"), await scan("after")], columns);
-  const repeating = await commitsWithRepeats(session, columns, events);
+  const repeating = first.countsRepeatedKeys ? await commitsWithRepeats(session, columns, events) : [];
 
   const number = `coalesce(a${numbering.index}, b${numbering.index})`;
   const kept = `(SELECT *, ${number} AS number FROM ${events} WHERE number NOT IN (${[-1, ...repeating].join(", ")}))`;

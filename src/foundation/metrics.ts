@@ -30,6 +30,7 @@ function defineMetrics(registry: Registry) {
     changeSets: counter("change_sets_total", "Change sets stored, by the engine that ran.", "table", "engine"),
     schemaChanges: counter("schema_changes_total", "Change sets with a schema change.", "table"),
     repeatedKeys: counter("repeated_keys_total", "Keys that had several changed rows on one side.", "table"),
+    resets: counter("resets_total", "Resets that capture stored by itself, as after a gap.", "table"),
     rowsRead: counter("rows_read_total", "Rows read from data files.", "table"),
     bytesRead: counter("bytes_read_total", "Bytes of the data files read.", "table"),
     deriveSeconds: seconds("derive_duration_seconds", "Time to derive one run of commits.", "table", "engine"),

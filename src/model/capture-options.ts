@@ -101,8 +101,7 @@ export function followRenames(
   const keys = options.keys.map((key) => {
     const name = renamed.get(key.toLowerCase());
     if (name !== undefined) return name;
-    const remedy = "Give other keys, or none: change the table's keys or resync it with new ones.";
-    throw keyDropped(key, version, "not in the table", remedy);
+    throw keyDropped(key, version, "not in the table", "Give other keys, or none.");
   });
   const followed = { ...options, keys };
   if (options.columns) followed.columns = followAll(options.columns);
@@ -116,9 +115,14 @@ export function followRenames(
   throw keyDropped(excluded, version, "excluded", "Change the table's `exclude`, or give it other keys.");
 }
 
+/** How the columns of two versions line up, when the commits between them are not looked at. */
+export function matchingBetween(from: StoredVersion, to: StoredVersion): Matching {
+  return from.mark.tableId === to.mark.tableId ? "identity-then-name" : "name";
+}
+
 /** Translates the column names in options to another version, or to the table that replaced it. Throws KEY_DROPPED. */
 export function carryOptions(options: CaptureOptions, from: StoredVersion, to: StoredVersion): CaptureOptions {
-  const matching = from.mark.tableId === to.mark.tableId ? "identity-then-name" : "name";
+  const matching = matchingBetween(from, to);
   return followRenames(options, { from: from.fields, to: to.fields, matching }, to.mark.version);
 }
 

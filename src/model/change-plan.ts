@@ -1,5 +1,5 @@
 import type { SchemaChange } from "./change-set.ts";
-import type { FileSet } from "./file-set.ts";
+import { bytesOf, type FileSet } from "./file-set.ts";
 import type { CaptureOptions } from "./table-options.ts";
 import type { TableVersion } from "./table-version.ts";
 
@@ -11,6 +11,8 @@ export interface ChangePlan {
   /** The options as they stand after the commit: spelled as in the new schema, and following renames. */
   options: CaptureOptions;
   schemaChange: SchemaChange | null;
+  /** Without it, the change set's `repeatedKeys` is 0 whatever its rows. */
+  countsRepeatedKeys?: boolean;
 }
 
 /** The plan of a change set, with the version that it leads to. */
@@ -20,5 +22,5 @@ export interface PlannedChanges extends TableVersion {
 
 /** The size of the files that a plan reads. */
 export function bytesTouched(plan: ChangePlan): number {
-  return [plan.before, plan.after].reduce((sum, side) => side.files.reduce((n, file) => n + file.sizeBytes, sum), 0);
+  return bytesOf(plan.before.files) + bytesOf(plan.after.files);
 }

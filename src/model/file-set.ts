@@ -30,6 +30,8 @@ export interface FileSet {
 /** As the `physicalName` of a field without a `fieldId`, this makes it null in every file. */
 export const ABSENT = "\u0000absent";
 
+export const bytesOf = (files: FileScan[]): number => files.reduce((sum, file) => sum + file.sizeBytes, 0);
+
 /** How many of a file's rows a scan reads. */
 export function selectedRows({ rows, location }: FileScan, physicalRows: number): number {
   if (!rows) return physicalRows;

@@ -97,7 +97,7 @@ export function normalizePartitionValue(text: string | null, type: DataType, tim
   throw new DeltaCdcError({
     code: "INVALID_PARTITION_VALUE",
     message: `The log has the partition value ${excerpt(text)}, which is not a value of type ${describeType(type)}.`,
-    remedy: "Rewrite that partition with the table's writer, and then resync the table.",
+    remedy: "Rewrite that partition with the table's writer.",
     details: { value: excerpt(text) },
   });
 }

@@ -4,7 +4,7 @@
  * were given, so read one that has a default through `mergeOptions`.
  */
 import Type, { type Static } from "typebox";
-import { givenOptions, type OptionMarks } from "../foundation/options.ts";
+import { choice, givenOptions, type OptionMarks } from "../foundation/options.ts";
 import { BuiltInComparatorOptionsSchema, type ComparatorOptions } from "./comparators/definitions.ts";
 
 const columnNames = (marks: OptionMarks) =>
@@ -72,6 +72,18 @@ export const TABLE_CHOICES = Type.Object({
       description: "The engine that derives change sets. The service sets the default.",
       "x-labels": { duckdb: "DuckDB", spark: "Spark", auto: "By the size of each commit" },
     }),
+  ),
+  allowRepeatedKeys: Type.Boolean({
+    title: "Allow repeated keys",
+    description: "Publishes versions that have a key on several rows. A copy with one row per key then loses rows.",
+    default: false,
+  }),
+  onGap: choice(
+    { reset: "Send all rows again, as a reset", block: "Block the table until a resync" },
+    {
+      title: "After a gap",
+      description: "What happens when the table was recreated, or its next commit can no longer be read.",
+    },
   ),
   allowCatalogManaged: Type.Boolean({
     title: "Read a catalog-managed table by its path",

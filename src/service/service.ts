@@ -1,6 +1,7 @@
 /** Wires the service's components together. They are closed in the reverse of the order in which they are opened. */
 import { setMaxListeners } from "node:events";
 import { mkdir, rm } from "node:fs/promises";
+import { join } from "node:path";
 import { checkSafeToListen } from "../api/access.ts";
 import { startApi } from "../api/server.ts";
 import { KeyIndexer } from "../capture/change-sets/key-indexer.ts";
@@ -9,6 +10,7 @@ import { ChangeSetStore } from "../capture/change-sets/store.ts";
 import type { CaptureContext } from "../capture/context.ts";
 import { FollowerPool } from "../capture/follow/follower-pool.ts";
 import { Tables } from "../capture/tables/tables.ts";
+import { KeyIndexes } from "../changes/keys/key-index.ts";
 import { EventReader } from "../changes/read/event-reader.ts";
 import { subscriptionNeeds } from "../delivery/progress.ts";
 import { readDeclaration } from "../delivery/subscriptions/declared.ts";
@@ -172,8 +174,20 @@ async function openService(settings: Settings, logger: Logger, closers: Closers)
   );
   closers.add({ close: () => stopWorkers(workers, stopping) });
 
-  const reclaimDisk = () => void storage.emptyCache().then(() => retention.runEarly());
-  const capture: CaptureContext = { state, store, sources, engines, metrics, logger, settings, reclaimDisk };
+  const keyIndexes = new KeyIndexes(join(layout.cacheDir, "keys"), settings.keyIndexSizeBytes);
+  const reclaimDisk = () =>
+    void Promise.all([storage.emptyCache(), keyIndexes.remove()]).then(() => retention.runEarly());
+  const capture: CaptureContext = {
+    state,
+    store,
+    sources,
+    engines,
+    keyIndexes,
+    metrics,
+    logger,
+    settings,
+    reclaimDisk,
+  };
   const followers = workers.add(new FollowerPool(capture));
   const tables = new Tables(capture, followers);
   const subscriptions = workers.add(

@@ -66,6 +66,11 @@ export const coreSettings = {
     default: "4GiB",
     min: 1,
   }),
+  keyIndexSizeBytes: bytes({
+    help: "The most disk space for the hashes that make the check of random keys quick, at 8 bytes a row. 0 keeps none.",
+    default: "2GiB",
+    min: 0,
+  }),
   leaseMs: duration({
     help: "How long a replica may miss its heartbeat before the others take over its work.",
     default: "10s",

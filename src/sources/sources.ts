@@ -35,9 +35,14 @@ export class Sources {
   }
 
   /** `location` is as `parseLocation` gives it. Nothing is read until a method of the source is called. */
-  open(location: string, choices: Pick<OpenOptions, "allowCatalogManaged"> = {}, signal?: AbortSignal): TableSource {
+  open(
+    location: string,
+    choices: Pick<OpenOptions, "allowCatalogManaged" | "keyColumns"> = {},
+    signal?: AbortSignal,
+  ): TableSource {
     const storage = signal ? cancellable(this.files, signal) : this.files;
-    const options = { storage, engine: this.#engine, allowCatalogManaged: choices.allowCatalogManaged, signal };
+    const { allowCatalogManaged, keyColumns } = choices;
+    const options = { storage, engine: this.#engine, allowCatalogManaged, keyColumns, signal };
     return this.#tablesAt(location)?.open(location, options) ?? deltaSource(openDeltaLog(location, options), signal);
   }
 

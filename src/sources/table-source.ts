@@ -7,6 +7,9 @@ import type { DuckDbEngine } from "../engine/duckdb/engine.ts";
 import type { AddressGuard } from "../foundation/address-guard.ts";
 import type { ConnectionKind, Connections } from "../foundation/connections.ts";
 import type { ChangePlan, PlannedChanges } from "../model/change-plan.ts";
+import type { Field } from "../model/data-types.ts";
+import type { FileScan, FileSet } from "../model/file-set.ts";
+import type { KeyRanges } from "../model/key-bounds.ts";
 import type { CaptureOptions } from "../model/table-options.ts";
 import type { CommitInfo, Position, TableVersion } from "../model/table-version.ts";
 import type { RootStorage } from "../storage/create.ts";
@@ -29,6 +32,11 @@ export interface TableSource extends TableHistory {
    */
   commits(after: Position, options: CaptureOptions, limits?: CommitLimits): Promise<CommitBatch>;
   /**
+   * The files at a position that may hold keys within `ranges`, or all its files. A position that `resolve` or the last
+   * call of `commits` gave costs no request. `options` name columns as `at` does.
+   */
+  keyFiles(at: Position, options: CaptureOptions, ranges?: KeyRanges): Promise<KeyFiles>;
+  /**
    * The columns of the primary key that the table's catalog declares, in the key's order, or undefined if it declares
    * none. No catalog enforces such a key, so rows may still repeat it.
    */
@@ -39,6 +47,16 @@ export interface TableSource extends TableHistory {
   watch?(onCommit: () => void): () => void;
   /** Gives a test that costs no request, and is true only while no commit has landed since this call. */
   stamp?(): Promise<(() => boolean) | undefined>;
+}
+
+/** Files of one version, with the key columns as their only fields, in the order of the keys. */
+export interface KeyFiles {
+  /** With all their physical rows, also those that are deleted. */
+  candidates: FileSet;
+  /** The live rows of some of the candidates. */
+  liveRowsOf(files: FileScan[]): Promise<FileSet>;
+  /** The locations of all the version's files. */
+  allLocations(): Set<string>;
 }
 
 /** Which versions a table has, and when they were committed. */
@@ -107,6 +125,8 @@ export interface OpenOptions {
   engine(): DuckDbEngine | Promise<DuckDbEngine>;
   /** Follows the published commits of a catalog-managed table, which can lag behind its catalog. */
   allowCatalogManaged?: boolean;
+  /** The columns whose statistics `keyFiles` can use. Those of all columns would not fit in memory. */
+  keyColumns?: readonly Field[];
   /** Once it is aborted, no call waits for the table's store or server any more. */
   signal?: AbortSignal;
 }

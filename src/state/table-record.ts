@@ -27,6 +27,8 @@ export interface ResyncRequest {
   keys?: string[];
   /** Gives a reset even where a net change set could be derived. */
   reset?: boolean;
+  /** It comes from a registration with `resumeFrom`. No user has asked for it, so `onGap` holds. */
+  resumes?: boolean;
 }
 
 /** A watched table. It is kept in state, so a change here needs a migration. */
@@ -48,7 +50,7 @@ export interface TableRecord {
    * rows. They are spelled like `options`.
    */
   earlierOptions: CaptureOptions[] | null;
-  /** The latest sight of repeated keys, since the last reset or announced change of keys. */
+  /** The latest sight of repeated keys that were published, since the last reset or announced change of keys. */
   repeatedKeys: RepeatedKeysSeen | null;
   /** Each change set that renamed top-level columns, in order. It is kept when those change sets expire. */
   renames: { sequence: number; renamed: { from: string; to: string }[] }[];
@@ -58,8 +60,11 @@ export interface TableRecord {
   awaitedSubscriptions: string[] | null;
   /** A resync that was requested and has not finished. */
   resync: ResyncRequest | null;
-  /** The table at the watermark, or at the version of a starting snapshot that is still to come. */
-  source: StoredVersion;
+  /**
+   * The table at the watermark, or at the version of a starting snapshot that is still to come.
+   * `hasDistinctKeys` says that no key repeats there under `options`. Without it, capture checks that first.
+   */
+  source: StoredVersion & { hasDistinctKeys?: boolean };
   /** The last version captured. Null until a starting snapshot is stored. */
   watermark: number | null;
   latestVersion: number;

@@ -25,7 +25,7 @@ export interface Excerpt {
 /** What a table's log or a listing says of a file that is written once. A wrong size costs requests, and nothing else. */
 export interface DataFile {
   sizeBytes: number;
-  /** A wish. The whole file comes instead when it is local, or has changed. */
+  /** A wish. The whole file comes instead when it is local, is in the cache, or has changed. */
   excerpt?: Excerpt;
 }
 

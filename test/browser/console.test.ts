@@ -135,6 +135,7 @@ describe("a table", () => {
   it("that is blocked shows the cause, and a resync brings it back", async () => {
     const table = await write("stock", rows([1, "a"]));
     await register("stock", table);
+    await service.tables.update("stock", { onGap: "block" });
     const vacuumed = table.files.map((file) => table.pathOf(file));
     await table.overwrite(rows([1, "b"]));
     for (const path of vacuumed) rmSync(path);

@@ -32,9 +32,16 @@ const movedTo = (id: number, city: string) => ({
 });
 
 /** Captured from version 0, and then only on a sync. */
-export async function register(service: TestService, name: string, { location }: TestTable, keys = ["id"]) {
+export async function register(service: TestService, name: string, { location }: TestTable, options = {}) {
   const quiet = { watch: false, schedule: "0 0 1 1 *" };
-  await service.request("POST", "/v1/tables", { name, location, keys, start: "earliest", ...quiet });
+  await service.request("POST", "/v1/tables", {
+    name,
+    location,
+    keys: ["id"],
+    start: "earliest",
+    ...quiet,
+    ...options,
+  });
   expect((await service.request("POST", `/v1/tables/${name}/sync`)).body).toMatchObject({ error: null });
 }
 
@@ -68,10 +75,10 @@ export async function fillLake(service: TestService) {
   const small = await create("events", "id long, word string", [[1, "a"]]);
   for (let index = 1; index <= 27; index++) await register(service, `events_${index}`, small);
   const twice = [1, 1].map((id) => [id, "a"]);
-  await register(service, "visits", await create("visits", "id long, word string", twice));
+  await register(service, "visits", await create("visits", "id long, word string", twice), { allowRepeatedKeys: true });
 
   const warehouse = await create("warehouse", "id long, word string", [[1, "a"]]);
-  await register(service, "warehouse", warehouse);
+  await register(service, "warehouse", warehouse, { onGap: "block" });
   const vacuumed = warehouse.files.map((file) => warehouse.pathOf(file));
   await warehouse.overwrite([[1, "b"]]);
   for (const path of vacuumed) rmSync(path);

@@ -30,7 +30,8 @@ test("no finished commit looks half written by its metrics", async () => {
   );
   const suspects: string[] = [];
   for (const path of commits)
-    if (lacksAnnouncedFiles(await parseActions([readFileSync(path)], path, String))) suspects.push(path);
+    if (lacksAnnouncedFiles(await parseActions([readFileSync(path)], path, { resolvePath: String })))
+      suspects.push(path);
   expect(commits.length).toBeGreaterThan(500);
   expect(suspects).toEqual([]);
 });

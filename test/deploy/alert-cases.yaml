@@ -29,19 +29,35 @@ tests:
       - eval_time: 7m
         alertname: DeltaCdcTableBlocked
 
-  - name: repeated keys are an alert, and a table's other warnings are not
+  - name: a table that repeated keys hold is an alert until a commit repairs it, and one that allows them is not
     interval: 1m
     input_series:
-      - { series: 'delta_cdc_table_warning{job="j",table="t",code="KEYS_REPEAT"}', values: 1x3 stale }
-      - { series: 'delta_cdc_table_warning{job="j",table="u",code="TOLERANCE_DRIFTS"}', values: 1x9 }
+      - { series: 'delta_cdc_table_blocked{job="j",table="t",code="KEYS_REPEAT"}', values: 1x3 stale }
+      - { series: 'delta_cdc_table_warning{job="j",table="u",code="KEYS_REPEAT"}', values: 1x9 }
     alert_rule_test:
       - eval_time: 2m
-        alertname: DeltaCdcKeysRepeat
+        alertname: DeltaCdcTableBlocked
+        exp_alerts:
+          - exp_labels: { severity: critical, job: j, table: t, code: KEYS_REPEAT }
+            exp_annotations: { summary: t is blocked by KEYS_REPEAT. }
+      - eval_time: 5m
+        alertname: DeltaCdcTableBlocked
+
+  - name: a table's first reset is an alert for an hour
+    interval: 1m
+    input_series:
+      - { series: 'delta_cdc_resets_total{job="j",table="t"}', values: 0x4 1x70 }
+      - { series: 'delta_cdc_resets_total{job="j",table="u"}', values: 0x75 }
+    alert_rule_test:
+      - eval_time: 4m
+        alertname: DeltaCdcTableReset
+      - eval_time: 6m
+        alertname: DeltaCdcTableReset
         exp_alerts:
           - exp_labels: { severity: warning, job: j, table: t }
-            exp_annotations: { summary: "The keys of t repeat, so a copy with one row per key loses rows." }
-      - eval_time: 5m
-        alertname: DeltaCdcKeysRepeat
+            exp_annotations: { summary: "t was reset within the last hour, so its consumers get all its rows again." }
+      - eval_time: 70m
+        alertname: DeltaCdcTableReset
 
   - name: a skip that nobody made up for is an alert, and a chosen inexactness is not
     interval: 1m

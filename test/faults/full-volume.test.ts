@@ -61,6 +61,23 @@ describe.runIf(CAN_MOUNT)("on a full volume", () => {
     });
   });
 
+  it("works off a backlog that is larger than the room that retention frees", async () => {
+    const service = await start(smallVolume(6).folder, "--retention", "1ms", "--cleanup-interval", "100ms");
+    const table = await register(service, "words");
+    // Each commit takes about a tenth of the volume.
+    for (let first = 1; table.version < 16; first += 4000) {
+      await table.append(
+        `SELECT range, sha256(range::VARCHAR) || sha256(range || 'x') FROM range(${first}, ${first + 4000})`,
+      );
+    }
+    await eventually(async () => {
+      expect((await service.request("POST", "/v1/tables/words/sync")).body).toMatchObject({
+        watermark: 16,
+        error: null,
+      });
+    }, 30_000);
+  });
+
   it("delivers a change set whose events would not fit on it all at once", async () => {
     const service = await start(smallVolume(6).folder);
     const [table, receiver] = [await register(service, "words"), await startReceiver()];

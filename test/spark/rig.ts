@@ -59,7 +59,12 @@ export async function snapshotPlan(rig: Rig, location: string, version?: number)
 }
 
 export async function derive(rig: Rig, engine: Engine, plan: ChangePlan, signal?: AbortSignal): Promise<StoredRows> {
-  const [derived] = await deriveChanges(engine, [plan], { store: rig.store, prefix: `${randomUUID()}/set` }, signal);
+  const [derived] = await deriveChanges(
+    engine,
+    [{ ...plan, countsRepeatedKeys: true }],
+    { store: rig.store, prefix: `${randomUUID()}/set` },
+    signal,
+  );
   if (!derived) throw new Error("No change set was derived");
   return derived.rows;
 }

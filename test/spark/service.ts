@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { follow, rows, wordTable } from "../support/following.ts";
+import { feedOf, follow, rows, wordTable } from "../support/following.ts";
 import { freePort } from "../support/http-server.ts";
 import { eventually, startReceiver } from "../support/receiver.ts";
 import { startTestService } from "../support/service.ts";
@@ -70,6 +70,19 @@ export function serviceTests(rig: () => Rig): void {
     expect((await service.request("GET", path)).body).toMatchObject({ status: "succeeded", engine: "spark" });
     const lines = (await service.request<string>("GET", `${path}/download`)).body.trimEnd().split("\n");
     expect(lines.map((line) => JSON.parse(line).diff)).toEqual(["N", "N", "I"]);
+  });
+
+  test("Spark finds a key that a commit repeats, and the commit that repairs it", async () => {
+    const { server, token } = rig();
+    const service = await startTestService({ sparkUrl: server.url, sparkToken: token });
+    const table = await wordTable({ 1: "a", 2: "b" });
+    const name = await follow(service, table, { engine: "spark" });
+    await table.append(rows({ 2: "again" }));
+    const blocked = { watermark: 0, error: { code: "KEYS_REPEAT", details: { key: '{"id":2}' } } };
+    expect(await service.tables.sync(name)).toMatchObject(blocked);
+    await table.setDeletedRows(table.files[0], [1]);
+    await service.tables.sync(name);
+    expect(await feedOf(service, name)).toEqual(["net 2: update 2:again"]);
   });
 
   test("a table whose Spark is down keeps its watermark and holds up no other", async () => {

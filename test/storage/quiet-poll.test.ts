@@ -31,7 +31,7 @@ const commitUrl = (name: string, version: number) =>
 async function quietTable(name: string) {
   const table = await wordTable({ 1: "a" });
   const location = await uploadTable(s3, table, name);
-  await service.tables.register({ name, location, keys: ["id"], schedule: "* * * * * *" });
+  await service.tables.register({ name, location, keys: ["id"], schedule: "* * * * * *", onGap: "block" });
   await service.tables.sync(name);
   return table;
 }

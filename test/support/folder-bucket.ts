@@ -33,12 +33,13 @@ export function folderAsBucket({ hasRevisions = true } = {}) {
     },
     explain: (error) => ({ status: (error as { status?: number }).status }),
   };
+  const cache = new FileCache(temporaryFolder(), 2 ** 26);
   const storage = new RemoteStorage({
     openBucket: async () => bucket as Bucket,
-    cache: new FileCache(temporaryFolder(), 2 ** 26),
+    cache,
     downloadConcurrency: 4,
     pageSize: 1000,
     policy: { attempts: 2, firstWaitMs: 1, idleTimeoutMs: 3_600_000 },
   });
-  return { folder, storage, requests };
+  return { folder, storage, requests, cache };
 }

@@ -18,7 +18,11 @@ import type { RepeatedKeysSeen, TableRecord } from "../../state/table-record.ts"
 export function onNewOptions(table: TableRecord, options: CaptureOptions): Partial<TableRecord> {
   const change = optionsChangeOf([table.options], options);
   const startsPending = change && table.watermark !== null && !table.earlierOptions;
-  return { options, ...(startsPending && { earlierOptions: [table.options] }) };
+  // It is written even where the record seems to have it, since capture may have checked the old keys meanwhile.
+  const unchecked = (change?.keys ?? change?.partitionTimeZone) && {
+    source: { ...table.source, hasDistinctKeys: false },
+  };
+  return { options, ...unchecked, ...(startsPending && { earlierOptions: [table.options] }) };
 }
 
 /** A key that `version` lacks keeps its old name, and so counts as changed. */

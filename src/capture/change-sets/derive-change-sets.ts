@@ -16,6 +16,8 @@ export interface Planned extends PlannedChanges {
   optionsChange?: OptionsChange;
 }
 
+export const hasAllRows = ({ kind }: Pick<Planned, "kind">): boolean => kind === "snapshot" || kind === "reset";
+
 export function engineFor(context: CaptureContext, table: TableRecord, plan: ChangePlan): Engine {
   return context.engines.pick(table.choices.engine ?? context.settings.engine, bytesTouched(plan), table.location);
 }

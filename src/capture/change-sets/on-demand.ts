@@ -19,9 +19,10 @@ import type { TableRecord } from "../../state/table-record.ts";
 import { findTable, tableNotFound, updateTable } from "../../state/tables.ts";
 import type { CaptureContext } from "../context.ts";
 import { asVacuumed } from "../follow/diagnose.ts";
+import { checksKeys, KeysRepeat } from "../follow/key-check.ts";
 import { capturedVersion } from "../follow/position.ts";
 import { repeatedKeysIn } from "./announce.ts";
-import { deriveChangeSets, engineFor, type Planned } from "./derive-change-sets.ts";
+import { deriveChangeSets, engineFor, hasAllRows, type Planned } from "./derive-change-sets.ts";
 
 /** A net change set when it has a `fromVersion`. `user` is set for one that no reader or stream can ask for again. */
 type Wanted = Pick<Planned, "kind" | "fromVersion" | "optionsChange"> & { version: number; user?: typeof FOR_COPY };
@@ -32,7 +33,14 @@ async function planFor(source: TableSource, table: TableRecord, wanted: Wanted):
   const before = fromVersion === undefined ? undefined : await capturedVersion(source, table, fromVersion - 1);
   const options = carryOptions(table.options, table.source, before ?? after);
   const plan = await source.between(before?.mark ?? null, after.mark, options);
-  return { ...wanted, ...after, plan };
+  const isKnownDistinct = table.source.hasDistinctKeys && version === table.watermark && !before;
+  return { ...wanted, ...after, plan: { ...plan, countsRepeatedKeys: !isKnownDistinct } };
+}
+
+/** Capture may not have checked the watermark's keys yet. No copy may be loaded with its rows if they repeat. */
+function refuseRepeats(table: TableRecord, changeSet: ChangeSet): void {
+  const isRefused = checksKeys(table, table.options) && hasAllRows(changeSet) && changeSet.version === table.watermark;
+  if (isRefused && changeSet.repeatedKeys > 0) throw new KeysRepeat(table.name, changeSet.version, changeSet);
 }
 
 /** Reuses the change set if the same one was derived a short while ago. */
@@ -54,13 +62,14 @@ export async function storeOnce(
     if (!lease) throw leaseLost("batch", batch);
     try {
       const changeSet = await derive(batch, AbortSignal.any(signal ? [lease.signal, signal] : [lease.signal]));
+      refuseRepeats(table, changeSet);
       await lease.transaction(async (trx) => {
         const now = await findTable(trx, "id", table.id);
         if (!now) throw tableNotFound(table.name);
         await insertChangeSets(trx, [changeSet], { tableId: table.id, batch, purpose });
         const repeatedKeys = repeatedKeysIn(changeSet);
         const hasSameKeys = now.revision === table.revision || isDeepStrictEqual(now.options.keys, table.options.keys);
-        if (repeatedKeys && hasSameKeys && wanted.version === table.watermark) {
+        if (repeatedKeys && now.choices.allowRepeatedKeys && hasSameKeys && wanted.version === table.watermark) {
           await updateTable(trx, { id: table.id }, { repeatedKeys });
         }
       });
@@ -98,6 +107,10 @@ export async function deriveBackfill(
 ) {
   const { id, watermark: version, lastSequence, options, earlierOptions } = table;
   if (version === null) return undefined;
+  const { code, details } = table.error ?? {};
+  if (code === "KEYS_REPEAT" && details?.version === version) {
+    throw new KeysRepeat(table.name, version, { repeatedKeys: 1, repeatedKeyExample: String(details.key) });
+  }
   // A consumer is about to hold rows under options that no change set has had. It must be told if they are undone.
   if (earlierOptions?.every((earlier) => optionsChangeOf([earlier], options))) {
     await updateTable(context.state.db, { id, lastSequence }, { earlierOptions: [...earlierOptions, options] });

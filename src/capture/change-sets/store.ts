@@ -74,6 +74,20 @@ export class ChangeSetStore {
     return files;
   }
 
+  /** Removes the files of a batch that will never be recorded. What it misses is left to retention. */
+  async discard(tableId: string, batch: string): Promise<void> {
+    try {
+      for await (const { name, location } of this.#storage.list(joinLocation(this.location, tableId), {
+        afterName: batch,
+      })) {
+        if (!name.startsWith(batch)) break;
+        await this.#storage.remove(location);
+      }
+    } catch {
+      // The caller has the error that matters.
+    }
+  }
+
   remove(location: string): Promise<void> {
     return this.#storage.remove(location);
   }

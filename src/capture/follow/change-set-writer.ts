@@ -6,16 +6,18 @@
 
 import { deriveBatch } from "../../changes/commit-batch.ts";
 import type { Engine } from "../../engine/engine.ts";
-import { DeltaCdcError, hasCode } from "../../foundation/errors.ts";
+import { asCodedError, DeltaCdcError, hasCode } from "../../foundation/errors.ts";
 import { storedVersionOf } from "../../model/table-version.ts";
+import type { TableSource } from "../../sources/table-source.ts";
 import { type ChangeSet, insertChangeSets } from "../../state/change-sets.ts";
 import type { Lease } from "../../state/leases.ts";
 import type { Db } from "../../state/schema.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import { updateTable } from "../../state/tables.ts";
 import { nextOptionsChange, renamesAfter, repeatedKeysAfter } from "../change-sets/announce.ts";
-import { deriveChangeSets, engineFor, type Planned } from "../change-sets/derive-change-sets.ts";
+import { deriveChangeSets, engineFor, hasAllRows, type Planned } from "../change-sets/derive-change-sets.ts";
 import type { CaptureContext } from "../context.ts";
+import { checksKeys, KeyCheck } from "./key-check.ts";
 
 /** The newest version known to be in the log, and the time of the oldest commit not yet captured. */
 export type LogHead = Pick<TableRecord, "latestVersion" | "behindSinceMs">;
@@ -39,29 +41,41 @@ export class ChangeSetWriter {
   }
 
   /**
-   * Derives and stores the entries in order. When one can't be derived, those before it are still stored. Throws
+   * Derives and stores the entries in order. When one can't be derived or repeats a key, those before it are still stored. Throws
    * TABLE_CHANGED if a user changed the table.
    */
-  async append(entries: Planned[], changes: LogHead & Partial<TableRecord>, signal: AbortSignal): Promise<void> {
+  async append(
+    source: TableSource,
+    entries: Planned[],
+    changes: LogHead & Partial<TableRecord>,
+    signal: AbortSignal,
+  ): Promise<void> {
     const runs = deriveBatch(entries, {
       signal,
       engineFor: (plan) => engineFor(this.context, this.table, plan),
       derive: (run, engine, next) => {
         const behindSinceMs = next ? Math.floor(next.commit.timestampMs) : changes.behindSinceMs;
-        return this.#store(run, engine, { ...changes, behindSinceMs }, signal);
+        return this.#store(source, run, engine, { ...changes, behindSinceMs }, signal);
       },
     });
     for await (const _stored of runs);
   }
 
   /** Stores all of the entries or none. */
-  async #store(entries: Planned[], engine: Engine, changes: Partial<TableRecord>, signal: AbortSignal): Promise<void> {
+  async #store(
+    source: TableSource,
+    entries: Planned[],
+    engine: Engine,
+    changes: Partial<TableRecord>,
+    signal: AbortSignal,
+  ): Promise<void> {
     const [first, last] = [entries[0], entries.at(-1)];
     if (!first || !last) return;
     const { context, table } = this;
     const planned = entries.with(0, { ...first, optionsChange: nextOptionsChange(table, first, first.plan.options) });
+    const check = new KeyCheck(context, table, source, signal);
     await context.store.withBatch(async (batch) => {
-      const derived = await deriveChangeSets(context, table, planned, engine, batch, signal);
+      const derived = await this.#deriveSound(check, planned, engine, batch, signal);
       const changeSets = derived.map((one, index) => ({ ...one, sequence: table.lastSequence + index + 1 }));
       const position: Partial<TableRecord> = {
         ...changes,
@@ -71,7 +85,7 @@ export class ChangeSetWriter {
         earlierOptions: null,
         renames: renamesAfter(table, planned),
         ...repeatedKeysAfter(table, changeSets),
-        source: storedVersionOf(last),
+        source: { ...storedVersionOf(last), hasDistinctKeys: checksKeys(table, last.plan.options) },
         resync: null,
         status: "active",
         error: null,
@@ -82,6 +96,25 @@ export class ChangeSetWriter {
     });
     context.state.signal.stored(table, this.table.lastSequence);
     if (table.error) context.state.signal.changed(table);
+    if (hasAllRows(last)) await check.prepare(last, last.plan.options);
+  }
+
+  /** After a failure the files go at once, since the next try follows long before retention's next round. */
+  async #deriveSound(check: KeyCheck, planned: Planned[], engine: Engine, batch: string, signal: AbortSignal) {
+    const { context, table } = this;
+    const counted = planned.map((one) => {
+      const countsRepeatedKeys = hasAllRows(one) || !checksKeys(table, one.plan.options);
+      return { ...one, plan: { ...one.plan, countsRepeatedKeys } };
+    });
+    try {
+      const derived = await deriveChangeSets(context, table, counted, engine, batch, signal);
+      await check.changeSets(planned, derived);
+      return derived;
+    } catch (error) {
+      const { kind, code } = asCodedError(error);
+      if (kind !== "transient" || code === "DISK_FULL") await context.store.discard(table.id, batch);
+      throw error;
+    }
   }
 
   /** Changes the record without adding a change set. Writes nothing when it already has these values. */

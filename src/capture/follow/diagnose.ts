@@ -3,6 +3,7 @@
 import { asCodedError, DeltaCdcError, hasCode } from "../../foundation/errors.ts";
 import type { TableSource } from "../../sources/table-source.ts";
 import type { TableError, TableRecord } from "../../state/table-record.ts";
+import type { ChangeSetWriter } from "./change-set-writer.ts";
 import { nextVersion, replacementOf } from "./position.ts";
 
 /** Errors that the table's writer may end at any moment: a commit is being written, or the table recreated or mounted. */
@@ -28,34 +29,53 @@ export function asVacuumed(error: unknown, table: TableRecord, version: number):
   });
 }
 
-function remedyFor(error: DeltaCdcError, table: TableRecord): string {
-  const resync = `POST /v1/tables/${table.name}/resync`;
-  switch (error.code) {
-    case "FILE_VACUUMED":
-      return `Put the file back and POST /v1/tables/${table.name}/sync, or ${resync} to continue from the table's current rows.`;
-    case "LOG_EXPIRED":
-      return `${resync} continues from the table's current rows.`;
-    case "TABLE_REPLACED":
-      return `${resync} follows the new table, starting with a reset.`;
-    case "KEY_DROPPED":
-      return `PATCH /v1/tables/${table.name} with other keys to lose no commit, or ${resync} with new keys.`;
-    default:
-      return error.remedy;
+/** The commits after the watermark can no longer be read, or are no longer this table's. */
+export const isGap = (fault: DeltaCdcError): boolean =>
+  hasCode(fault, "TABLE_REPLACED", "LOG_EXPIRED", "FILE_VACUUMED");
+
+/**
+ * Gives the fault that keeps `version` from being captured, or throws an error that is to be retried. A recreated table
+ * may first show as a missing file, which a `source` is asked about.
+ */
+export async function faultOf(
+  thrown: unknown,
+  { context, table }: ChangeSetWriter,
+  version: number,
+  source?: TableSource,
+) {
+  const replacement = source && hasCode(thrown, "FILE_NOT_FOUND") ? await replacementOf(source, table) : undefined;
+  const fault = asCodedError(replacement ?? asVacuumed(thrown, table, version));
+  if (isRetryable(fault) || fault.code === "TABLE_CHANGED") throw thrown;
+  const { code, kind, message, remedy, details } = fault;
+  if (code === "FILE_VACUUMED" && (await context.sources.files.stat(String(details.file)))) {
+    throw new DeltaCdcError({
+      code: "STORAGE_UNAVAILABLE",
+      message: `${details.file} was missing, and is there again.`,
+      remedy: "If this lasts, check the store or mount that holds it.",
+    });
   }
+  if (code === "KEYS_REPEAT") return fault;
+  return new DeltaCdcError({ code, kind, message, remedy, details: { ...details, version }, cause: fault.cause });
 }
 
-export async function diagnose(thrown: unknown, source: TableSource, table: TableRecord) {
-  const version = nextVersion(table);
-  // A recreated table may first show as a missing file, which would send its owner the wrong way.
-  const suspect = hasCode(thrown, "FILE_NOT_FOUND") && !table.resync;
-  const replacement = suspect ? await replacementOf(source, table).catch((error: unknown) => error) : undefined;
-  const error = asCodedError(replacement ?? asVacuumed(thrown, table, version));
-  const recorded: TableError = {
+function remedyFor(error: DeltaCdcError, { name, choices }: TableRecord): string {
+  const resync = `POST /v1/tables/${name}/resync`;
+  if (error.code === "KEY_DROPPED") {
+    return `${error.remedy} PATCH /v1/tables/${name} loses no commit, and ${resync} takes keys of the newest version. Capture also goes on by itself if the key comes back.`;
+  }
+  if (!isGap(error)) return error.remedy;
+  return choices.onGap === "block"
+    ? `${resync} continues from the table's current rows, or put back what is gone.`
+    : "Put back what is gone, or commit a version that can be read. Capture then goes on by itself.";
+}
+
+/** An error as a table's record shows it. */
+export function tableErrorOf(error: DeltaCdcError, table: TableRecord): TableError {
+  return {
     code: error.code,
     message: error.message,
     remedy: remedyFor(error, table),
-    details: { ...error.details, version },
+    details: { version: nextVersion(table), ...error.details },
     sinceMs: table.error?.code === error.code ? table.error.sinceMs : Date.now(),
   };
-  return { error: recorded, blocks: !isRetryable(error) };
 }

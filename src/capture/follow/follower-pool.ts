@@ -141,6 +141,7 @@ export class FollowerPool {
       this.#followers.set(table.id, follower);
       // Prometheus misses the first increase of a counter that did not start at zero.
       for (const op of ["insert", "update", "delete"]) metrics.changes.inc({ table: table.name, op }, 0);
+      metrics.resets.inc({ table: table.name }, 0);
     }
     if (follower.table.revision < digest.revision) follower.reload();
     if (digest.syncsAsked > digest.syncsDone && !this.#answering.has(digest.id))

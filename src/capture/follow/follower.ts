@@ -93,7 +93,7 @@ export class Follower {
     this.#trigger("request");
   }
 
-  /** Catches up now, even when blocked or backing off. False when the follower stopped first. */
+  /** Catches up now, even when backing off. False when the follower stopped first. */
   sync(): Promise<boolean> {
     if (this.#state.name === "stopped") return Promise.resolve(false);
     return new Promise((resolve, reject) => {
@@ -110,6 +110,7 @@ export class Follower {
     this.#cancel.watcher();
     this.#capture.cancelReads();
     await Promise.all([this.#lastPass, this.#capture.stopMeasuring()]);
+    await this.#context.keyIndexes.remove(this.table.id);
   }
 
   /** Returns the state that was left. */

@@ -4,21 +4,25 @@
  */
 
 import { setMaxListeners } from "node:events";
-import { hasCode } from "../../foundation/errors.ts";
+import { asCodedError, hasCode } from "../../foundation/errors.ts";
 import { loggableFault } from "../../foundation/row-values.ts";
 import { waitAtMost } from "../../foundation/waiting.ts";
+import { storedVersionOf } from "../../model/table-version.ts";
 import type { TableSource } from "../../sources/table-source.ts";
 import type { Lease } from "../../state/leases.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import { findTable } from "../../state/tables.ts";
 import type { CaptureContext } from "../context.ts";
+import { repeatedKeysSeen } from "../tables/warnings.ts";
 import { ChangeSetWriter, type Health } from "./change-set-writer.ts";
-import { diagnose } from "./diagnose.ts";
+import { isRetryable, tableErrorOf } from "./diagnose.ts";
+import { checksKeys, KeyCheck, keyColumnsOf, keyReadingOf } from "./key-check.ts";
 import { logHeadAfter, recordLag } from "./lag.ts";
-import { resync } from "./resync.ts";
+import { Leap } from "./leap.ts";
+import { type LeapKind, Recovery } from "./recovery.ts";
 
 /**
- * `done`: caught up, or the table is paused or blocked and there was nothing to do.
+ * `done`: caught up, or the table is paused, or it is blocked and all its commits have been tried.
  * `behind`: it reached the version that was the latest during the pass, and the writer may have gone on since.
  * `failed`: worth another pass after a delay.
  * `interrupted`: aborted, or overtaken by a user's change to the table. Worth another pass at once.
@@ -39,10 +43,14 @@ interface Listener {
 interface OpenSource {
   source: TableSource;
   cancel: AbortController;
+  /** The source keeps the statistics of the key columns, as they were read when it was opened. */
+  keyReading: string;
   /** False until a pass has read commits from it. */
   wasRead?: boolean;
   /** True while no commit has landed since the last pass caught up. */
   isUnchanged?: () => boolean;
+  /** Set while the table can't go on commit by commit. */
+  recovery?: Recovery;
 }
 
 export class TableCapture {
@@ -54,8 +62,6 @@ export class TableCapture {
   readonly #listener: Listener;
   readonly #writer: ChangeSetWriter;
   #open: OpenSource;
-  /** A new release or new settings may be a blocked table's remedy, so the first pass tries even such a table. */
-  #isFirstPass = true;
   #isRecordStale = false;
   #measuringLag: { done: Promise<void>; cancel: AbortController } | undefined;
 
@@ -90,16 +96,13 @@ export class TableCapture {
     return this.#open.isUnchanged?.() ?? false;
   }
 
-  /** `isSync` also tries a blocked table. Throws only when an error can't be written to the state. */
+  /** `isSync` tries again what has blocked the table. Throws only when an error can't be written to the state. */
   async runPass(isSync: boolean, signal: AbortSignal): Promise<PassOutcome> {
-    const triesBlocked = isSync || this.#isFirstPass;
-    this.#isFirstPass = false;
     this.#open.isUnchanged = undefined;
     this.batchStartedAt = performance.now();
     try {
       if (this.#isRecordStale && !(await this.#reloadRecord())) return "table-removed";
-      const { status } = this.table;
-      const captures = status === "active" || (status === "blocked" && triesBlocked);
+      const captures = this.table.status !== "paused";
       if (!captures && isSync) await recordLag(this.#writer, this.#open.source).catch(() => {});
       const outcome = captures ? await this.#catchUp(isSync, signal) : "done";
       this.failures = 0;
@@ -134,10 +137,17 @@ export class TableCapture {
   }
 
   #openSource(): OpenSource {
-    const { location, choices } = this.table;
+    const {
+      location,
+      choices,
+      source: { fields },
+      options,
+    } = this.table;
+    const keyColumns = checksKeys(this.table, options) ? keyColumnsOf(fields, options) : [];
     const cancel = new AbortController();
     setMaxListeners(0, cancel.signal);
-    return { source: this.#context.sources.open(location, choices, cancel.signal), cancel };
+    const source = this.#context.sources.open(location, { ...choices, keyColumns }, cancel.signal);
+    return { source, cancel, keyReading: keyReadingOf(fields, options) };
   }
 
   /** False when the table has been removed. */
@@ -158,16 +168,89 @@ export class TableCapture {
 
   async #catchUp(isSync: boolean, signal: AbortSignal): Promise<"done" | "behind"> {
     signal.throwIfAborted();
-    const [writer, open] = [this.#writer, this.#open];
-    const { source } = open;
+    if (this.#open.keyReading !== keyReadingOf(this.table.source.fields, this.table.options)) {
+      await this.stopMeasuring();
+      this.#open = this.#openSource();
+    }
+    const open = this.#open;
     const isInDoubt = !open.wasRead || this.failures > 0 || this.table.error !== null;
-    if (isInDoubt) this.#listener.onOpening(source);
-    if (this.table.resync) await resync(writer, source, this.table.resync, signal);
-    else if (this.table.watermark === null) await this.#captureStart(source, signal);
-    const isUnchanged = await source.stamp?.();
-    open.wasRead = true;
+    if (isInDoubt) this.#listener.onOpening(open.source);
+    const isUnchanged = await open.source.stamp?.();
+    // A user may have repaired a file, but only a commit can change the keys.
+    const startsOver = (isSync && open.recovery?.fault?.code !== "KEYS_REPEAT") || (await open.recovery?.isOutdated());
+    if (startsOver) open.recovery = undefined;
     let goal: number | undefined;
-    while (!(await this.#captureCommits(source, !isSync && !isInDoubt, signal))) {
+    for (let isRoutine = !isSync && !isInDoubt; ; isRoutine = false) {
+      const next = open.recovery ?? (await this.#follow(open, isRoutine, signal));
+      open.wasRead = true;
+      if (next === "done") open.isUnchanged = isUnchanged;
+      if (typeof next === "string") return next;
+      open.recovery = next;
+      this.batchStartedAt = performance.now();
+      this.#listener.onOpening(open.source);
+      if (!(await next.run(signal))) {
+        if (isSync || !this.#shows(next.fault)) await this.#recordError(next.fault, signal);
+        if (next.missingFile === undefined) open.isUnchanged = isUnchanged;
+        return "done";
+      }
+      open.recovery = undefined;
+      const { version } = this.table.source.mark;
+      if (goal !== undefined && version >= goal) return "behind";
+      goal ??= Math.max(version + 1, this.table.latestVersion);
+    }
+  }
+
+  /** Whether the table's record has this fault already. */
+  #shows(fault: unknown): boolean {
+    const { status, error } = this.table;
+    return status === "blocked" && error?.message === asCodedError(fault).message;
+  }
+
+  /** Goes on commit by commit, or gives the recovery that the table needs first. */
+  async #follow(
+    { source }: OpenSource,
+    isRoutine: boolean,
+    signal: AbortSignal,
+  ): Promise<"done" | "behind" | Recovery> {
+    const [writer, { table }] = [this.#writer, this];
+    // Repeated keys that were published may have cost the copies rows. Only a reset brings those back.
+    const mayHaveLostRows = !table.resync?.keys && checksKeys(table, table.options) && repeatedKeysSeen(table);
+    if (mayHaveLostRows || table.resync?.reset || (table.resync && table.watermark === null)) {
+      return new Recovery(writer, source, "reset");
+    }
+    // Nor can a net change start from a watermark whose own keys are in doubt.
+    let kind: LeapKind = table.watermark === null ? "snapshot" : "reset";
+    try {
+      if (kind === "snapshot")
+        await new Leap(writer, source, await source.resolve(table.source.mark), signal).snapshot();
+      else if (!table.resync?.keys) await this.#checkWatermark(source, signal);
+      kind = "net";
+      return table.resync ? new Recovery(writer, source, kind) : await this.#captureBacklog(source, isRoutine, signal);
+    } catch (error) {
+      signal.throwIfAborted();
+      const recovery = new Recovery(writer, source, kind);
+      await recovery.startAfter(error);
+      return recovery;
+    }
+  }
+
+  /** The keys of a table that is new, or has new keys, or was captured by an earlier release, are checked whole. */
+  async #checkWatermark(source: TableSource, signal: AbortSignal): Promise<void> {
+    const { table } = this;
+    if (table.source.hasDistinctKeys || !checksKeys(table, table.options)) return;
+    const [version, check] = [
+      await source.resolve(table.source.mark),
+      new KeyCheck(this.#context, table, source, signal),
+    ];
+    await check.whole(version.mark, table.options);
+    await this.#writer.update({ source: { ...storedVersionOf(version), hasDistinctKeys: true } });
+    await check.prepare(version, table.options);
+  }
+
+  async #captureBacklog(source: TableSource, isRoutine: boolean, signal: AbortSignal): Promise<"done" | "behind"> {
+    const writer = this.#writer;
+    let goal: number | undefined;
+    while (!(await this.#captureCommits(source, isRoutine, signal))) {
       signal.throwIfAborted();
       const { version } = this.table.source.mark;
       // With a writer as quick as capture the log has no end, and whoever waits for this pass would wait for ever.
@@ -180,17 +263,7 @@ export class TableCapture {
       await writer.update({ status: "active", error: null, latestVersion, behindSinceMs: null });
     }
     writer.unsaved = {};
-    open.isUnchanged = isUnchanged;
     return "done";
-  }
-
-  /** Stores the table's starting snapshot. */
-  async #captureStart(source: TableSource, signal: AbortSignal): Promise<void> {
-    const { table } = this;
-    const start = await source.resolve(table.source.mark);
-    const plan = await source.between(null, start.mark, table.options);
-    const head = await logHeadAfter(source, start.mark.version, table.latestVersion);
-    await this.#writer.append([{ ...start, kind: "snapshot", plan }], head, signal);
   }
 
   /** Stores the next batch of commits. Returns true when the table has no more. */
@@ -202,7 +275,7 @@ export class TableCapture {
       let latest = caughtUp ? version : Math.max(this.table.latestVersion, version);
       if (!caughtUp && !failure && latest === version) latest = await source.latestVersion(version);
       const entries = planned.map((one) => ({ ...one, kind: "commit" as const }));
-      await this.#writer.append(entries, await logHeadAfter(source, version, latest), signal);
+      await this.#writer.append(source, entries, await logHeadAfter(source, version, latest), signal);
     }
     if (failure) throw failure.error;
     return caughtUp;
@@ -212,7 +285,8 @@ export class TableCapture {
   async #recordError(thrown: unknown, signal: AbortSignal): Promise<boolean> {
     const { metrics, logger } = this.#context;
     const { table } = this;
-    const { error, blocks } = await diagnose(thrown, this.#open.source, { ...table, ...this.unsaved });
+    const blocks = !isRetryable(asCodedError(thrown));
+    const error = tableErrorOf(asCodedError(thrown), { ...table, ...this.unsaved });
     if (signal.aborted) return false;
     if (error.code === "DISK_FULL") this.#context.reclaimDisk();
     metrics.errors.inc({ table: table.name, code: error.code });

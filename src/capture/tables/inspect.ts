@@ -1,10 +1,9 @@
 /** Describes a Delta table that need not be registered, and checks keys that a user proposes for it. */
 
-import { chunksOf } from "../../changes/groups.ts";
-import { KeysOfChunks } from "../../changes/repeated-keys.ts";
+import { findRepeats } from "../../changes/keys/repeated-keys.ts";
 import { resolveOptions } from "../../model/capture-options.ts";
-import { bytesTouched } from "../../model/change-plan.ts";
 import { describeType } from "../../model/data-types.ts";
+import { bytesOf } from "../../model/file-set.ts";
 import type { TableVersion } from "../../model/table-version.ts";
 import type { Warning } from "../../model/warning.ts";
 import type { TableSource } from "../../sources/table-source.ts";
@@ -34,18 +33,12 @@ async function checkKeys(
   signal?: AbortSignal,
 ): Promise<KeyCheck> {
   const { keys } = resolveOptions(latest.fields, { keys: proposed });
-  const plan = await source.between(null, latest.mark, { keys, columns: [] });
-  const engine = engines.pick(settings.engine, bytesTouched(plan), source.location);
-  const chunks = chunksOf(engine, plan.after.files);
-  const found = new KeysOfChunks(keys, chunks.length);
-  try {
-    for (const files of chunks) await engine.run((session) => found.add(session, { ...plan.after, files }), signal);
-    const { repeatedKeys: count, repeatedKeyExample: example = "" } = await found.repeated(engine, signal);
-    const warnings = count > 0 ? [keysRepeat({ version: latest.commit.version, keys, count, example })] : [];
-    return { keys, repeatedKeys: count, warnings };
-  } finally {
-    await found.close();
-  }
+  const files = await source.keyFiles(latest.mark, { keys });
+  const set = await files.liveRowsOf(files.candidates.files);
+  const engine = engines.pick(settings.engine, bytesOf(set.files), source.location);
+  const { repeatedKeys: count, repeatedKeyExample: example = "" } = await findRepeats(engine, set, signal);
+  const warnings = count > 0 ? [keysRepeat({ version: latest.commit.version, keys, count, example })] : [];
+  return { keys, repeatedKeys: count, warnings };
 }
 
 export async function inspect(

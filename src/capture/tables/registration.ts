@@ -3,20 +3,21 @@ import { realpath } from "node:fs/promises";
 import { resolve } from "node:path";
 import { findStart, firstVersionOf, optionsAt, type StartPoint } from "../../changes/plan/start.ts";
 import { checkSchedule } from "../../foundation/cron.ts";
-import { DeltaCdcError, hasCode, messageOf } from "../../foundation/errors.ts";
+import { asCodedError, DeltaCdcError, hasCode, messageOf } from "../../foundation/errors.ts";
 import { givenOptions } from "../../foundation/options.ts";
 import { parseTime } from "../../foundation/parse-time.ts";
 import { validate } from "../../foundation/validate.ts";
 import { normalizeTime } from "../../model/partition-times.ts";
-import type { TableChoices, TableStart } from "../../model/table-options.ts";
+import type { CaptureOptions, TableChoices, TableStart } from "../../model/table-options.ts";
 import { captureOptionsIn, TABLE_CHOICES } from "../../model/table-options.ts";
-import { storedVersionOf } from "../../model/table-version.ts";
+import { type Position, storedVersionOf } from "../../model/table-version.ts";
 import type { TableSource } from "../../sources/table-source.ts";
 import { newId } from "../../state/ids.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import { isCatalogLocation } from "../../storage/catalog-name.ts";
 import { isLocal, parseLocation } from "../../storage/location.ts";
 import type { CaptureContext } from "../context.ts";
+import { isRetryable } from "../follow/diagnose.ts";
 import type { TableRegistration } from "./requests.ts";
 import { TableRegistrationSchema } from "./requests.ts";
 
@@ -84,14 +85,62 @@ async function checkedStart(source: TableSource, start: TableStart, latest: numb
   return point;
 }
 
-export async function newTable(context: CaptureContext, registration: TableRegistration): Promise<TableRecord> {
+/** The fields of a new table's record that say where its feed begins. */
+type Beginning = Pick<TableRecord, "source" | "options" | "watermark" | "resync" | "expiredTimestampMs">;
+
+async function startAt(
+  source: TableSource,
+  start: TableStart,
+  latest: number,
+  given: CaptureOptions,
+): Promise<Beginning> {
+  const { version, withRows } = await checkedStart(source, start, latest);
+  const base = await source.resolve(version);
+  return {
+    source: storedVersionOf(base),
+    options: await optionsAt(source, base, latest, given),
+    watermark: withRows ? null : version,
+    resync: null,
+    expiredTimestampMs: (await source.latestTimeUpTo(withRows ? version - 1 : version)) ?? null,
+  };
+}
+
+async function resumeAt(
+  source: TableSource,
+  mark: Position,
+  latest: number,
+  given: CaptureOptions,
+  { onGap }: TableChoices,
+): Promise<Beginning> {
+  const held = { watermark: mark.version, expiredTimestampMs: null };
+  try {
+    const base = await source.resolve(mark);
+    const options = await optionsAt(source, base, latest, given);
+    const resync = latest > mark.version ? { resumes: true } : null;
+    return { ...held, source: { ...storedVersionOf(base), hasDistinctKeys: true }, options, resync };
+  } catch (error) {
+    if (isRetryable(asCodedError(error)) || onGap === "block") throw error;
+  }
+  // That version is gone, or lacks a column that the options name. The newest one's columns stand in for its own.
+  const newest = await source.resolve(latest);
+  const options = await optionsAt(source, newest, latest, given);
+  return { ...held, source: { ...storedVersionOf(newest), mark }, options, resync: { reset: true, resumes: true } };
+}
+
+export async function newTable(
+  context: CaptureContext,
+  registration: TableRegistration,
+  resumeFrom?: Position,
+): Promise<TableRecord> {
   const { name, location, choices, options } = readRegistration(context, registration);
   const source = context.sources.open(location, choices);
   const latestVersion = await source.latestVersion();
   await checkStoreIsOutside(context, source.storedAt());
-  const { version, withRows } = await checkedStart(source, choices.start, latestVersion);
-  const base = await source.resolve(version);
+  const beginning = resumeFrom
+    ? await resumeAt(source, resumeFrom, latestVersion, options, choices)
+    : await startAt(source, choices.start, latestVersion, options);
   return {
+    ...beginning,
     id: newId("tbl"),
     name,
     location,
@@ -100,22 +149,17 @@ export async function newTable(context: CaptureContext, registration: TableRegis
     status: "active",
     error: null,
     choices,
-    options: await optionsAt(source, base, latestVersion, options),
     earlierOptions: null,
     repeatedKeys: null,
     renames: [],
     declaration: null,
     awaitedSubscriptions: null,
-    resync: null,
-    source: storedVersionOf(base),
-    watermark: withRows ? null : version,
     latestVersion,
     behindSinceMs: null,
     lastSequence: 0,
     resetSequence: 0,
     expiredSequence: 0,
     expiredVersion: null,
-    expiredTimestampMs: (await source.latestTimeUpTo(withRows ? version - 1 : version)) ?? null,
     syncsAsked: 0,
     syncsDone: 0,
   };

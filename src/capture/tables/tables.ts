@@ -2,6 +2,7 @@
 
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import { checkNewOptions } from "../../model/capture-options.ts";
+import type { Position } from "../../model/table-version.ts";
 import type { ChangeSet } from "../../state/change-sets.ts";
 import type { Bounds } from "../../state/ranges.ts";
 import type { ResyncRequest, TableRecord } from "../../state/table-record.ts";
@@ -14,7 +15,7 @@ import type { CaptureContext } from "../context.ts";
 import { tableChanged } from "../follow/change-set-writer.ts";
 import type { FollowerPool } from "../follow/follower-pool.ts";
 import { newestUncaptured } from "../follow/lag.ts";
-import { resyncTarget } from "../follow/resync.ts";
+import { optionsFor } from "../follow/leap.ts";
 import { type Inspection, inspect } from "./inspect.ts";
 import { checkRelocation, newTable, readRegistration } from "./registration.ts";
 import type { TableRegistration, TableUpdate } from "./requests.ts";
@@ -22,6 +23,14 @@ import type { TableRegistration, TableUpdate } from "./requests.ts";
 const MAX_REVISE_ATTEMPTS = 50;
 
 type Declared = Partial<Pick<TableRecord, "declaration" | "awaitedSubscriptions">>;
+
+interface Resumed {
+  /**
+   * The watermark to start at, in place of `start`. The caller vouches that its keys are distinct. The first change set
+   * leads from there to the newest version: a net one, or after a gap a reset.
+   */
+  resumeFrom?: Position;
+}
 
 function nameInUse(name: string): DeltaCdcError {
   return new DeltaCdcError({
@@ -41,11 +50,14 @@ export class Tables {
   }
 
   /** Stores nothing unless the whole registration is valid. Capture starts in the background. */
-  async register(registration: TableRegistration, declared: Declared = {}): Promise<TableRecord> {
+  async register(
+    registration: TableRegistration,
+    { resumeFrom, ...declared }: Declared & Resumed = {},
+  ): Promise<TableRecord> {
     const { state, logger } = this.#context;
     const { name } = readRegistration(this.#context, registration);
     if (await findTable(state.db, "name", name)) throw nameInUse(name);
-    const table = { ...(await newTable(this.#context, registration)), ...declared };
+    const table = { ...(await newTable(this.#context, registration, resumeFrom)), ...declared };
     if (!(await insertTable(state.db, table))) throw nameInUse(name);
     logger.info({ table: name, location: table.location }, "Registered");
     await this.#followers.refresh();
@@ -83,6 +95,8 @@ export class Tables {
           choices: read.choices,
           ...onNewOptions(table, checkNewOptions(table.source.fields, read.options, Object.keys(given), oldOptions)),
         }),
+        // New keys overrule those of a resync that is still waiting for a sound version.
+        ...("keys" in given && table.resync?.keys && { resync: { reset: table.resync.reset } }),
         status,
         error: null,
       };
@@ -110,7 +124,9 @@ export class Tables {
   /** Jumps to the latest version, by a net change set or else a reset. It resumes a paused table. */
   async resync(name: string, request: ResyncRequest = {}, signal?: AbortSignal): Promise<TableRecord> {
     const table = await this.get(name);
-    await resyncTarget(this.#context.sources.open(table.location, table.choices, signal), table, request);
+    const source = this.#context.sources.open(table.location, table.choices, signal);
+    // This refuses keys that the latest version lacks.
+    optionsFor(table, await source.resolve(await source.latestVersion()), request);
     await this.#revise(name, () => ({ resync: request, status: "active", error: null }));
     return this.sync(name, signal);
   }

@@ -14,7 +14,7 @@ export function keysRepeat({ version, count, example }: RepeatedKeysSeen): Warni
     code: "KEYS_REPEAT",
     message: `At version ${version}, ${keys} on several rows, such as ${example}. A copy that holds one row per key loses the others.`,
     remedy:
-      "Choose keys that are unique (POST /v1/inspect checks them), or none, and reload each copy. Or remove the repeated rows, and resync with a reset.",
+      "Choose keys that are unique, or remove the repeated rows. Without allowRepeatedKeys, a reset then repairs each copy by itself.",
   };
 }
 
@@ -38,15 +38,16 @@ function comparatorWarning({ source, options }: TableRecord): Warning | undefine
 }
 
 /** While new keys wait to be announced, what was seen under the old ones is hidden, not dropped: they may come back. */
-function repeatedKeysWarning({ repeatedKeys, earlierOptions, options }: TableRecord): Warning | undefined {
+export function repeatedKeysSeen({ repeatedKeys, earlierOptions, options }: TableRecord): RepeatedKeysSeen | undefined {
   if (!repeatedKeys) return undefined;
   const hasNewKeys = optionsChangeOf(earlierOptions ?? [], options)?.keys !== undefined;
-  return hasNewKeys && !isDeepStrictEqual(repeatedKeys.keys, options.keys) ? undefined : keysRepeat(repeatedKeys);
+  return hasNewKeys && !isDeepStrictEqual(repeatedKeys.keys, options.keys) ? undefined : repeatedKeys;
 }
 
 export function warningsOf(table: TableRecord): Warning[] {
+  const seen = table.choices.allowRepeatedKeys ? repeatedKeysSeen(table) : undefined;
   return [
-    repeatedKeysWarning(table),
+    seen && keysRepeat(seen),
     comparatorWarning(table),
     catalogLagWarning(table.location, table.choices.allowCatalogManaged),
   ].flatMap((warning) => warning ?? []);

@@ -17,7 +17,7 @@ import { cancelsLoosely } from "../../engine/sql/equivalent-rows.ts";
 import type { ChangePlan } from "../../model/change-plan.ts";
 import type { FileSet } from "../../model/file-set.ts";
 import { compareSlice, countEvents, type Outcome, partsOf, type Target, withoutEquivalent } from "../compare.ts";
-import { type RepeatedKeys, repeatedInEvents, sumOfRepeated } from "../repeated-keys.ts";
+import { type RepeatedKeys, repeatedInEvents, sumOfRepeated } from "../keys/repeated-keys.ts";
 import { EventTables } from "./event-tables.ts";
 import { SideReader } from "./side-reader.ts";
 
@@ -104,7 +104,7 @@ export async function compareInPieces(
     await session.drop([...old.tables, ...now.tables, ...slice.steps]);
     const found = await withoutEquivalent(session, plan, slice.events);
     if (found !== slice.events) await session.drop([slice.events]);
-    repeated.push(await repeatedInEvents(session, columns, found));
+    if (plan.countsRepeatedKeys) repeated.push(await repeatedInEvents(session, columns, found));
     await events.take(found);
   }
   const totals = { counts: await countEvents(session, events.index), ...sumOfRepeated(repeated) };

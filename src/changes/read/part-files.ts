@@ -8,7 +8,7 @@ import { withBytes } from "../../engine/parquet/fetch.ts";
 import { readFooter } from "../../engine/parquet/footer.ts";
 import { decodedBytes } from "../../engine/parquet/sizes.ts";
 import { DeltaCdcError, hasCode } from "../../foundation/errors.ts";
-import type { EventSource, Op, Part } from "../../model/change-set.ts";
+import type { EventSource, Op, Part, StoredRows } from "../../model/change-set.ts";
 import { joinLocation } from "../../storage/location.ts";
 
 /** Events of one op in one part, at the positions from `start` up to but not including `end`. */
@@ -24,7 +24,7 @@ export interface Run {
 const STORED_ORDER: Op[] = ["delete", "update", "insert"];
 const MAX_REMEMBERED_FILES = 10_000;
 
-export function runsOf({ parts, counts }: EventSource, from: number, ops: Op[] = STORED_ORDER): Run[] {
+export function runsOf({ parts, counts }: StoredRows, from: number, ops: Op[] = STORED_ORDER): Run[] {
   const runs: Run[] = [];
   let opStart = 0;
   for (const op of STORED_ORDER) {

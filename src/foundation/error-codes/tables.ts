@@ -10,6 +10,7 @@ export const TABLE_CODES = {
   STORE_INSIDE_TABLE: ["invalid", "Our own files would lie inside the table"],
   LOCATION_CHANGED: ["conflict", "A registered table is given a location that it can't move to"],
   TABLE_CHANGED: ["conflict", "Something else changed the table's record at the same time"],
+  KEYS_REPEAT: ["unreadable", "A version has one key on several rows"],
   KEY_DROPPED: ["unreadable", "A key column is no longer in the table"],
   FILE_VACUUMED: ["gone", "A commit needs a data file that has been removed"],
   CHANGE_SET_NOT_FOUND: ["not-found", "The change set was never captured, or has expired"],

@@ -1,6 +1,6 @@
 /** The codes in the `warnings` of tables and subscriptions. They are no errors, and so have no kind. */
 export const WARNING_CODES = {
-  KEYS_REPEAT: "A key of the table was seen on several rows",
+  KEYS_REPEAT: "A key was seen on several rows of a table that has allowRepeatedKeys",
   TOLERANCE_DRIFTS: "Small changes within a table's tolerance can add up with no event",
   COMPARATOR_IGNORED: "A comparator needs keys, and the table has none",
   CATALOG_MAY_LAG: "A table is read by path with allowCatalogManaged, so only published commits are seen",

@@ -3,8 +3,10 @@ import { isUtf8 } from "node:buffer";
 import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import { findNodeAtLocation, parseTree } from "jsonc-parser";
 import { excerpt, hasCode, messageOf } from "../../foundation/errors.ts";
+import type { Field } from "../../model/data-types.ts";
 import { invalidLog, limitExceeded } from "./errors.ts";
 import { countOf, isCount, isObject, type JsonObject, objectOf, parseJson, textOf } from "./json-shape.ts";
+import { rangesIn } from "./key-files.ts";
 import type { DataFile, DeletionVector } from "./model.ts";
 import type { PathResolver } from "./paths.ts";
 
@@ -12,6 +14,12 @@ const MAX_LINE_BYTES = 64 << 20;
 const BYTES_PER_TURN = 1 << 20;
 const NEWLINE = 0x0a;
 const NO_PARTITION_VALUES = Object.freeze({});
+
+/** What reading an action takes to know of its table. */
+interface TableReading {
+  resolvePath: PathResolver;
+  keyColumns?: readonly Field[];
+}
 
 export interface FileAction {
   /** Names the logical file: its location, and its deletion vector if it has one. */
@@ -72,9 +80,9 @@ function numRecordsOf({ numRecords, stats }: JsonObject): number | undefined {
   return isObject(parsed) && isCount(parsed.numRecords) ? parsed.numRecords : undefined;
 }
 
-function parseFileAction(json: unknown, kind: "add" | "remove", resolvePath: PathResolver): FileAction {
+function parseFileAction(json: unknown, kind: "add" | "remove", table: TableReading): FileAction {
   const action = objectOf(json, kind);
-  const location = resolvePath(textOf(action.path, `${kind}.path`));
+  const location = table.resolvePath(textOf(action.path, `${kind}.path`));
   const vector = parseDeletionVector(action.deletionVector);
   // No location holds a NUL, so the keys of different logical files differ.
   const key = vector ? `${location}\0${vector.storageType}${vector.pathOrInlineDv}@${vector.offset ?? ""}` : location;
@@ -86,6 +94,7 @@ function parseFileAction(json: unknown, kind: "add" | "remove", resolvePath: Pat
     partitionValues: parsePartitionValues(action.partitionValues),
     deletionVector: vector,
     numRecords: numRecordsOf(action),
+    ranges: rangesIn(action, table.keyColumns ?? []),
   };
   return { key, location, added, dataChange };
 }
@@ -104,11 +113,11 @@ function withTextPartitionValues(line: JsonObject, text: string): JsonObject {
   return { ...line, add: { ...add, partitionValues: Object.fromEntries(entries) } };
 }
 
-function collect(line: JsonObject, resolvePath: PathResolver, actions: Actions): void {
+function collect(line: JsonObject, table: TableReading, actions: Actions): void {
   const has = (name: string) => line[name] !== undefined && line[name] !== null;
-  if (has("add")) actions.files.push(parseFileAction(line.add, "add", resolvePath));
+  if (has("add")) actions.files.push(parseFileAction(line.add, "add", table));
   // Of two file actions on one line, Spark and delta-rs take only the add.
-  else if (has("remove")) actions.files.push(parseFileAction(line.remove, "remove", resolvePath));
+  else if (has("remove")) actions.files.push(parseFileAction(line.remove, "remove", table));
   if (has("sidecar")) actions.sidecars.push(line.sidecar);
   for (const name of ["protocol", "metaData", "checkpointMetadata"] as const) {
     if (has(name)) actions[name] = objectOf(line[name], name);
@@ -136,7 +145,7 @@ async function* wholeLines(blocks: Blocks): AsyncIterable<{ bytes: Buffer; last:
 }
 
 /** `file` names the bytes in errors. */
-export async function parseActions(blocks: Blocks, file: string, resolvePath: PathResolver): Promise<Actions> {
+export async function parseActions(blocks: Blocks, file: string, table: TableReading): Promise<Actions> {
   const actions: Actions = { files: [], sidecars: [], changeFiles: 0, cutShort: false, empty: true };
   let lineNumber = 1;
   for await (const { bytes, last } of wholeLines(blocks)) {
@@ -158,7 +167,7 @@ export async function parseActions(blocks: Blocks, file: string, resolvePath: Pa
       if (line === undefined && last) return { ...actions, cutShort: true };
       actions.empty = false;
       try {
-        collect(withTextPartitionValues(objectOf(line, "It"), text), resolvePath, actions);
+        collect(withTextPartitionValues(objectOf(line, "It"), text), table, actions);
       } catch (error) {
         if (!hasCode(error, "INVALID_LOG")) throw error;
         throw invalidLog(`Line ${lineNumber} of ${file} is not a valid action. ${messageOf(error)}`);
@@ -169,8 +178,8 @@ export async function parseActions(blocks: Blocks, file: string, resolvePath: Pa
 }
 
 /** For checkpoints and compaction files, where an unfinished file is an error and not a write in progress. */
-export async function parseFinishedActions(blocks: Blocks, file: string, resolvePath: PathResolver): Promise<Actions> {
-  const actions = await parseActions(blocks, file, resolvePath);
+export async function parseFinishedActions(blocks: Blocks, file: string, table: TableReading): Promise<Actions> {
+  const actions = await parseActions(blocks, file, table);
   if (actions.cutShort || actions.empty) throw invalidLog(`${file} is cut short.`);
   return actions;
 }

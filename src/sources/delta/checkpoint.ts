@@ -20,13 +20,13 @@ async function* actionsIn(
   withRemoves: boolean,
 ): AsyncIterable<Actions> {
   if (location.endsWith(".json")) {
-    yield parseFinishedActions(folder.blocksOf(location), location, folder.resolvePath);
+    yield parseFinishedActions(folder.blocksOf(location), location, folder);
     return;
   }
   const copy = await folder.storage.localCopy(location);
   try {
     for await (const lines of read(copy.path, withRemoves)) {
-      if (lines.length > 0) yield parseFinishedActions([lines], location, folder.resolvePath);
+      if (lines.length > 0) yield parseFinishedActions([lines], location, folder);
     }
   } finally {
     copy.release();

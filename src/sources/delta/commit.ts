@@ -103,7 +103,7 @@ export async function readCommit(folder: LogFolder, version: number): Promise<Co
       yield block;
     }
   }
-  const actions = await ifPresent(parseActions(measuredBlocks(), location, folder.resolvePath));
+  const actions = await ifPresent(parseActions(measuredBlocks(), location, folder));
   if (!actions) return undefined;
   await checkFinished(folder, version, sizeBytes, actions);
   const operation = actions.commitInfo?.operation;

@@ -64,8 +64,7 @@ export function logExpired(version: number, file: string): DeltaCdcError {
   return new DeltaCdcError({
     code: "LOG_EXPIRED",
     message: `Version ${version} can't be read, because ${file} is missing: the log has expired, or has a gap.`,
-    remedy:
-      "Start from a later version, or resync a watched table. A longer delta.logRetentionDuration keeps more history.",
+    remedy: "Start from a later version. A longer delta.logRetentionDuration keeps more history.",
     details: { version, file },
   });
 }
@@ -83,7 +82,7 @@ export function tableReplaced(table: string, version: number, evidence: string):
   return new DeltaCdcError({
     code: "TABLE_REPLACED",
     message: `The table at ${table} is not the one that was read up to version ${version}: ${evidence}.`,
-    remedy: "Resync the table, which sends its present rows as a reset, or put the earlier table back.",
+    remedy: "Start again from the present table's rows, or put the earlier table back.",
     details: { version },
   });
 }

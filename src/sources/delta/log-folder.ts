@@ -1,5 +1,6 @@
 /** The files of a `_delta_log` folder, and what their names say. */
 import { hasCode } from "../../foundation/errors.ts";
+import type { Field } from "../../model/data-types.ts";
 import { joinLocation } from "../../storage/location.ts";
 import type { FileInfo, Storage } from "../../storage/storage.ts";
 import { isCount, isObject, parseJson } from "./json-shape.ts";
@@ -48,8 +49,15 @@ export class LogFolder {
   readonly table: string;
   readonly location: string;
   readonly resolvePath: PathResolver;
+  readonly keyColumns: readonly Field[];
 
-  constructor(storage: Storage, table: string, resolvePath: PathResolver = (uri) => resolveLogPath(table, uri)) {
+  constructor(
+    storage: Storage,
+    table: string,
+    resolvePath: PathResolver = (uri) => resolveLogPath(table, uri),
+    keyColumns: readonly Field[] = [],
+  ) {
+    this.keyColumns = keyColumns;
     this.resolvePath = resolvePath;
     this.storage = storage;
     this.table = table;

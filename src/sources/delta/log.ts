@@ -45,9 +45,9 @@ async function oldestVersion(folder: LogFolder, readCheckpoint: CheckpointReader
 
 /** `location` is as `parseLocation` gives it. Nothing is read until a method is called. */
 export function openDeltaLog(location: string, options: DeltaLogOptions): DeltaLog {
-  const { storage, engine, resolvePath, storedAt = () => location } = options;
-  const readCheckpoint = checkpointReader(engine);
-  const folder = new LogFolder(storage, location, resolvePath);
+  const { storage, engine, resolvePath, keyColumns = [], storedAt = () => location } = options;
+  const readCheckpoint = checkpointReader(engine, keyColumns);
+  const folder = new LogFolder(storage, location, resolvePath, keyColumns);
   const lineage = new Lineage(folder, readCheckpoint);
   const audit = new Audit(folder, readCheckpoint);
   // The option is read at each commit, since a table in a catalog can become catalog-managed while it is followed.
@@ -83,6 +83,7 @@ export function openDeltaLog(location: string, options: DeltaLogOptions): DeltaL
   return {
     location,
     storage,
+    keyColumns,
     storedAt,
     latestVersion,
     snapshot,

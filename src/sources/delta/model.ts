@@ -1,6 +1,7 @@
 /** The types of a Delta table's log. */
 
 import type { Field } from "../../model/data-types.ts";
+import type { Range } from "../../model/key-bounds.ts";
 import type { RowSet } from "../../model/row-set.ts";
 import type { CommitInfo, Position } from "../../model/table-version.ts";
 import type { Storage } from "../../storage/storage.ts";
@@ -34,6 +35,8 @@ export interface DataFile {
   deletionVector?: DeletionVector;
   /** What the writer's statistics say. It may be wrong, so it never decides whether a file can be read. */
   numRecords?: number;
+  /** For each of the log's `keyColumns`, where the statistics give one. */
+  ranges?: (Range | undefined)[];
 }
 
 /** A file that a commit added or removed. A removed file has the fields of its earlier `add` action. */
@@ -80,6 +83,8 @@ export interface Snapshot {
 export interface DeltaLog extends TableHistory {
   /** Reads the files that the log names. */
   readonly storage: Storage;
+  /** The only columns whose statistics are kept. */
+  readonly keyColumns: readonly Field[];
   /** Throws VERSION_NOT_FOUND past the end, and LOG_EXPIRED before the oldest version. */
   snapshot(version: number): Promise<Snapshot>;
   /** The snapshot at a stored mark. Throws TABLE_REPLACED, LOG_EXPIRED or TABLE_MISSING when that is no longer there. */
@@ -93,6 +98,7 @@ export interface DeltaLog extends TableHistory {
 /**
  * Reads the actions of a Parquet checkpoint or sidecar as NDJSON, shaped as in a commit file: `add`, `metaData`,
  * `protocol`, `sidecar`, `checkpointMetadata` and, on request, `remove`. Each buffer holds whole lines. An `add` has no
- * `stats`, but a `numRecords` where the statistics give one.
+ * `stats`, but a `numRecords` where the statistics give one, and as `bounds` the least and greatest value of each key
+ * column in turn.
  */
 export type CheckpointReader = (localPath: string, withRemoves: boolean) => AsyncIterable<Buffer>;

@@ -43,7 +43,7 @@ const BATCH_FILES = 32;
 const BATCH_BYTES = 16 << 20;
 
 async function readCompaction(folder: LogFolder, location: string): Promise<{ actions: Actions }> {
-  const actions = await parseFinishedActions(folder.blocksOf(location), location, folder.resolvePath);
+  const actions = await parseFinishedActions(folder.blocksOf(location), location, folder);
   // Its lines are in no given order, so nothing would say which of two actions on one file is the later.
   if (new Set(actions.files.map(({ key }) => key)).size < actions.files.length) {
     throw invalidLog(`The compaction file ${location} has several actions for one file.`);

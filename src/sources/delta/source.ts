@@ -6,9 +6,10 @@ import type { CaptureOptions } from "../../model/table-options.ts";
 import type { Position, TableVersion } from "../../model/table-version.ts";
 import { isLocal } from "../../storage/location.ts";
 import type { CommitBatch, TableSource } from "../table-source.ts";
+import { keyFilesOf } from "./key-files.ts";
 import { stampLog, watchForCommits } from "./local-log.ts";
 import { hasCoordinator } from "./log-end.ts";
-import type { DeltaLog, FileChange, Snapshot } from "./model.ts";
+import type { CommitStep, DeltaLog, FileChange, Snapshot } from "./model.ts";
 import { planCommit, planNet, planSnapshot } from "./plan.ts";
 import { ReplayGate } from "./replay-gate.ts";
 import { retentionMs } from "./table-retention.ts";
@@ -27,6 +28,12 @@ function versionOf({ mark, commit, metadata }: Snapshot): TableVersion {
   return { mark, commit, fields, partitionColumns, retentionMs: retentionMs(metadata) };
 }
 
+/** A snapshot that follows the log, with the commits of its last batch and the position that each leads to. */
+interface Followed {
+  snapshot: Snapshot;
+  steps: Map<Position, CommitStep>;
+}
+
 const bytesIn = (changes: FileChange[]): number => changes.reduce((sum, { file }) => sum + file.sizeBytes, 0);
 
 /**
@@ -35,7 +42,7 @@ const bytesIn = (changes: FileChange[]): number => changes.reduce((sum, { file }
  */
 async function planBatch(
   log: DeltaLog,
-  snapshot: Snapshot,
+  { snapshot, steps }: Followed,
   options: CaptureOptions,
   lastVersion: number,
   listsOnMiss: boolean,
@@ -56,6 +63,7 @@ async function planBatch(
       caughtUp = !step;
       if (!step) break;
       const version = versionOf(snapshot);
+      steps.set(version.mark, step);
       const plan = planCommit(log, step, planned.at(-1)?.plan.options ?? options);
       planning.push(plan.then((plan) => ({ ...version, plan })));
       planning.at(-1)?.catch(() => {}); // It is thrown when its turn comes.
@@ -79,11 +87,19 @@ async function planBatch(
 
 /** Aborting `signal` ends the wait for a turn to replay the log. */
 export function deltaSource(log: DeltaLog, signal?: AbortSignal): TableSource {
-  const { snapshot: snapshotAt, resume, deletedRows: _deletedRows, storage: _storage, checkEnd, ...history } = log;
+  const {
+    snapshot: snapshotAt,
+    resume,
+    deletedRows: _deletedRows,
+    storage: _storage,
+    keyColumns: _keys,
+    checkEnd,
+    ...history
+  } = log;
   /** The snapshot behind each position that `resolve` gave. It is freed once the caller drops that position. */
   const resolved = new WeakMap<Position, Snapshot>();
   /** Where `commits` last ended. Only this snapshot ever advances. */
-  let followed: { position: Position; snapshot: Snapshot } | undefined;
+  let followed: (Followed & { position: Position }) | undefined;
   /** By `performance.now()`. Until then, a routine poll of an object store only asks for the next commit. */
   let nextListingAt = 0;
 
@@ -121,14 +137,25 @@ export function deltaSource(log: DeltaLog, signal?: AbortSignal): TableSource {
       return before ? planNet(log, before, after, options) : planSnapshot(log, after, options);
     },
 
+    async keyFiles(at, options, ranges) {
+      if (followed?.steps.has(at) || followed?.position === at) {
+        const later = [...followed.steps.values()].filter(({ version }) => version > at.version);
+        return keyFilesOf(log, followed.snapshot, later, options, ranges);
+      }
+      const snapshot = resolved.get(at) ?? (await resume(at));
+      await snapshot.confirmFiles();
+      return keyFilesOf(log, snapshot, [], options, ranges);
+    },
+
     async commits(after, options, { lastVersion = Number.POSITIVE_INFINITY, isRoutine = false } = {}) {
       const snapshot = await snapshotToAdvance(after).catch((error: unknown) => ({ error }));
       if ("error" in snapshot) return { planned: [], caughtUp: false, failure: snapshot };
       const lists = !isRoutine || isLocal(log.location) || performance.now() >= nextListingAt;
-      const batch = await planBatch(log, snapshot, options, lastVersion, lists);
+      const steps: Followed["steps"] = new Map();
+      const batch = await planBatch(log, { snapshot, steps }, options, lastVersion, lists);
       if (lists && batch.caughtUp) nextListingAt = performance.now() + LISTING_INTERVAL_MS;
       // A commit that could not be planned leaves the snapshot ahead of the caller, whose next call then replays the log.
-      followed = { position: snapshot.mark.version === after.version ? after : snapshot.mark, snapshot };
+      followed = { position: snapshot.mark.version === after.version ? after : snapshot.mark, snapshot, steps };
       return batch;
     },
   };

@@ -77,7 +77,13 @@ export class DataFiles {
         Object.assign(known, { revision, confirmedMs: performance.now() });
       };
       const length = pieces.reduce((sum, piece) => sum + piece.length, 0);
-      const wanted = { id: cacheId(known, pieces), name: posix.basename(key), sizeBytes: length, fetch };
+      const wanted = {
+        id: cacheId(known, pieces),
+        name: posix.basename(key),
+        sizeBytes: length,
+        wholeOf: excerpt ? undefined : location,
+        fetch,
+      };
       return { ...(await this.#cache.use(wanted, signal)), excerptOf: excerpt && known.id };
     } catch (error) {
       if (!(error instanceof RevisionChanged || hasCode(error, "FILE_NOT_FOUND"))) throw error;

@@ -23,11 +23,14 @@ export interface CacheRequest {
   id: string;
   name: string;
   sizeBytes: number;
+  /** The location of the file, when this is a copy of all of it. */
+  wholeOf?: string;
   fetch(path: string, signal: AbortSignal): Promise<unknown>;
 }
 
 interface Entry {
   id: string;
+  wholeOf: string | undefined;
   path: string;
   weightBytes: number;
   users: number;
@@ -53,6 +56,7 @@ export class FileCache {
   readonly #limitBytes: number;
   /** Least recently used first. */
   readonly #entries = new Map<string, Entry>();
+  readonly #wholeCopies = new Map<string | undefined, Entry>();
   #heldBytes = 0;
   #removals: Promise<unknown> | undefined;
 
@@ -95,6 +99,11 @@ export class FileCache {
     return this.#entries.get(id)?.isComplete === true;
   }
 
+  /** Whether a finished copy of all of a file is held. It may be of an earlier content. */
+  hasWhole(location: string): boolean {
+    return this.#wholeCopies.get(location)?.isComplete === true;
+  }
+
   /** Removes every copy that is not in use, to make room on the disk. */
   async dropUnused(): Promise<void> {
     for (const entry of this.#entries.values()) if (entry.users === 0) this.#drop(entry);
@@ -125,7 +134,17 @@ export class FileCache {
         await rm(path, { force: true }).catch(() => undefined);
         throw error;
       });
-    const entry: Entry = { id: wanted.id, path, weightBytes, users: 0, isComplete: false, fetched, stop };
+    const entry: Entry = {
+      id: wanted.id,
+      wholeOf: wanted.wholeOf,
+      path,
+      weightBytes,
+      users: 0,
+      isComplete: false,
+      fetched,
+      stop,
+    };
+    if (entry.wholeOf !== undefined) this.#wholeCopies.set(entry.wholeOf, entry);
     this.#heldBytes += weightBytes;
     return entry;
   }
@@ -156,6 +175,7 @@ export class FileCache {
   #drop(entry: Entry): void {
     if (this.#entries.get(entry.id) !== entry) return;
     this.#entries.delete(entry.id);
+    if (this.#wholeCopies.get(entry.wholeOf) === entry) this.#wholeCopies.delete(entry.wholeOf);
     this.#heldBytes -= entry.weightBytes;
     entry.stop.abort();
     if (!entry.isComplete) return;

@@ -127,7 +127,9 @@ export class RemoteStorage implements Storage {
   }
 
   /** Except for a data file, it asks the store for the current revision every time, and so never serves a replaced one. */
-  async localCopy(location: string, signal?: AbortSignal, dataFile?: DataFile): Promise<LocalFile> {
+  async localCopy(location: string, signal?: AbortSignal, wish?: DataFile): Promise<LocalFile> {
+    // A copy of the whole file serves in place of any excerpt, so no column is downloaded twice.
+    const dataFile = wish?.excerpt && this.#options.cache.hasWhole(location) ? { sizeBytes: wish.sizeBytes } : wish;
     const request = await this.#request("read", location, signal);
     const copy = dataFile && request.key && (await this.#dataFiles.copy(request, dataFile, () => this.#head(request)));
     if (copy) return copy;
@@ -137,6 +139,7 @@ export class RemoteStorage implements Storage {
         id: JSON.stringify([location, object.sizeBytes, object.revision ?? randomUUID()]),
         name: posix.basename(object.key),
         sizeBytes: object.sizeBytes,
+        wholeOf: location,
         fetch: (path: string, stop: AbortSignal) =>
           download({ request: { ...request, signal: stop }, object, path, slots: this.#slots }),
       };

@@ -130,8 +130,7 @@ export function followingTests(rig: Rig, api: "delta" | "older"): void {
       expect(await sync(name)).toMatchObject({ status: "active", error: { code: "TABLE_MISSING" } });
       await rig.server.createManaged(full(name));
       if (restarts) rig.service = await rig.service.restart();
-      expect(await sync(name)).toMatchObject({ status: "blocked", error: { code: "TABLE_REPLACED" } });
-      expect(await rig.service.tables.resync(name)).toMatchObject({ status: "active", error: null });
+      expect(await sync(name)).toMatchObject({ status: "active", error: null });
       expect(await feedOf(rig.service, name)).toEqual(["reset 1: insert 1:a"]);
     },
   );

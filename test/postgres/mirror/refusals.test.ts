@@ -72,7 +72,7 @@ test("two subscriptions can't share a table under any spelling, and a deleted on
 test("a repeated key holds it, it can't skip, and it goes on once the table is fixed", async () => {
   const scene = await loadedMirror(service, database, { rows: ROWS });
   await scene.table.append([[2, "again"]]);
-  expect((await scene.heldBy("MIRROR_KEY_REPEATS"))?.message).toMatch(/version 1.*\(id\)=\(2\)/);
+  expect((await scene.heldBy("TABLE_BLOCKED"))?.message).toMatch(/KEYS_REPEAT.*version 1.*\{"id":2\}/);
   expect([await scene.rows(), (await scene.get()).deliveredVersion]).toEqual([["1 a", "2 b"], 0]);
   expect(await scene.call("POST", "/skip", {})).toMatchObject({ status: 409, body: { code: "MIRROR_CANNOT_SKIP" } });
   await scene.table.overwrite([[2, "again"]]);
@@ -88,9 +88,9 @@ test("a null key early in a large load names its row, and can be skipped", async
   expect((await scene.heldBy("MIRROR_KEY_NULL"))?.message).toMatch(/\{"id":null\}.* column "id"/);
   expect(await scene.sql("SELECT to_regclass('$t')")).toEqual([[null]]);
   await scene.call("PATCH", "", { mirror: { nullKeys: "skip" } });
-  await scene.table.append([[null, "another"]]);
+  await scene.table.append([[5, "another"]]);
   await scene.caughtUp();
-  expect(await scene.rows("count(*)")).toEqual(["149999"]);
+  expect(await scene.rows("count(*)")).toEqual(["150000"]);
   await scene.expectVerified();
 });
 

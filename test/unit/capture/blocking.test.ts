@@ -1,3 +1,4 @@
+/** What blocks a table that may not reset by itself, and how an operator gets it going again. */
 import { cpSync, renameSync, rmSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { changeSetsOf, feedOf, follow, rows, wordTable } from "../../support/following.ts";
@@ -7,6 +8,7 @@ import { TestTable } from "../../support/table-writer.ts";
 
 const service = await startTestService();
 const { tables } = service;
+const BLOCKS = { onGap: "block" } as const;
 
 function pathOfOnlyFile(table: TestTable): string {
   return table.files.map((file) => table.pathOf(file)).join();
@@ -15,7 +17,7 @@ function pathOfOnlyFile(table: TestTable): string {
 /** Version 2 adds a file that version 3 replaces, and that is then vacuumed. */
 async function vacuumedAhead(on = service) {
   const table = await wordTable({ 1: "a" });
-  const name = await follow(on, table);
+  const name = await follow(on, table, BLOCKS);
   await table.overwrite(rows({ 1: "b" }));
   const atOne = pathOfOnlyFile(table);
   await table.overwrite(rows({ 1: "c" }));
@@ -93,7 +95,7 @@ describe.each(["while it is followed", "while it is not"])("%s", (when) => {
 
   it("a log that expires past the watermark blocks the table until a reset", async () => {
     const table = await wordTable({ 1: "a" });
-    const name = await follow(service, table);
+    const name = await follow(service, table, BLOCKS);
     const blocked = await syncAfter(name, async () => {
       await table.append(rows({ 2: "b" }));
       await table.append(rows({ 3: "c" }));
@@ -108,7 +110,7 @@ describe.each(["while it is followed", "while it is not"])("%s", (when) => {
   it.each([0, 1, 2])("a table at version 1 that is recreated up to version %i is blocked as replaced", async (last) => {
     const old = await wordTable({ 1: "a" });
     await old.append(rows({ 2: "b" }));
-    const name = await follow(service, old, { start: "snapshot" });
+    const name = await follow(service, old, { ...BLOCKS, start: "snapshot" });
     const blocked = await syncAfter(name, async () => {
       rmSync(old.location, { recursive: true });
       const table = await TestTable.create(old.location, { schema: "id long, word string", rows: rows({ 7: "x" }) });
@@ -121,7 +123,7 @@ describe.each(["while it is followed", "while it is not"])("%s", (when) => {
 
   it("a table that is restored from a copy and written anew is blocked as replaced, though its id is the same", async () => {
     const table = await wordTable({ 1: "a" });
-    const name = await follow(service, table);
+    const name = await follow(service, table, BLOCKS);
     await table.append(rows({ 2: "b" }));
     await tables.sync(name);
     const blocked = await syncAfter(name, async () => {

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { expect, it } from "vitest";
 import { stampLog } from "../../../src/sources/delta/local-log.ts";
 import { ReplayGate } from "../../../src/sources/delta/replay-gate.ts";
-import { feedOf, follow, rows, wordTable } from "../../support/following.ts";
+import { changeSetsOf, feedOf, follow, rows, wordTable } from "../../support/following.ts";
 import { eventually } from "../../support/receiver.ts";
 import { startTestService } from "../../support/service.ts";
 
@@ -20,7 +20,7 @@ it("the schedule alone finds a commit to a table that was idle, and a table that
   cpSync(other.location, swapped.location, { recursive: true, preserveTimestamps: true });
   await eventually(async () => {
     expect(await feedOf(service, names[0])).toEqual(["commit 1: insert 2:b"]);
-    expect(await service.tables.get(names[1])).toMatchObject({ error: { code: "TABLE_REPLACED" } });
+    expect(await changeSetsOf(service, names[1])).toMatchObject([{ kind: "reset" }]);
   });
 });
 

@@ -31,7 +31,7 @@ export async function openRig(options: Partial<DuckDbOptions> = {}) {
     const snapshot = await log.snapshot(first - 1);
     const plans = [];
     for (let step = await snapshot.advance(); step; step = await snapshot.advance()) {
-      plans.push(await planCommit(log, step, capture));
+      plans.push({ ...(await planCommit(log, step, capture)), countsRepeatedKeys: true });
     }
     const derived = await deriveChanges(engine, plans, { store, prefix: randomUUID() });
     return derived.map(({ rows }, at) => ({ ...rows, id: "cs", table: "t", version: first + at, timestampMs: 0 }));

@@ -38,7 +38,11 @@ async function text(line: string): Promise<string> {
 const json = async (line: string) => JSON.parse(await text(`${line} --json`));
 
 test("a table is added, synced, changed, paused and resumed, and its warnings show", async () => {
-  expect(await json(`tables add stock ${relative(".", location)} --key id --start earliest --no-watch`)).toMatchObject({
+  expect(
+    await json(
+      `tables add stock ${relative(".", location)} --key id --allow-repeated-keys --start earliest --no-watch`,
+    ),
+  ).toMatchObject({
     location,
     keys: ["id"],
     watch: false,

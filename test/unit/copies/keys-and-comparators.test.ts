@@ -1,6 +1,7 @@
 import { copyFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
+import type { TableRegistration } from "../../../src/capture/tables/requests.ts";
 import type { Warning } from "../../../src/model/warning.ts";
 import { temporaryFolder } from "../../support/folders.ts";
 import { changeSetsOf, feedOf, follow, wordTable } from "../../support/following.ts";
@@ -18,16 +19,19 @@ const inspect = async (location: string, keys: string[]) =>
   (await service.request("POST", "/v1/inspect", { location, keys })).body;
 const tableOf = (rows: string) => TestTable.create(temporaryFolder(), { schema: "id long, word string", rows });
 
-describe("repeated keys", () => {
+describe("repeated keys that are allowed", () => {
+  const followAllowing = (table: TestTable, fields: Partial<TableRegistration> = {}) =>
+    follow(service, table, { allowRepeatedKeys: true, ...fields });
+
   test.each([1000, 60_000])("are counted in a snapshot of %i rows, with a warning and a metric", async (rows) => {
     const table = await tableOf(`SELECT i % 10, 'w' || i FROM range(${rows}) t(i)`);
-    const name = await follow(service, table, { start: "snapshot" });
+    const name = await followAllowing(table, { start: "snapshot" });
     expect(await repeatsOf(name)).toEqual([10]);
     const message = expect.stringContaining('At version 0, 10 keys are on several rows, such as {"id":0}.');
     expect(await warningsOf(name)).toMatchObject([{ code: "KEYS_REPEAT", message }]);
     expect(await service.metrics.render()).toContain(`table_warning{table="${name}",code="KEYS_REPEAT"} 1`);
 
-    const unique = await follow(service, table, { start: "snapshot", keys: ["id", "word"] });
+    const unique = await followAllowing(table, { start: "snapshot", keys: ["id", "word"] });
     expect([await repeatsOf(unique), await codesOf(unique)]).toEqual([[0], []]);
   });
 
@@ -41,12 +45,12 @@ describe("repeated keys", () => {
   ])("are counted among 60,000 rows keyed on %j, with %s added", async (keys, added, repeated) => {
     const rows = `SELECT -1 - i, i, i % 9 FROM range(60000) t(i) UNION ALL VALUES ${added}`;
     const table = await TestTable.create(temporaryFolder(), { schema: "other long, a long, b integer", rows });
-    expect(await repeatsOf(await follow(service, table, { start: "snapshot", keys }))).toEqual([repeated]);
+    expect(await repeatsOf(await followAllowing(table, { start: "snapshot", keys }))).toEqual([repeated]);
   });
 
   test("are counted in each append and rewrite by itself, whether or not commits are derived together", async () => {
     const table = await wordTable({ 1: "a" });
-    const [together, apart] = [await follow(service, table), await follow(service, table)];
+    const [together, apart] = [await followAllowing(table), await followAllowing(table)];
     const commits = [
       () =>
         table.append([
@@ -82,7 +86,7 @@ describe("repeated keys", () => {
 
   test("in a backlog of appends have each append's own count and example, though others hold the same keys", async () => {
     const table = await wordTable({ 1: "a" });
-    const name = await follow(service, table, { keys: ["word"] });
+    const name = await followAllowing(table, { keys: ["word"] });
     await service.tables.update(name, { status: "paused" });
     const long = "😀".repeat(400);
     for (const words of [["x", "y"], ["y", "x", "y"], ["x"], ["x", "x", "y", "y"], [long, long]]) {
@@ -97,7 +101,7 @@ describe("repeated keys", () => {
 
   test("between files are found by an inspection and by a backfill", async () => {
     const table = await wordTable({ 1: "a", 2: "b" });
-    const name = await follow(service, table, { start: "snapshot" });
+    const name = await followAllowing(table, { start: "snapshot" });
     await table.append([[2, "c"]]);
     await service.tables.sync(name);
     expect(await codesOf(name)).toEqual([]);
@@ -122,14 +126,14 @@ describe("repeated keys", () => {
       return { add: { ...file.add, path: `${index}.parquet`, partitionValues: { id: String(index % 2000) } } };
     });
     await table.commit(copies);
-    expect(await repeatsOf(await follow(service, table, { start: "snapshot" }))).toEqual([1]);
+    expect(await repeatsOf(await followAllowing(table, { start: "snapshot" }))).toEqual([1]);
   });
 
   test("stay a warning until other keys are announced, or a reset has none", async () => {
     const table = await tableOf("VALUES (1, 'a'), (1, 'b')");
     const [rekeyed, reset] = [
-      await follow(service, table, { start: "snapshot" }),
-      await follow(service, table, { start: "snapshot" }),
+      await followAllowing(table, { start: "snapshot" }),
+      await followAllowing(table, { start: "snapshot" }),
     ];
     await service.tables.update(rekeyed, { keys: ["word"] });
     expect(await codesOf(rekeyed)).toEqual([]);

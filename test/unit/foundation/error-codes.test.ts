@@ -17,7 +17,8 @@ const source = readdirSync(new URL("src", root), { recursive: true, encoding: "u
   .join("\n");
 
 test("a code is in one area, and so has one kind", () => {
-  expect(codes.filter((code, index) => codes.indexOf(code) < index)).toEqual([]);
+  const errors = Object.values(ERROR_AREAS).flatMap((area) => Object.keys(area));
+  expect(errors.filter((code, index) => errors.indexOf(code) < index)).toEqual([]);
 });
 
 test("the source takes every kind from the registry", () => {

@@ -83,6 +83,8 @@ describe.each([1, 2])("format %d", async (format) => {
   if (format < 2) return;
 
   it("has its warnings, changed options, other destinations and a diff's rows", async () => {
+    expect(await service.tables.sync("twins")).toMatchObject({ status: "blocked", error: { code: "KEYS_REPEAT" } });
+    await service.tables.update("twins", { allowRepeatedKeys: true });
     expect(await get("tables/twins")).toMatchObject({ watermark: 1, warnings: [{ code: "KEYS_REPEAT" }] });
     expect((await changeSetsOf(service, "twins"))[1]).toMatchObject({ optionsChange: { ignore: { to: ["word"] } } });
     expect(await get("subscriptions?table=twins")).toMatchObject({

@@ -73,6 +73,13 @@ test("an excerpt joins its pieces, and never mixes two contents", async () => {
   expect(await copy({ ...TEN, excerpt: { pieces: pieces.slice(1), of } })).toEqual({ text: "abcdefghij" });
 });
 
+test("a whole copy that is at hand serves in place of an excerpt", async () => {
+  const { copy, requests } = setUp(`part-0-${randomUUID()}.parquet`);
+  await copy(TEN);
+  expect(await copy({ ...TEN, excerpt: END })).toEqual({ text: "0123456789" });
+  expect(requests).toEqual([10]);
+});
+
 test("a store that names no revisions gives the whole file for a second excerpt", async () => {
   const { copy } = setUp("part-0.parquet", { hasRevisions: false });
   const { of } = await copy({ ...TEN, excerpt: END });

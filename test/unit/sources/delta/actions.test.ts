@@ -173,7 +173,9 @@ test("where a file's blocks are cut changes nothing of what it says", async () =
     const bytes = whole.subarray(0, length);
     const starts = [0, ...cuts.toSorted((a, b) => a - b)];
     const blocks = starts.map((start, index) => bytes.subarray(start, starts[index + 1]));
-    expect(await parseActions(blocks, "f", String)).toEqual(await parseActions([bytes], "f", String));
+    expect(await parseActions(blocks, "f", { resolvePath: String })).toEqual(
+      await parseActions([bytes], "f", { resolvePath: String }),
+    );
   });
   await fc.assert(property, { seed: 7, numRuns: 500 });
 });

@@ -3,19 +3,25 @@
 import { randomUUID } from "node:crypto";
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
-import { countDistinct } from "../engine/count-distinct.ts";
-import { readParquet } from "../engine/duckdb/dialect.ts";
-import { jsonObject, jsonValue } from "../engine/duckdb/json.ts";
-import { copyToParquet } from "../engine/duckdb/parquet-output.ts";
-import { type DuckDbSession, duckDbOf } from "../engine/duckdb/session.ts";
-import type { Engine, ResultRow, Scan, Session } from "../engine/engine.ts";
-import type { ComparedColumn } from "../engine/sql/changes.ts";
-import type { StoredRows } from "../model/change-set.ts";
-import { fieldNamed } from "../model/common-type.ts";
-import type { NamedType } from "../model/field-paths.ts";
-import type { FileSet } from "../model/file-set.ts";
+import { countDistinct } from "../../engine/count-distinct.ts";
+import { readParquet } from "../../engine/duckdb/dialect.ts";
+import { jsonObject, jsonValue } from "../../engine/duckdb/json.ts";
+import { copyToParquet } from "../../engine/duckdb/parquet-output.ts";
+import { type DuckDbSession, duckDbOf } from "../../engine/duckdb/session.ts";
+import type { Engine, ResultRow, Scan, Session } from "../../engine/engine.ts";
+import type { ComparedColumn } from "../../engine/sql/changes.ts";
+import type { StoredRows } from "../../model/change-set.ts";
+import { fieldNamed } from "../../model/common-type.ts";
+import type { Field } from "../../model/data-types.ts";
+import type { NamedType } from "../../model/field-paths.ts";
+import { bytesOf, type FileSet } from "../../model/file-set.ts";
+import { chunksOf } from "../groups.ts";
+import { keyHash, type Probe, probeOf } from "./probe.ts";
 
 export type RepeatedKeys = Pick<StoredRows, "repeatedKeys" | "repeatedKeyExample">;
+
+/** With a `witness`, which describes one of the keys, a later version can be tried for that key alone. */
+export type Repeats = RepeatedKeys & { witness?: Probe };
 
 const NONE: RepeatedKeys = { repeatedKeys: 0 };
 const MAX_EXAMPLE_CHARACTERS = 300;
@@ -39,38 +45,40 @@ function repeatedOf(tally: ResultRow | undefined): RepeatedKeys {
 }
 
 /** `relation` has the keys as `c0`, `c1`, …, and `having` picks the groups of its rows that count as repeated. */
-async function countGroups(session: Session, keys: NamedType[], relation: string, having: string) {
+async function countGroups(
+  session: Session,
+  keys: NamedType[],
+  relation: string,
+  having: string,
+  wantsWitness = false,
+): Promise<Repeats> {
   const slots = slotsOf(keys).join(", ");
   const repeating = await session.collect(`SELECT ${slots} FROM ${relation} keyed GROUP BY ${slots} HAVING ${having}`);
-  return repeatedOf((await session.local.rows(`SELECT ${tallyOf(keys)} FROM ${repeating}`))[0]);
+  const found = repeatedOf((await session.local.rows(`SELECT ${tallyOf(keys)} FROM ${repeating}`))[0]);
+  if (!wantsWitness || found.repeatedKeys === 0) return found;
+  return { ...found, witness: await probeOf(duckDbOf(session), keys, `(FROM ${repeating} LIMIT 1)`, 1) };
 }
 
 /** The scan has the keys alone. */
-async function repeatedInScan(
+export async function repeatedInScan(
   session: Session,
   keys: NamedType[],
   { relation, rows }: Pick<Scan, "relation" | "rows">,
-): Promise<RepeatedKeys> {
+  wantsWitness = false,
+): Promise<Repeats> {
   if (rows < 2) return NONE;
   if (rows >= MANY_ROWS && session.engine === "duckdb") {
     const columns = keys.map(({ type }, index) => ({ type, index }));
     if ((await countDistinct(session, columns, relation))?.found === rows) return NONE;
   }
-  return countGroups(session, keys, relation, "count(*) > 1");
+  return countGroups(session, keys, relation, "count(*) > 1", wantsWitness);
 }
 
-function keysOnly(set: FileSet, keys: string[]): FileSet {
-  return { ...set, fields: keys.flatMap((key) => fieldNamed(set.fields, key) ?? []) };
-}
-
-/** The keys that repeat within these files. A `scan` of the whole set spares opening them again. */
-async function repeatedInFiles(session: Session, set: FileSet, keys: string[], scan?: Scan): Promise<RepeatedKeys> {
-  if (keys.length === 0) return NONE;
-  const keySet = keysOnly(set, keys);
-  if (!scan) return repeatedInScan(session, keySet.fields, await session.scan(keySet));
-  const slots = keySet.fields.map((field, slot) => `c${set.fields.indexOf(field)} AS c${slot}`);
-  const relation = `(SELECT ${slots.join(", ")} FROM ${scan.relation} scanned)`;
-  return repeatedInScan(session, keySet.fields, { relation, rows: scan.rows });
+/** The key columns of some files. A `scan` of the whole set spares opening them again. */
+async function scanKeys(session: Session, set: FileSet, keys: Field[], scan?: Scan): Promise<Scan> {
+  if (!scan) return session.scan({ ...set, fields: keys });
+  const slots = keys.map((field, slot) => `c${set.fields.indexOf(field)} AS c${slot}`);
+  return { relation: `(SELECT ${slots.join(", ")} FROM ${scan.relation} scanned)`, rows: scan.rows };
 }
 
 /** The keys that repeat within each of several appends that one scan reads, by the `pos` at which the append starts. */
@@ -128,40 +136,81 @@ export function sumOfRepeated(counts: RepeatedKeys[]): RepeatedKeys {
 export class KeysOfChunks {
   readonly #keys: string[];
   readonly #isSingle: boolean;
+  readonly #wantsWitness: boolean;
   readonly #paths = new Set<string>();
   /** The paths of the files that were written whole. */
   readonly #written: string[] = [];
-  #fields: NamedType[] = [];
+  #fields: Field[] = [];
   #rows = 0;
-  #found = NONE;
+  #found: Repeats = NONE;
 
-  constructor(keys: string[], chunks: number) {
+  constructor(keys: string[], chunks: number, wantsWitness = false) {
     this.#keys = keys;
-    this.#isSingle = chunks === 1 || keys.length === 0;
+    this.#isSingle = chunks === 1;
+    this.#wantsWitness = wantsWitness;
   }
 
   /** Call it in the session that reads the chunk, while its files are at hand, and with its scan if there is one. */
   async add(session: Session, chunk: FileSet, scan?: Scan): Promise<void> {
+    if (this.#keys.length === 0) return;
+    this.#fields = this.#keys.flatMap((key) => fieldNamed(chunk.fields, key) ?? []);
+    const keys = await scanKeys(session, chunk, this.#fields, scan);
     if (this.#isSingle) {
-      this.#found = await repeatedInFiles(session, chunk, this.#keys, scan);
+      this.#found = await repeatedInScan(session, this.#fields, keys, this.#wantsWitness);
       return;
     }
-    const [local, keySet] = [duckDbOf(session), keysOnly(chunk, this.#keys)];
-    const { relation } = await local.scan(keySet);
+    const local = duckDbOf(session);
     const path = join(local.context.scratchDir, `${randomUUID()}.keys`);
     this.#paths.add(path);
-    this.#fields = keySet.fields;
-    this.#rows += await copyToParquet(local, `SELECT ${slotsOf(keySet.fields).join(", ")} FROM ${relation}`, path);
+    this.#rows += await copyToParquet(local, `SELECT ${slotsOf(this.#fields).join(", ")} FROM ${keys.relation}`, path);
     this.#written.push(path);
   }
 
-  async repeated(engine: Engine, signal?: AbortSignal): Promise<RepeatedKeys> {
+  async repeated(engine: Engine, signal?: AbortSignal): Promise<Repeats> {
     if (this.#written.length === 0) return this.#found;
-    const relation = readParquet(this.#written);
-    return engine.run((session) => repeatedInScan(session, this.#fields, { relation, rows: this.#rows }), signal);
+    const scan = { relation: readParquet(this.#written), rows: this.#rows };
+    return engine.run((session) => repeatedInScan(session, this.#fields, scan, this.#wantsWitness), signal);
   }
 
   async close(): Promise<void> {
     await Promise.all([...this.#paths].map((path) => rm(path, { force: true })));
+  }
+}
+
+/** Gives the keys to look for, as a relation with `c0`, `c1`, … */
+export type KeysInQuestion = (session: DuckDbSession) => Promise<string>;
+
+/** The rows that may have one of these keys. */
+async function scanAmong(session: DuckDbSession, set: FileSet, among: KeysInQuestion): Promise<Scan> {
+  const [hash, scan] = [keyHash(set.fields), await session.scan(set)];
+  const wanted = `SELECT ${hash} FROM ${await among(session)}`;
+  const relation = await session.materialize(`FROM ${scan.relation} WHERE ${hash} IN (${wanted})`);
+  return { relation, rows: Number((await session.rows(`SELECT count(*) AS kept FROM ${relation}`))[0]?.kept) };
+}
+
+/** The keys that repeat in a set whose fields are the keys. With `among`, others may be passed over. */
+export async function findRepeats(
+  engine: Engine,
+  set: FileSet,
+  signal?: AbortSignal,
+  among?: KeysInQuestion,
+): Promise<Repeats> {
+  const chunks = chunksOf(engine, set.files);
+  const found = new KeysOfChunks(
+    set.fields.map(({ name }) => name),
+    chunks.length,
+    true,
+  );
+  const add = async (session: Session, chunk: FileSet) =>
+    found.add(
+      session,
+      chunk,
+      among && engine.name === "duckdb" ? await scanAmong(duckDbOf(session), chunk, among) : undefined,
+    );
+  try {
+    for (const files of chunks) await engine.run((session) => add(session, { ...set, files }), signal, bytesOf(files));
+    return await found.repeated(engine, signal);
+  } finally {
+    await found.close();
   }
 }
