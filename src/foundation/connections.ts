@@ -1,7 +1,10 @@
 /**
  * A connection holds the address and credentials for the locations within its scope. The longest scope that matches
  * whole segments wins. It never holds a secret itself: fields whose names end in `Env` name variables that do.
+ * Each has a twin that ends in `File`, which a kind need not declare: it arrives in the `Env` field, for `secretOf`.
  */
+import { existsSync, readFileSync } from "node:fs";
+import { dirname } from "node:path";
 import Type, { type Static, type TObject, type TProperties } from "typebox";
 import { DeltaCdcError } from "./errors.ts";
 import { validate } from "./validate.ts";
@@ -36,8 +39,33 @@ export function conflictAmong(connection: object, ...names: string[]): string | 
   return second && `has both ${first} and ${second}, which exclude each other`;
 }
 
-/** The value of the variable that one of the connection's `…Env` fields names. */
+/** Marks the path of a file in an `…Env` field. No variable's name starts with it. */
+const IN_FILE = "file:";
+
+function secretInFile({ scope }: { scope: string }, path: string): string {
+  let problem = "is empty";
+  try {
+    // Editors and `echo` add a byte-order mark or a line break, which is no part of the secret.
+    const secret = new TextDecoder().decode(readFileSync(path)).replace(/[\r\n]+$/, "");
+    if (secret) return secret;
+  } catch (error) {
+    problem = `can't be read (${Reflect.get(Object(error), "code")})`;
+  }
+  // Someone may have put the secret itself where its file's path belongs.
+  const shown = existsSync(dirname(path)) && dirname(path) !== "." ? `the file ${path}` : "a file";
+  throw new DeltaCdcError({
+    code: "CONNECTION_SECRET_MISSING",
+    message: `The connection for ${scope} names ${shown}, which ${problem}.`,
+    remedy: "Write the secret into that file. Fields that end in File take a path, not the secret.",
+  });
+}
+
+/**
+ * The secret that one of the connection's `…Env` fields stands for. A file is read at each call, so call it for each
+ * request or sign-in, or make a kept client anew when `secretsStamp` changes.
+ */
 export function secretOf(connection: { scope: string }, variable: string): string {
+  if (variable.startsWith(IN_FILE)) return secretInFile(connection, variable.slice(IN_FILE.length));
   const value = process.env[variable];
   if (value) return value;
   // Someone may have put the secret itself where its variable's name belongs.
@@ -56,6 +84,31 @@ function variablesIn(fields: object): string[] {
     if (typeof value === "object" && value !== null) return variablesIn(value);
     return name.endsWith("Env") ? [String(value)] : [];
   });
+}
+
+/** A text that changes when a secret in one of the connection's files does. It holds those secrets. */
+export function secretsStamp(connection: Connection | undefined): string {
+  if (!connection) return "";
+  const inFiles = variablesIn(connection).filter((variable) => variable.startsWith(IN_FILE));
+  return inFiles.map((variable) => secretOf(connection, variable)).join("\0");
+}
+
+/** Moves each `…File` field whose `…Env` twin is among `fields` into that twin, at any depth. */
+function withFilesInTwins(
+  given: object,
+  fields: TProperties,
+  spell: (path: string) => string,
+  onBoth: (name: string) => never,
+) {
+  const entries = Object.entries(given).map(([name, value]): [string, unknown] => {
+    const [field, twin] = [fields[name], name.replace(/File$/, "Env")];
+    if (Type.IsObject(field) && value?.constructor === Object) {
+      return [name, withFilesInTwins(value, field.properties, spell, onBoth)];
+    }
+    if (field || !Object.hasOwn(fields, twin)) return [name, value];
+    return twin in given ? onBoth(name) : [twin, typeof value === "string" && value !== "" ? spell(value) : value];
+  });
+  return Object.fromEntries(entries);
 }
 
 const schemeOf = (location: string) => /^\s*([a-z][a-z0-9+.-]*):\/\//i.exec(location)?.[1]?.toLowerCase() ?? "";
@@ -82,7 +135,15 @@ function readEntry(kinds: readonly ConnectionKind[], given: Record<string, unkno
     throw invalid("has a scope that is not valid", remedy);
   }
   const schema = Type.Object({ scope: Type.String(), ...kind.fields }, { additionalProperties: false });
-  const connection = validate(schema, given, place);
+  const onBoth = (name: string): never => {
+    throw invalid(`has both ${name} and ${name.replace(/File$/, "Env")}`, "Remove one of them.");
+  };
+  validate(
+    schema,
+    withFilesInTwins(given, kind.fields, () => "FILE", onBoth),
+    place,
+  );
+  const connection: Connection = { ...withFilesInTwins(given, kind.fields, (path) => IN_FILE + path, onBoth), scope };
   const problem = kind.problem?.(connection);
   if (problem) throw invalid(problem, "docs/connections.md lists the fields of each kind.");
   return { kind, segments, connection };
@@ -94,7 +155,14 @@ export class Connections {
   /** The longest scope first. */
   readonly #entries: Entry[];
 
-  private constructor(entries: Entry[]) {
+  /**
+   * Set in a service whose callers are not trusted with its environment. It has the locations that the operator named,
+   * and only their servers may be sent a credential of the environment.
+   */
+  readonly trustedLocations: readonly string[] | undefined;
+
+  private constructor(entries: Entry[], trustedLocations?: readonly string[]) {
+    this.trustedLocations = trustedLocations;
     this.#entries = entries.toSorted((a, b) => b.segments.length - a.segments.length);
   }
 
@@ -111,6 +179,10 @@ export class Connections {
       seen.add(key);
     }
     return new Connections(entries);
+  }
+
+  trustingOnly(locations: readonly string[]): Connections {
+    return new Connections(this.#entries, [...locations, ...this.#entries.map(({ connection }) => connection.scope)]);
   }
 
   all<Fields extends TProperties>(kind: ConnectionKind<Fields>): Connection<Fields>[] {

@@ -1,8 +1,7 @@
 /**
  * Decides which PostgreSQL addresses a job may read. An address is more than a host: its parameters can name another
- * server or a key file, and the driver sends the service's own PGPASSWORD wherever it connects. So where callers are
- * not trusted with the machine, they only pick a database from the operator's list and name a table in it, and the
- * connection is made with the operator's URL.
+ * server or a key file. So where callers are not trusted with the machine, they only pick a database from the operator's
+ * list and name a table in it, and the connection is made with the operator's URL.
  */
 
 import { type Dataset, describeDataset, isDatabaseLocation, withReadOptions } from "../datasets/dataset.ts";

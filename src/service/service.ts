@@ -44,7 +44,7 @@ import { createStorage } from "../storage/create.ts";
 import { writeFault } from "../storage/faults.ts";
 import { isLocal, parseLocation } from "../storage/location.ts";
 import { applyConfig, type ConfigTargets } from "./config-file/apply.ts";
-import { readConnections } from "./config-file/connections.ts";
+import { readServiceConnections } from "./config-file/connections.ts";
 
 /** The settings of `delta-cdc serve`, by their names in docs/configuration.md. Variables are not read. */
 export type ServiceOptions = Partial<Settings> & { logger?: Logger };
@@ -153,7 +153,7 @@ async function openService(settings: Settings, logger: Logger, closers: Closers)
   const layout = { ...paths, reserve: new DiskReserve(paths.folder) };
   const [workers, stopping] = [new Closers(), new AbortController()];
   setMaxListeners(0, stopping.signal);
-  const connections = await readConnections(settings.config);
+  const connections = await readServiceConnections(settings);
   connections.checkSecrets();
   const metrics = createMetrics();
   const state = await openState(settings, layout, logger, closers);

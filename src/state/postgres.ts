@@ -5,7 +5,9 @@
 import { type Dialect, PostgresDialect, type PostgresPoolClient } from "kysely";
 import pg from "pg";
 import { DeltaCdcError, messageOf } from "../foundation/errors.ts";
-import { openFirst, type PostgresServer, postgresServers } from "../foundation/postgres-connection.ts";
+import { openFirst, PostgresClient } from "../foundation/postgres-connection.ts";
+import { type PostgresServer, postgresServers } from "../foundation/postgres-options.ts";
+import { liftTransactionTimeout } from "../foundation/postgres-session.ts";
 
 export interface PostgresTarget {
   url: string;
@@ -21,7 +23,9 @@ const KEEP_ALIVE_MS = 10_000;
 const QUERY_FAULT = /^(22|23|42(?!501))/;
 
 /** A pooler tells its clients a process id of its own making, so this changes no session that others share. */
-const TIMEOUT_OF_OWN_SESSION = "SELECT set_config('statement_timeout', $1, false) WHERE pg_backend_pid() = $2::bigint";
+const TIMEOUT_OF_OWN_SESSION = `
+  SELECT set_config('statement_timeout', $1, false), ${liftTransactionTimeout("session")}
+  WHERE pg_backend_pid() = $2::bigint`;
 
 function codedError(error: unknown): unknown {
   if (error instanceof pg.DatabaseError && QUERY_FAULT.test(error.code ?? "")) return error;
@@ -43,6 +47,7 @@ function openPool(options: pg.ClientConfig, timeoutMs: number): pg.Pool {
     query_timeout: timeoutMs * 1.25,
     ...options,
     types,
+    Client: PostgresClient,
     onConnect(client) {
       // A broken connection fails its next query. Without a listener it would also end the process.
       client.on("error", () => {});
@@ -56,7 +61,8 @@ export function postgresDialect({ url, leaseMs, timeoutMs = DEFAULT_TIMEOUT_MS }
   // The idle timeout frees the rows that a replica had locked when it froze, so that its work can be taken over.
   const begin = `BEGIN;
     SET LOCAL statement_timeout = ${Math.ceil(timeoutMs)};
-    SET LOCAL idle_in_transaction_session_timeout = ${Math.ceil(leaseMs)}`;
+    SET LOCAL idle_in_transaction_session_timeout = ${Math.ceil(leaseMs)};
+    SELECT ${liftTransactionTimeout()}`;
   /** One for each host and TLS mode that has been tried. */
   const pools = new Map<pg.ClientConfig, pg.Pool>();
   let servers: PostgresServer[] | undefined;

@@ -1,5 +1,6 @@
+import { statSync } from "node:fs";
 import { constants, copyFile } from "node:fs/promises";
-import { type Connection, Connections } from "../foundation/connections.ts";
+import { type Connection, Connections, secretsStamp } from "../foundation/connections.ts";
 import { fileNotFound, isMissing, writeFault } from "./faults.ts";
 import { LocalStorage } from "./local.ts";
 import { isLocal, type RemoteLocation } from "./location.ts";
@@ -48,6 +49,13 @@ function connectionFor(connections: Connections, location: string): Connection |
   );
 }
 
+/** Google's SDK reads a connection's `keyFile` itself, and only once. */
+function keyFileStamp(connection: Connection | undefined): string {
+  const path: unknown = connection && Reflect.get(connection, "keyFile");
+  const file = typeof path === "string" ? statSync(path, { throwIfNoEntry: false }) : undefined;
+  return file ? `${file.ino} ${file.ctimeMs}` : "";
+}
+
 /** Each SDK is large and slow to load, so only those in use are. The connection is of the location's own kind. */
 async function openBucket({ scheme, authority }: RemoteLocation, connection?: Connection, vended?: VendedCredentials) {
   if (scheme === "s3") return (await import("./remote/s3.ts")).openS3Bucket(authority, connection, vended);
@@ -69,6 +77,7 @@ export function createStorage(options: StorageOptions): RootStorage {
         const bucket = await openBucket(root, connection, vended);
         return vended ? renewingOnRefusal(bucket, vended) : bucket;
       },
+      credentialsStamp: () => (vended ? "" : secretsStamp(connection) + keyFileStamp(connection)),
       cache,
       stopping: options.stopping,
       downloadConcurrency: options.downloadConcurrency ?? DEFAULT_DOWNLOAD_CONCURRENCY,

@@ -69,8 +69,7 @@ function credentialInLocation(): DeltaCdcError {
   return new DeltaCdcError({
     code: "CREDENTIAL_IN_LOCATION",
     message: "The location holds a credential, which would show in replies and logs.",
-    remedy:
-      "Take it out, and give it through a connection (docs/connections.md) or the store's variables (docs/storage.md).",
+    remedy: "Take it out, and give it through a connection or the store's variables (docs/connections.md).",
   });
 }
 

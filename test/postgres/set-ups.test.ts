@@ -1,8 +1,7 @@
 /** The state on PostgreSQL as operators set it up: behind a pooler, with TLS, and in a database that others use. */
-import { appendFileSync, chmodSync, chownSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { sql } from "kysely";
-import { beforeAll, describe, expect, it, vi } from "vitest";
+import { beforeAll, describe, expect, it } from "vitest";
 import { createLogger } from "../../src/foundation/logger.ts";
 import { connectPostgres } from "../../src/foundation/postgres-connection.ts";
 import { openDatabase } from "../../src/state/database.ts";
@@ -10,9 +9,8 @@ import { readFact, settleFact } from "../../src/state/facts.ts";
 import { Leases } from "../../src/state/leases.ts";
 import { freePort } from "../support/http-server.ts";
 import { startPgBouncer } from "../support/pgbouncer.ts";
-import { serverUser, startPostgres } from "../support/postgres.ts";
+import { startPostgres } from "../support/postgres.ts";
 import { describeStateContract } from "../support/state-contract.ts";
-import { run } from "../support/tools.ts";
 
 const postgres = await startPostgres();
 const open = (url: string, leaseMs = 60_000) => openDatabase({ url, leaseMs, timeoutMs: 7000 });
@@ -116,22 +114,7 @@ describe("a URL that psql accepts", () => {
   });
 
   describe("on a server that accepts only TLS, with its own certificate", () => {
-    beforeAll(async () => {
-      const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout server.key -out server.crt";
-      const names = ["-subj", "/CN=db.test", "-addext", "subjectAltName=DNS:db.test"];
-      await run("openssl", [...request.split(" "), ...names], { cwd: postgres.dataDir });
-      const { uid, gid } = serverUser();
-      const key = join(postgres.dataDir, "server.key");
-      if (uid !== undefined && gid !== undefined) chownSync(key, uid, gid);
-      chmodSync(key, 0o600);
-      appendFileSync(join(postgres.dataDir, "postgresql.conf"), "ssl = on\n");
-      writeFileSync(join(postgres.dataDir, "pg_hba.conf"), "hostssl all all 127.0.0.1/32 trust\n");
-      await execute(url, "SELECT pg_reload_conf()");
-      await vi.waitFor(
-        () => expect(connectPostgres(`${url}?sslmode=disable`).then((c) => c.end())).rejects.toThrow(),
-        30_000,
-      );
-    });
+    beforeAll(() => postgres.restartWithTls("hostssl all all 127.0.0.1/32 trust").then(() => {}));
 
     it.each([
       "",
@@ -146,7 +129,7 @@ describe("a URL that psql accepts", () => {
       ["sslmode=disable", /TLS.*sslmode=verify-full/],
       ["sslmode=require", /TLS.*sslrootcert=FILE.*sslmode=no-verify/],
       ["sslrootcert=system", /TLS.*sslrootcert=FILE/],
-      ["sslmode=require&sslrootcert=CERTIFICATE", /TLS.*sslmode=verify-ca&uselibpqcompat=true/],
+      ["sslmode=require&sslrootcert=CERTIFICATE", /TLS.*sslmode=verify-ca with sslrootcert/],
       ["sslmode=verify-full&sslrootcert=/no/such/file", /TLS.*sslrootcert/],
     ])("is refused with %s, and told what to change", async (params, advice) => {
       await expect(open(`${url}?${params.replace("CERTIFICATE", certificate)}`)).rejects.toThrow(advice);

@@ -1,3 +1,5 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import {
   BlobServiceClient,
   ContainerSASPermissions,
@@ -6,6 +8,7 @@ import {
 } from "@azure/storage-blob";
 import { expect, test } from "vitest";
 import { parseLocation } from "../../src/storage/location.ts";
+import { temporaryFolder } from "../support/folders.ts";
 import { namesOf, put } from "../support/storage-contract.ts";
 import { objectStoreSuite, printed, withVariables } from "./object-store.ts";
 import { AZURE_ACCOUNT, AZURE_KEY, startAzureStore } from "./servers.ts";
@@ -116,4 +119,17 @@ test("a vended SAS token that is refused is replaced", async () => {
   await roundTrip({});
   const bytes = await withVariables(NO_KEY, (storage) => storage.withCredentials(vended).read("az://lake/a"));
   expect([String(bytes), tokens.length]).toEqual(["bytes", 1]);
+});
+
+test("a SAS token that is rotated in its file is picked up", async () => {
+  const sasTokenFile = join(temporaryFolder(), "sas");
+  writeFileSync(sasTokenFile, String(sasToken("r")));
+  const rotated = async (storage: Parameters<typeof put>[0]) => {
+    await expect(put(storage, "az://lake/rotated")).rejects.toMatchObject({ code: "STORAGE_ACCESS_DENIED" });
+    writeFileSync(sasTokenFile, `${sasToken("rw")}\n`);
+    await put(storage, "az://lake/rotated", "bytes");
+    return String(await storage.read("az://lake/rotated"));
+  };
+  const connection = { scope: "az://lake", endpoint: endpoint(), account: AZURE_ACCOUNT, sasTokenFile };
+  expect(await withVariables({}, rotated, connection)).toBe("bytes");
 });

@@ -165,3 +165,31 @@ test.each([undefined, "older"] as const)("a catalog's table on R2 is read with v
   expect(await eventsOf({ location: "uc://main.s.t" }, { config })).toMatchObject([{ after: { id: 1, word: "a" } }]);
   expect(servers[2].gate.requests).toEqual([]);
 });
+
+test("keys that are rotated in their files are picked up with no restart", async () => {
+  const [server] = servers;
+  const folder = temporaryFolder();
+  const [accessKeyIdFile, sessionTokenFile] = [join(folder, "id"), join(folder, "token")];
+  const rotate = () => {
+    server.expireKeys();
+    const { config } = server.issue(HOUR_MS);
+    writeFileSync(accessKeyIdFile, `${config["s3.access-key-id"]}\n`);
+    writeFileSync(sessionTokenFile, `${config["s3.session-token"]}\n`);
+  };
+  rotate();
+  const keys = { accessKeyIdFile, secretAccessKeyEnv: "SECRET", sessionTokenFile };
+  const service = await startTestService({
+    config: configWith({ scope: "s3://lake", endpoint: server.gate.url, ...keys }),
+  });
+  const table = await wordTable({ 1: "a" });
+  const location = await server.upload(table.location, "rotating");
+  await service.tables.register({ name: "t", location, keys: ["id"], ...MANUAL });
+  await service.tables.sync("t");
+  rotate();
+  await table.append(rows({ 2: "b" }));
+  await server.upload(table.location, "rotating");
+  await service.tables.sync("t");
+  expect(await feedOf(service, "t")).toEqual(["commit 1: insert 2:b"]);
+  expect(keysSeenBy(server)).toHaveLength(2);
+  await service.close();
+});

@@ -3,7 +3,8 @@ import { writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { text } from "node:stream/consumers";
+import { expect, onTestFinished, test } from "vitest";
 import { temporaryFolder } from "../support/folders.ts";
 import { objectStoreSuite, printed, withVariables } from "./object-store.ts";
 import { startGcsStore } from "./servers.ts";
@@ -79,3 +80,40 @@ test("each request carries the vended token of its moment", async () => {
   });
   expect(store().proxy.requests.map(({ headers }) => headers.authorization)).toEqual(["Bearer first", "Bearer second"]);
 });
+
+test.each(["keyFile", "serviceAccountKeyFile"])(
+  "a key that is rotated in a connection's %s is picked up",
+  async (field) => {
+    // This token service grants the name of the pool that it is asked for.
+    const service = createServer(async (request, reply) => {
+      const access_token = new URLSearchParams(await text(request)).get("audience");
+      reply
+        .writeHead(200, { "content-type": "application/json" })
+        .end(JSON.stringify({ access_token, expires_in: 3600 }));
+    });
+    await once(service.listen(0, "127.0.0.1"), "listening");
+    onTestFinished(() => service.close().closeAllConnections());
+    const [key, file] = [join(temporaryFolder(), "key.json"), join(temporaryFolder(), "identity")];
+    writeFileSync(file, "identity-token");
+    const account = {
+      type: "external_account",
+      subject_token_type: "urn:ietf:params:oauth:token-type:jwt",
+      token_url: `http://127.0.0.1:${(service.address() as AddressInfo).port}/token`,
+      credential_source: { file },
+    };
+    await withVariables(
+      { STORAGE_EMULATOR_HOST: undefined, GOOGLE_CLOUD_PROJECT: "test", METADATA_SERVER_DETECTION: "none" },
+      async (storage) => {
+        for (const audience of ["first", "second"]) {
+          writeFileSync(key, JSON.stringify({ ...account, audience }));
+          await storage.stat("gs://lake/a");
+        }
+      },
+      { scope: "gs://lake", endpoint: store().proxy.url, [field]: key },
+    );
+    expect(store().proxy.requests.map(({ headers }) => headers.authorization)).toEqual([
+      "Bearer first",
+      "Bearer second",
+    ]);
+  },
+);

@@ -1,6 +1,15 @@
 /** A real PostgreSQL server on loopback, for tests and benchmarks. */
 import { execFileSync } from "node:child_process";
-import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from "node:fs";
+import {
+  appendFileSync,
+  chmodSync,
+  chownSync,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
 import pg from "pg";
@@ -13,6 +22,20 @@ function findPrograms(): string | undefined {
   const debian = existsSync(DEBIAN_FOLDER) ? readdirSync(DEBIAN_FOLDER).map((v) => join(DEBIAN_FOLDER, v, "bin")) : [];
   const folders = [...debian.sort().reverse(), ...(process.env.PATH ?? "").split(delimiter)];
   return folders.find((folder) => existsSync(join(folder, "initdb")));
+}
+
+const NEWEST = "postgresql=18.6";
+
+/** From conda-forge. Under root the server runs as another user, who can't read root's home folder. */
+async function newestPrograms(): Promise<string> {
+  const install = (target: string) =>
+    run("micromamba", [
+      ..."create --yes --quiet --channel conda-forge --prefix".split(" "),
+      join(target, "env"),
+      NEWEST,
+    ]);
+  const parent = process.getuid?.() === 0 ? join(tmpdir(), "delta-cdc-tests") : undefined;
+  return join(await installOnce("postgresql", NEWEST, install, parent), "env", "bin");
 }
 
 async function programFolder(): Promise<string> {
@@ -36,8 +59,9 @@ export function serverUser(): { uid?: number; gid?: number } {
   return { uid: id("-u"), gid: id("-g") };
 }
 
-export async function runPostgres({ fsync = false } = {}) {
-  const programs = await programFolder();
+/** It is the machine's own version, unless `newest` or POSTGRES=18 asks for PostgreSQL 18. */
+export async function runPostgres({ fsync = false, newest = process.env.POSTGRES === "18" } = {}) {
+  const programs = await (newest ? newestPrograms() : programFolder());
   const user = serverUser();
   const folder = mkdtempSync(join(tmpdir(), "delta-cdc-postgres-"));
   if (user.uid !== undefined && user.gid !== undefined) chownSync(folder, user.uid, user.gid);
@@ -65,6 +89,24 @@ export async function runPostgres({ fsync = false } = {}) {
       crash()
         .catch(() => {})
         .then(() => rmSync(folder, { recursive: true, force: true })),
+    /**
+     * Restarts it with TLS and these lines of pg_hba.conf. Gives the file of its certificate, which it has signed itself for
+     * the name db.test.
+     */
+    async restartWithTls(...rules: string[]): Promise<string> {
+      const cwd = join(folder, "data");
+      const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout server.key -out server.crt";
+      await run("openssl", [...request.split(" "), "-subj", "/CN=db.test", "-addext", "subjectAltName=DNS:db.test"], {
+        cwd,
+      });
+      if (user.uid !== undefined && user.gid !== undefined) chownSync(join(cwd, "server.key"), user.uid, user.gid);
+      chmodSync(join(cwd, "server.key"), 0o600);
+      appendFileSync(join(cwd, "postgresql.conf"), "ssl = on\n");
+      writeFileSync(join(cwd, "pg_hba.conf"), `${rules.join("\n")}\n`);
+      await crash();
+      await start();
+      return join(cwd, "server.crt");
+    },
     /** Gives the URL of a new empty database. */
     async createDatabase(): Promise<string> {
       const name = `test_${++databases}`;

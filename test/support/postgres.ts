@@ -8,8 +8,8 @@ const started: { remove(): Promise<void> }[] = [];
 afterAll(() => Promise.all(started.map((server) => server.remove())));
 
 /** A real PostgreSQL server on loopback, which lives until the test file ends. */
-export async function startPostgres() {
-  const server = await runPostgres();
+export async function startPostgres(options?: Parameters<typeof runPostgres>[0]) {
+  const server = await runPostgres(options);
   started.push(server);
   return server;
 }

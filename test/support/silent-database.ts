@@ -10,7 +10,10 @@ export async function silentDatabase() {
   const server = createServer((socket) => {
     open.add(socket);
     socket.on("error", () => {}).on("close", () => open.delete(socket));
-    socket.once("data", (startup) => {
+    socket.on("data", function greet(startup) {
+      // A request for TLS has eight bytes, and is declined.
+      if (startup.length === 8) return void socket.write("N");
+      socket.off("data", greet);
       logins.push(startup.toString("latin1"));
       socket.write(AUTHENTICATED_AND_READY);
     });

@@ -40,11 +40,16 @@ async function acquire(lock: string): Promise<void> {
 }
 
 /** Gives the folder that `install` filled. `recipe` is any text that changes when the tool must be installed anew. */
-export async function installOnce(name: string, recipe: string, install: (folder: string) => Promise<unknown>) {
-  const folder = join(TOOLS_FOLDER, `${name}-${createHash("sha256").update(recipe).digest("hex").slice(0, 10)}`);
+export async function installOnce(
+  name: string,
+  recipe: string,
+  install: (folder: string) => Promise<unknown>,
+  parent = TOOLS_FOLDER,
+) {
+  const folder = join(parent, `${name}-${createHash("sha256").update(recipe).digest("hex").slice(0, 10)}`);
   const done = `${folder}.done`;
   if (existsSync(done)) return folder;
-  mkdirSync(TOOLS_FOLDER, { recursive: true });
+  mkdirSync(parent, { recursive: true });
   await acquire(`${folder}.lock`);
   try {
     if (!existsSync(done)) {

@@ -1,4 +1,5 @@
 /** Connections to PostgreSQL. A scope is `postgresql://host:port` or `postgresql://host:port/database`. */
+
 import Type from "typebox";
 import {
   type Connections,
@@ -7,6 +8,7 @@ import {
   secretOf,
   variableName,
 } from "../../foundation/connections.ts";
+import { WITHOUT_ENVIRONMENT } from "../../foundation/postgres-session.ts";
 
 /** These can lead the driver to another server or database than the one that the URL seems to name. */
 const REDIRECTING_PARAMETERS = ["host", "hostaddr", "port", "dbname", "database", "db", "service"];
@@ -17,7 +19,8 @@ export const POSTGRES_CONNECTION = connectionKind({
   fields: {
     user: optionalText(),
     passwordEnv: Type.Optional(variableName()),
-    sslmode: Type.Optional(Type.Enum(["disable", "prefer", "require", "verify-ca", "verify-full"])),
+    sslmode: Type.Optional(Type.Enum(["disable", "prefer", "require", "verify-ca", "verify-full", "no-verify"])),
+    channel_binding: Type.Optional(Type.Enum(["require"])),
     sslrootcert: optionalText(),
     sslcert: optionalText(),
     sslkey: optionalText(),
@@ -35,11 +38,29 @@ export const POSTGRES_CONNECTION = connectionKind({
   },
 });
 
+/** All that decides which server a URL leads to. */
+function serverNamedBy(location: string): string | undefined {
+  if (!/^\s*postgres(ql)?:/i.test(location) || !URL.canParse(location)) return undefined;
+  const { hostname, port, searchParams } = new URL(location);
+  const redirects = ["host", "hostaddr", "port"].map((name) => searchParams.getAll(name));
+  return JSON.stringify([hostname.toLowerCase(), port || "5432", redirects]);
+}
+
+/** The URL for the driver, which is the only place that it may go to. */
+export function withConnection(url: URL, connections: Connections): URL {
+  const server = serverNamedBy(url.href);
+  const isTrusted = connections.trustedLocations?.some((location) => serverNamedBy(location) === server) ?? true;
+  if (isTrusted) return completedUrl(url, connections);
+  const isolated = new URL(url);
+  isolated.searchParams.set(WITHOUT_ENVIRONMENT, "true");
+  return isolated;
+}
+
 /**
  * The URL with the user, password and TLS settings of its connection. A URL that has no connection, names another user
- * or has its own password is returned as it is. The result goes to the driver and nowhere else.
+ * or has its own password is returned as it is.
  */
-export function withConnection(url: URL, connections: Connections): URL {
+function completedUrl(url: URL, connections: Connections): URL {
   const connection = connections.find(POSTGRES_CONNECTION, url.href);
   if (!connection || url.password !== "" || url.searchParams.has("password")) return url;
   const { user, passwordEnv } = connection;
@@ -55,5 +76,6 @@ export function withConnection(url: URL, connections: Connections): URL {
       if (/^ssl|^uselibpq/.test(name)) completed.searchParams.delete(name);
     for (const name of TLS_PARAMETERS) if (connection[name]) completed.searchParams.set(name, connection[name]);
   }
+  if (connection.channel_binding) completed.searchParams.set("channel_binding", connection.channel_binding);
   return completed;
 }

@@ -1,8 +1,10 @@
 /** Streams a PostgreSQL table or view to a scratch file with COPY, in one snapshot, and loads it from there. */
+
 import type { Client } from "pg";
 import { duckDb } from "../../engine/duckdb/dialect.ts";
 import type { DuckDbSession } from "../../engine/duckdb/session.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
+import { liftTransactionTimeout } from "../../foundation/postgres-session.ts";
 import { fieldNamed } from "../../model/common-type.ts";
 import type { NamedType } from "../../model/field-paths.ts";
 import { readCsvSql } from "../csv/load.ts";
@@ -23,7 +25,8 @@ const BEGIN = `
   SET LOCAL IntervalStyle = 'iso_8601';
   SET LOCAL bytea_output = 'hex';
   SET LOCAL extra_float_digits = 3;
-  SET LOCAL client_encoding = 'UTF8'`;
+  SET LOCAL client_encoding = 'UTF8';
+  SELECT ${liftTransactionTimeout()}`;
 
 export interface PostgresSource {
   name: string;

@@ -4,7 +4,7 @@
  */
 import type { DatabaseError } from "pg";
 import type { LineQuery } from "../../changes/read/event-reader.ts";
-import { DeltaCdcError, messageOf } from "../../foundation/errors.ts";
+import { DeltaCdcError, hasCode, messageOf } from "../../foundation/errors.ts";
 import type { MirrorAddress } from "./address.ts";
 import { mirrorError } from "./errors.ts";
 import { type MirrorRows, problemRows } from "./row-sql.ts";
@@ -86,7 +86,7 @@ export function databaseFault(
   if (/^(23|P0|44)/.test(state) || isRaised(error)) {
     return mirrorError({ code: "MIRROR_CONSTRAINT_BROKEN", ...refused, remedy: constraintRemedy(state) });
   }
-  if (/^(28...|42501|3D000)$/.test(state) || cause.startsWith("SASL")) {
+  if (/^(28...|42501|3D000)$/.test(state) || cause.startsWith("SASL") || hasCode(error, "28P01")) {
     return mirrorError({
       code: "MIRROR_ACCESS_DENIED",
       message: `PostgreSQL at ${url.host} refuses access: ${cause}`,

@@ -2,7 +2,9 @@
  * The connections that all mirrors share, with a bound for each server. All work is done in transactions and leaves
  * nothing in the session, so PgBouncer can be in between.
  */
+
 import type { Client, QueryResult } from "pg";
+import { liftTransactionTimeout } from "../../foundation/postgres-session.ts";
 import { Semaphore } from "../../foundation/semaphore.ts";
 import { serverOf } from "./address.ts";
 import { type Backend, SilenceWatch } from "./silence.ts";
@@ -23,10 +25,7 @@ const SETTINGS = `
   SET LOCAL extra_float_digits = 3;
   SET LOCAL jit = off`;
 
-/** `transaction_timeout` exists from PostgreSQL 17 on. */
-const IDENTIFY = `
-  SELECT pg_backend_pid() AS pid, extract(epoch FROM now())::text AS began,
-    CASE WHEN current_setting('transaction_timeout', true) IS NOT NULL THEN set_config('transaction_timeout', '0', true) END`;
+const IDENTIFY = `SELECT pg_backend_pid() AS pid, extract(epoch FROM now())::text AS began, ${liftTransactionTimeout()}`;
 
 export const READ_WRITE = "ISOLATION LEVEL READ COMMITTED READ WRITE";
 export const ONE_SNAPSHOT = "ISOLATION LEVEL REPEATABLE READ READ ONLY";

@@ -5,7 +5,7 @@ export const STORAGE_CODES = {
   UNSUPPORTED_LOCATION: ["invalid", "The location is of a kind that we don't read"],
   LOCATION_NOT_ALLOWED: ["forbidden", "The location is outside the allowed roots"],
   CREDENTIAL_IN_LOCATION: ["invalid", "The location holds a password or key"],
-  CONNECTION_SECRET_MISSING: ["transient", "A variable that a connection names is not set"],
+  CONNECTION_SECRET_MISSING: ["transient", "A variable or file that a connection names holds no secret"],
   FILE_NOT_FOUND: ["not-found", "There is no such file"],
   FILE_TOO_LARGE: ["too-large", "A file is too large to be read into memory"],
   BUCKET_NOT_FOUND: ["transient", "The bucket or container does not exist"],

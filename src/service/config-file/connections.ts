@@ -1,10 +1,12 @@
 /** Reads the `connections` of a config file, for the service, the commands and the library. */
+
 import Type from "typebox";
 import { POSTGRES_CONNECTION } from "../../datasets/postgres/connection.ts";
 import { DESTINATION_TYPES } from "../../destinations/registry.ts";
 import { type ConnectionKind, Connections } from "../../foundation/connections.ts";
 import { readConfigFile } from "../../foundation/read-yaml-file.ts";
 import { validate } from "../../foundation/validate.ts";
+import type { Settings } from "../../settings/all.ts";
 import { SOURCE_CONNECTIONS } from "../../sources/sources.ts";
 import { AZURE_CONNECTION, GCS_CONNECTION, R2_CONNECTION, S3_CONNECTION } from "../../storage/remote/connections.ts";
 
@@ -36,4 +38,17 @@ export async function readConnections(file: string | undefined): Promise<Connect
   const { connections = [] } = validate(ConfigSchema, (await readConfigFile(file)) ?? {}, file);
   const kinds = [...new Set([...KINDS, ...DESTINATION_TYPES.flatMap(({ connection }) => connection ?? [])])];
   return Connections.read(kinds, connections, file);
+}
+
+function textsIn(value: unknown): string[] {
+  if (typeof value === "string") return [value];
+  return typeof value === "object" && value !== null ? Object.values(value).flatMap(textsIn) : [];
+}
+
+/** A token lets its holder name any server, so the service's own credentials then go only to those that the operator named. */
+export async function readServiceConnections(settings: Settings): Promise<Connections> {
+  const { config, token, allowedDatabases } = settings;
+  const connections = await readConnections(config);
+  if (!token) return connections;
+  return connections.trustingOnly([...allowedDatabases, ...textsIn(config && (await readConfigFile(config)))]);
 }

@@ -20,6 +20,8 @@ const MAX_REPLACEMENTS = 3;
 
 export interface RemoteOptions {
   openBucket(location: RemoteLocation): Promise<Bucket>;
+  /** A text that changes with the credentials. A bucket is then opened again. */
+  credentialsStamp?(): string;
   cache: FileCache;
   downloadConcurrency: number;
   pageSize: number;
@@ -43,6 +45,7 @@ export class RemoteStorage implements Storage {
   readonly #slots: Semaphore;
   readonly #dataFiles: DataFiles;
   readonly #buckets = new Map<string, Promise<Bucket>>();
+  #credentialsStamp: string | undefined;
 
   constructor(options: RemoteOptions) {
     this.#options = options;
@@ -53,6 +56,10 @@ export class RemoteStorage implements Storage {
   async #request(action: StoreRequest["action"], location: string, signal?: AbortSignal): Promise<KeyRequest> {
     const remote = splitRemote(location);
     const root = `${remote.scheme}://${remote.authority}`;
+    // Requests that are under way keep their bucket, whose idle connections then close by themselves.
+    const stamp = this.#options.credentialsStamp?.();
+    if (stamp !== this.#credentialsStamp) this.#buckets.clear();
+    this.#credentialsStamp = stamp;
     const opening = this.#buckets.get(root) ?? this.#options.openBucket(remote);
     this.#buckets.set(root, opening);
     try {

@@ -17,8 +17,7 @@ export function notConfigured(problem: string): DeltaCdcError {
   return new DeltaCdcError({
     code: "STORAGE_NOT_CONFIGURED",
     message: problem,
-    remedy:
-      "Set the store's variables (docs/storage.md) or a connection (docs/connections.md), and start delta-cdc again.",
+    remedy: "Set the store's variables or a connection (docs/connections.md), and start delta-cdc again.",
   });
 }
 

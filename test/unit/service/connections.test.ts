@@ -1,10 +1,16 @@
-import { afterEach, expect, test, vi } from "vitest";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { afterEach, expect, onTestFinished, test, vi } from "vitest";
 import { POSTGRES_CONNECTION, withConnection } from "../../../src/datasets/postgres/connection.ts";
+import { KAFKA_CONNECTION } from "../../../src/destinations/kafka/address.ts";
+import { secretOf } from "../../../src/foundation/connections.ts";
 import { startService } from "../../../src/index.ts";
 import { readConnections } from "../../../src/service/config-file/connections.ts";
 import { AZURE_CONNECTION, S3_CONNECTION } from "../../../src/storage/remote/connections.ts";
+import { TestCatalog } from "../../support/catalog.ts";
 import { configWith } from "../../support/config.ts";
 import { temporaryFolder } from "../../support/folders.ts";
+import { startTestService } from "../../support/service.ts";
 
 const read = (...connections: object[]) => readConnections(configWith(...connections));
 
@@ -95,4 +101,42 @@ test.each([
     code: "CONNECTION_SECRET_MISSING",
     message: expect.stringContaining(message),
   });
+});
+
+test("a secret's file is read at each use, also for a nested field", async () => {
+  const passwordFile = join(temporaryFolder(), "password");
+  const sasl = { mechanism: "plain", user: "cdc", passwordFile };
+  const connections = await read({ scope: "kafka://broker:9092", tls: true, sasl });
+  const [connection] = connections.all(KAFKA_CONNECTION);
+  const password = () => connection?.sasl && secretOf(connection, connection.sasl.passwordEnv);
+  expect(() => connections.checkSecrets()).toThrow(`names the file ${passwordFile}, which can't be read (ENOENT)`);
+  writeFileSync(passwordFile, "\n");
+  expect(password).toThrow("which is empty");
+  for (const secret of ["first", " with spaces "]) {
+    writeFileSync(passwordFile, `${secret}\n`);
+    expect(password()).toBe(secret);
+  }
+});
+
+test("a secret in place of its file is not shown, and both a file and a variable are refused", async () => {
+  const misplaced = await read({ scope: "postgresql://db", passwordFile: "hunter2" });
+  expect(() => misplaced.checkSecrets()).toThrow("names a file, which can't be read");
+  await expect(read({ scope: "postgresql://db", passwordFile: "/a", passwordEnv: "A" })).rejects.toThrow("has both");
+  await expect(read({ scope: "postgresql://db", userFile: "/a" })).rejects.toThrow("userFile");
+});
+
+test("a catalog is sent the token that its file holds now", async () => {
+  const catalog = await TestCatalog.start();
+  onTestFinished(() => void catalog.stop());
+  const tokenFile = join(temporaryFolder(), "token");
+  const rotate = (token: string) => {
+    catalog.tokens.clear();
+    catalog.tokens.add(token);
+    writeFileSync(tokenFile, `${token}\n`);
+  };
+  rotate("first");
+  const service = await startTestService({ config: configWith({ scope: "uc://main", url: catalog.url, tokenFile }) });
+  expect((await service.request("GET", "/v1/catalogs/main/schemas")).status).toBe(200);
+  rotate("second");
+  expect((await service.request("GET", "/v1/catalogs/main/schemas")).status).toBe(200);
 });
