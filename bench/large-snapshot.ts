@@ -12,6 +12,7 @@ import { fileURLToPath } from "node:url";
 import { DuckDBInstance } from "@duckdb/node-api";
 import { duckDb } from "../src/engine/duckdb/dialect.ts";
 import { openWorkspace } from "../src/library/workspace.ts";
+import type { Field } from "../src/model/data-types.ts";
 import { openDeltaLog } from "../src/sources/delta/log.ts";
 
 const LIMIT_BYTES = 1e9;
@@ -56,8 +57,9 @@ async function write(log: string, form: keyof typeof FORMS, files: number): Prom
 
 async function load(table: string): Promise<void> {
   const { storage, engine, close } = await openWorkspace();
+  const keyColumns: Field[] = [{ name: "column_0", type: { kind: "long" }, nullable: true }];
   const started = performance.now();
-  const { files } = await openDeltaLog(table, { storage, engine: () => engine }).snapshot(0);
+  const { files } = await openDeltaLog(table, { storage, engine: () => engine, keyColumns }).snapshot(0);
   const seconds = (performance.now() - started) / 1000;
   console.log(JSON.stringify({ files: files.size, seconds, peakBytes: process.resourceUsage().maxRSS * 1024 }));
   await close();

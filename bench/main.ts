@@ -1,4 +1,4 @@
-/** npm run bench -- [--rows N] [--runs N] [--few-runs N] [--data FOLDER] [PART...] */
+/** npm run bench -- [--rows N] [--runs N] [--few-runs N] [--data FOLDER] [--baseline BIN.CJS] [PART...] */
 
 import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { availableParallelism, cpus, totalmem } from "node:os";
@@ -11,6 +11,7 @@ import { append, oneFile, overwrites, type Report, type Stage, updatePeers } fro
 import { bulkDelivery, latency } from "./delivery.ts";
 import { idleReplicas } from "./idle-replicas.ts";
 import { kafkaMemory, toKafka } from "./kafka.ts";
+import { keyCheck } from "./key-check.ts";
 import { count, formatLine, HEADER } from "./measure.ts";
 import { mirrorLatency, mirrorLoad, mirrorMemory, mirrorUpdates } from "./mirror.ts";
 import { storeOverwrite, storeRequests } from "./object-store.ts";
@@ -31,6 +32,7 @@ const PARTS: Record<string, (stage: Stage) => Report> = {
   "spark-merge": sparkMerge,
   "many-files": manyFiles,
   append,
+  "key-check": keyCheck,
   "small-commits": smallCommits,
   "catch-up": catchUpOnCommits,
   delivery: bulkDelivery,
@@ -58,6 +60,7 @@ const { values, positionals } = parseArgs({
     runs: { type: "string", default: "9" },
     "few-runs": { type: "string", default: "3" },
     data: { type: "string" },
+    baseline: { type: "string" },
   },
 });
 const parts = (positionals.length > 0 ? positionals : Object.keys(PARTS)).map((name) => {
@@ -78,7 +81,7 @@ try {
   for (const part of parts) {
     const duckDb = await DuckDbPeer.open(scratch);
     await withService(scratch, [], async (service) => {
-      for await (const result of part({ tables, scratch, runs, fewRuns, service, duckDb })) {
+      for await (const result of part({ tables, scratch, runs, fewRuns, baseline: values.baseline, service, duckDb })) {
         if (typeof result === "string") notes.push(`- ${result}`);
         else console.log(formatLine(result));
       }

@@ -5,19 +5,24 @@ Usage: make_tables.py FOLDER ROWS NAME...
 
 import json
 import os
+import random
 import shutil
 import sys
 import time
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 
 import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 from deltalake import DeltaTable, PostCommitHookProperties, write_deltalake
 from rows import rows_of, stream, update_predicate
 
 FILES = 20
 BYTES_PER_ROW = 57.5
 SMALL_COMMITS = 5_000
+APPENDS = 41
 FOLDER = Path(sys.argv[1])
 ROWS = int(sys.argv[2])
 
@@ -32,18 +37,40 @@ def update(table: Path) -> None:
 
 
 def small_commits(table: Path) -> None:
-    """delta-rs writes two commits, with its feed on. The others are copies of the second, which is much quicker."""
+    """delta-rs writes two commits, with its feed on. The others are modelled on the second, which is much quicker."""
     write_deltalake(table, rows_of(pl.Series(range(10))), configuration={"delta.enableChangeDataFeed": "true"})
     hooks = PostCommitHookProperties(create_checkpoint=False)
     write_deltalake(table, rows_of(pl.Series(range(10, 20))), mode="append", post_commithook_properties=hooks)
     log = table / "_delta_log"
-    model = (log / f"{1:020}.json").read_text()
-    name = next(action["add"]["path"] for action in map(json.loads, model.splitlines()) if "add" in action)
+    actions = [json.loads(line) for line in (log / f"{1:020}.json").read_text().splitlines()]
+    add = next(action["add"] for action in actions if "add" in action)
+    name, stats, rows = add["path"], json.loads(add["stats"]), pq.read_table(table / add["path"])
     for version in range(2, 10 * SMALL_COMMITS + 1):
-        shutil.copyfile(table / name, table / f"{version}-{name}")
-        (log / f"{version:020}.json").write_text(model.replace(name, f"{version}-{name}"))
+        ids, path = range(10 * version, 10 * version + 10), table / f"{version}-{name}"
+        pq.write_table(rows.set_column(0, "id", pa.array(ids)), path, store_schema=False)
+        stats["minValues"]["id"], stats["maxValues"]["id"] = ids[0], ids[-1]
+        add.update(path=path.name, size=path.stat().st_size, stats=json.dumps(stats, separators=(",", ":")))
+        (log / f"{version:020}.json").write_text("".join(json.dumps(action) + "\n" for action in actions))
         if version % 100 == 0 and version <= SMALL_COMMITS:
             DeltaTable(table).create_checkpoint()
+
+
+def appends(table: Path, first: int, keyed: Callable[[pa.Table], pa.Table] = lambda rows: rows) -> None:
+    for start in range(first, first + 1_000 * APPENDS, 1_000):
+        write_deltalake(table, keyed(rows_of(pl.Series(range(start, start + 1_000)))), mode="append")
+
+
+def uuids(table: Path) -> None:
+    """The main table with random keys, and then appends."""
+    draws = random.Random(1)
+
+    def keyed(rows: pa.Table) -> pa.Table:
+        return rows.set_column(0, "id", pa.array(str(uuid.UUID(int=draws.getrandbits(128))) for _ in range(len(rows))))
+
+    batches = (one for batch in stream(0, ROWS) for one in keyed(pa.table(batch)).to_batches())
+    data = pa.RecordBatchReader.from_batches(keyed(rows_of(pl.Series([0]))).schema, batches)
+    write_deltalake(table, data, target_file_size=int(ROWS / FILES * (BYTES_PER_ROW + 30)))
+    appends(table, ROWS, keyed)
 
 
 def small_updates(table: Path) -> None:
@@ -86,9 +113,11 @@ RECIPES: dict[str, tuple[str | None, Callable[[Path], object]]] = {
     "feed-update": ("feed", update),
     "feed-overwrite": ("feed", overwrite),
     "large": (None, lambda table: write(table, 10 * ROWS)),
+    "large-appends": ("large", lambda table: appends(table, 10 * ROWS)),
     "large-update": ("large", update),
     "large-overwrite": (None, lambda table: overwrite_in_order(table, 10 * ROWS)),
     "large-shuffle": ("large", lambda table: write(table, 10 * ROWS, changed=True, shuffled=True)),
+    "uuids": (None, uuids),
     "small-commits": (None, small_commits),
     "small-updates": (None, small_updates),
     "mirror": (None, lambda table: write(table, ROWS // 2)),

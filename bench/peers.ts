@@ -27,8 +27,17 @@ export class DuckDbPeer {
   }
 
   /** `first` is the cheapest aggregate that makes DuckDB decode every value. */
-  decode(files: string[]): Promise<number> {
-    return this.#time(`SELECT first(COLUMNS(*)) FROM ${read(files)}`, () => undefined);
+  decode(files: string[], columns = "COLUMNS(*)"): Promise<number> {
+    return this.#time(`SELECT first(${columns}) FROM ${read(files)}`, () => undefined);
+  }
+
+  async storedBytes(files: string[], column: string): Promise<number> {
+    let bytes = 0;
+    const chunks = `parquet_metadata([${files.map(pathLiteral)}]) WHERE path_in_schema = ${duckDb.text(column)}`;
+    await this.#time(`SELECT sum(total_compressed_size) FROM ${chunks}`, ([sum]) => {
+      bytes = Number(sum);
+    });
+    return bytes;
   }
 
   copy(files: string[], rows: number): Promise<number> {

@@ -26,6 +26,8 @@ export interface Bench {
   /** For work of under a second. Longer work runs `fewRuns` times. */
   runs: number;
   fewRuns: number;
+  /** The built command of another release, for the parts that can be set against one. */
+  baseline?: string;
 }
 
 const PROGRAM = script("../dist/src/cli/bin.cjs");
@@ -61,9 +63,10 @@ export async function withService<T>(
   flags: string[],
   work: (service: BenchService) => Promise<T>,
   env: Record<string, string> = {},
+  program = PROGRAM,
 ) {
   const dataDir = mkdtempSync(join(parent, "data-"));
-  const args = [PROGRAM, "serve", "--port", "0", "--data-dir", dataDir, ...flags];
+  const args = [program, "serve", "--port", "0", "--data-dir", dataDir, ...flags];
   const child = spawn(process.execPath, args, {
     stdio: ["ignore", "pipe", "inherit"],
     env: { ...process.env, ...env },

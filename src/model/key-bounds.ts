@@ -32,7 +32,7 @@ export const scaleOf = (type: DataType): Scale | undefined => SCALES[type.kind];
 export const POINT_CHARACTERS = 64;
 /** Many times the error of turning a long or a decimal into a double. */
 const RELATIVE_SLACK = 1e-14;
-/** delta-rs writes a whole decimal's bound as a long, which stops here. */
+/** Some releases of delta-rs write a whole decimal's bound as a long, which stops here. */
 const LONG_LIMIT = 2 ** 63;
 const TIME_SLACK_MS = 1000;
 /** Earlier times may be written in another calendar, or with a zone offset that has lost its seconds. */

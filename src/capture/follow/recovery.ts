@@ -159,6 +159,11 @@ export class Recovery {
     try {
       version = await source.latestVersion();
       const newest = await source.resolve(version);
+      if (this.fault && table.watermark !== null && !table.resync && isDeepStrictEqual(newest.mark, mark)) {
+        // There is no gap to cross, as when the table was put back. No log ends like this, so the next poll starts over.
+        this.#stalledAt = "";
+        return;
+      }
       if (newest.mark.tableId === mark.tableId && version < mark.version) {
         await sleep(QUIET_MS, undefined, { signal });
         if (logEnd !== (await this.#logEnd())) throw stillGrowing(table.location, mark.version);

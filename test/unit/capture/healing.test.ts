@@ -122,6 +122,17 @@ describe("no reset comes", () => {
     expect(await feedOf(service, name)).toEqual(["commit 1: insert 2:b"]);
   });
 
+  it("when the table is put back before another one in its place was sound", async () => {
+    const table = await wordTable({ 1: "a" });
+    const name = await follow(service, table, EACH_SECOND);
+    cpSync(table.location, `${table.location}.kept`, { recursive: true });
+    await recreate(table, TWINS);
+    await until(name, blockedBy("KEYS_REPEAT"));
+    rmSync(table.location, { recursive: true });
+    renameSync(`${table.location}.kept`, table.location);
+    await until(name, { status: "active", error: null, lastSequence: 0 });
+  });
+
   it("from a log that is being copied back", async () => {
     const table = await wordTable({ 1: "a" });
     for (const id of [2, 3]) await table.append(rows({ [id]: "b" }));
