@@ -8,8 +8,9 @@ import { up as subscriptions } from "./0002-subscriptions.ts";
 import { up as jobs } from "./0003-jobs.ts";
 import { up as warnings } from "./0004-warnings.ts";
 import { up as mirrors } from "./0005-mirrors.ts";
-
 import { up as healing } from "./0006-healing.ts";
+import { up as purges } from "./0007-purges.ts";
+
 export type Migration = (db: Kysely<unknown>) => Promise<void>;
 
 export const MIGRATIONS: Migration[] = [
@@ -19,4 +20,5 @@ export const MIGRATIONS: Migration[] = [
   warnings, // 0004
   mirrors, // 0005
   healing, // 0006
+  purges, // 0007
 ];

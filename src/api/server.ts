@@ -18,7 +18,7 @@ import { jobRoutes } from "./jobs/routes.ts";
 import type { Api } from "./route.ts";
 import { countRequests, serviceRoutes } from "./service-routes.ts";
 import { subscriptionRoutes } from "./subscriptions/routes.ts";
-import { tableRoutes } from "./tables/routes.ts";
+import { type TablePurger, tableRoutes } from "./tables/routes.ts";
 
 const IDLE_SWEEP_MS = 50;
 const CLOSE_GRACE_MS = 5000;
@@ -30,6 +30,7 @@ interface ApiContext extends TableContext {
   subscriptions: Subscriptions;
   jobs: Jobs;
   sources: Sources;
+  purger: TablePurger;
 }
 
 export interface ApiServer {

@@ -31,6 +31,8 @@ export const subscriptionNeeds: RetentionHolds = async (trx, tableId) => {
   const streams = all.filter(({ url }) => destinationTypeOf(url).role === "stream");
   return {
     afterSequence: streams.length > 0 ? Math.min(...streams.map(({ cursor }) => cursor.sequence)) : null,
-    backfillIds: all.flatMap(({ cursor }) => cursor.backfill?.id ?? cursor.inUse ?? []),
+    backfillIds: all.flatMap(
+      ({ cursor, status }) => cursor.backfill?.id ?? (status === "active" && cursor.inUse ? cursor.inUse : []),
+    ),
   };
 };

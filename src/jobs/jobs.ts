@@ -21,11 +21,13 @@ import {
   unfinishedJobs,
 } from "../state/jobs/jobs.ts";
 import type { Lease } from "../state/leases.ts";
+import type { TableRecord } from "../state/table-record.ts";
 import { countEnded } from "./attempt.ts";
 import { checkRequest } from "./check-request.ts";
 import type { JobContext } from "./context.ts";
 import { AllowedDatabases } from "./databases.ts";
 import { resultsAmong, SAMPLE_FILE } from "./files.ts";
+import { jobsThatRead } from "./readers.ts";
 import { withRemarks } from "./remarks.ts";
 import { type JobRequest, kindOf, withLocations } from "./requests.ts";
 import { JobRunner } from "./runner.ts";
@@ -125,6 +127,17 @@ export class Jobs {
     const { outcome } = await this.cancel(job);
     await deleteJob(this.#context.state.db, job.id);
     await this.#context.files.remove(outcome.files);
+  }
+
+  /** Removes the jobs that read the table or verify one of its subscriptions, and gives their number. */
+  async removeReadersOf(table: TableRecord, subscriptions: { id: string }[]): Promise<number> {
+    const readers = await jobsThatRead(
+      this.#context,
+      table,
+      subscriptions.map(({ id }) => id),
+    );
+    for (const job of readers) await this.remove(job);
+    return readers.length;
   }
 
   /** Reads one of the job's files: by default its main one. */

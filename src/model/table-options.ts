@@ -66,6 +66,12 @@ export const TABLE_CHOICES = Type.Object({
     description: "Captures a table on a local disk as soon as a commit lands, without waiting for the next poll.",
     default: true,
   }),
+  retention: Type.Optional(
+    Type.String({
+      title: "Retention",
+      description: "How long its change sets are kept, such as `12h` or `30d`. The service sets the default.",
+    }),
+  ),
   engine: Type.Optional(
     Type.Enum(["duckdb", "spark", "auto"], {
       title: "Engine",

@@ -1,4 +1,5 @@
 /** Wires the service's components together. They are closed in the reverse of the order in which they are opened. */
+
 import { setMaxListeners } from "node:events";
 import { mkdir, rm } from "node:fs/promises";
 import { join } from "node:path";
@@ -45,6 +46,7 @@ import { writeFault } from "../storage/faults.ts";
 import { isLocal, parseLocation } from "../storage/location.ts";
 import { applyConfig, type ConfigTargets } from "./config-file/apply.ts";
 import { readServiceConnections } from "./config-file/connections.ts";
+import { Purger } from "./purger.ts";
 
 /** The settings of `delta-cdc serve`, by their names in docs/configuration.md. Variables are not read. */
 export type ServiceOptions = Partial<Settings> & { logger?: Logger };
@@ -211,6 +213,8 @@ async function openService(settings: Settings, logger: Logger, closers: Closers)
   const jobs: Jobs = workers.add(
     new Jobs({ state, settings, logger, metrics, engines, sources, connections, destinations, files }),
   );
+  const ownParts = { refreshFollowers: () => followers.refresh(), emptyDownloads: storage.emptyCache };
+  const purger = workers.add(new Purger({ ...capture, tables, subscriptions, jobs, ...ownParts }));
 
   await followers.start();
   if (settings.config !== undefined) {
@@ -222,7 +226,7 @@ async function openService(settings: Settings, logger: Logger, closers: Closers)
     workers.add(await applyConfig(settings.config, targets, logger));
   }
   const { url } = workers.add(
-    await startApi({ settings, logger, metrics, tables, state, events, subscriptions, jobs, sources }),
+    await startApi({ settings, logger, metrics, tables, state, events, subscriptions, jobs, sources, purger }),
   );
   listeningUrl = url;
   await subscriptions.start();

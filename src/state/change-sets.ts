@@ -142,7 +142,7 @@ export async function getChangeSet(db: Db, table: TableRef, idOrVersion: string 
   if (found) return found;
   throw new DeltaCdcError({
     code: "CHANGE_SET_NOT_FOUND",
-    message: `The table "${table.name}" has no change set ${idOrVersion}. It was never captured, or it has expired.`,
+    message: `The table "${table.name}" has no change set ${idOrVersion}. It was never captured, has expired or was purged.`,
     remedy: `GET /v1/tables/${table.name}/changesets lists those that are kept.`,
   });
 }
@@ -195,7 +195,7 @@ export async function cursorExpired(db: Db, table: TableRef): Promise<DeltaCdcEr
   const oldestVersion = oldest?.fromVersion ?? oldest?.version ?? (row?.watermark ?? -1) + 1;
   return new DeltaCdcError({
     code: "CURSOR_EXPIRED",
-    message: `Those changes of "${table.name}" have expired. Changes are kept from version ${oldestVersion} on.`,
+    message: `Those changes of "${table.name}" have expired or were purged. Changes are kept from version ${oldestVersion} on.`,
     remedy: `Start again with a backfill, or from version ${oldestVersion} if the gap is acceptable.`,
     details: { oldestVersion },
   });

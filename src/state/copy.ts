@@ -9,7 +9,7 @@ import type { Db } from "./schema.ts";
 type AnyDb = Kysely<Record<string, Record<string, unknown>>>;
 
 /** The target database keeps its own schema version and leases. */
-const NOT_COPIED = ["migrations", "replicas", "leases"];
+const NOT_COPIED = ["migrations", "replicas", "leases", "replica_purges"];
 const ROWS_PER_INSERT = 500;
 
 /** In the order of their creation, which has parents before children. */

@@ -60,7 +60,9 @@ export async function expireThrough(trx: Db, table: TableRecord, sequence: numbe
   const { version } = await expiring.select("version").where("sequence", "=", sequence).executeTakeFirstOrThrow();
   const { timeMs } = await expiring.select(({ fn }) => fn.max("timestamp_ms").as("timeMs")).executeTakeFirstOrThrow();
   const expiredTimestampMs = Math.max(timeMs, table.expiredTimestampMs ?? timeMs);
-  await updateTable(trx, { id: table.id }, { expiredSequence: sequence, expiredVersion: version, expiredTimestampMs });
+  const expired = { expiredSequence: sequence, expiredVersion: version, expiredTimestampMs };
+  // A purge that has gone further meanwhile must not be taken back.
+  if (!(await updateTable(trx, { id: table.id, revision: table.revision }, expired))) return;
   await trx.deleteFrom("change_sets").where("table_id", "=", table.id).where("sequence", "<=", sequence).execute();
 }
 

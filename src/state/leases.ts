@@ -63,6 +63,11 @@ export class Leases {
     return leases;
   }
 
+  /** It changes when the replica joins again. */
+  get replicaId(): string {
+    return this.#replicaId;
+  }
+
   /** Whether `share` should be called again although the database has not changed. */
   get hasWorkLeft(): boolean {
     return this.#overShare.size > 0 || this.#strayTokens.size > 0;

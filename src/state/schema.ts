@@ -28,12 +28,15 @@ export interface Schema {
     behind_since_ms: number | null;
     last_sequence: number;
     reset_sequence: number;
+    purged_revision: number;
     expired_sequence: number;
     expired_version: number | null;
     expired_timestamp_ms: number | null;
     syncs_asked: number;
     syncs_done: number;
   };
+  /** The last purge of each table that a replica has carried out on its own disk. */
+  replica_purges: { replica_id: string; table_id: string; revision: number };
   /** Deleted tables whose files may still be in the store. */
   removed_tables: { id: string; removed_ms: number };
   /** The columns and keys of change sets, stored once for the thousands that have the same. */

@@ -74,6 +74,8 @@ export interface TableRecord {
   lastSequence: number;
   /** The sequence at which versions last started over, or 0. */
   resetSequence: number;
+  /** The revision that the last purge gave the table, or 0. */
+  purgedRevision: number;
   /** Retention has removed the change sets up to this one. */
   expiredSequence: number;
   expiredVersion: number | null;

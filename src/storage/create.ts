@@ -112,7 +112,7 @@ export function createStorage(options: StorageOptions): RootStorage {
         );
       return cache.use({ id: JSON.stringify(file), name: file.name, sizeBytes: file.sizeBytes, fetch }, signal);
     },
-    emptyCache: () => cache.dropUnused(),
+    emptyCache: () => cache.dropAll(),
     async close() {
       await cache.close();
       for (const remote of opened) await remote.close();

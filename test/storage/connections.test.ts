@@ -1,4 +1,5 @@
 /** Which keys reach which S3 server, in the whole service. Each server accepts only the keys that it has issued. */
+
 import { randomBytes } from "node:crypto";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -14,6 +15,7 @@ import { configWith } from "../support/config.ts";
 import { temporaryFolder } from "../support/folders.ts";
 import { feedOf, MANUAL, rows, wordTable } from "../support/following.ts";
 import { type KeyedS3, keyIdOf, startKeyedS3 } from "../support/keyed-s3.ts";
+import { filesWith } from "../support/own-files.ts";
 import { s3Environment } from "../support/s3.ts";
 import { startTestService } from "../support/service.ts";
 import { copiedBytes } from "../support/storage-contract.ts";
@@ -192,4 +194,27 @@ test("keys that are rotated in their files are picked up with no restart", async
   expect(await feedOf(service, "t")).toEqual(["commit 1: insert 2:b"]);
   expect(keysSeenBy(server)).toHaveLength(2);
   await service.close();
+});
+
+test("a purge removes a row from the cache of downloads, and from a store in a bucket", async () => {
+  const [server] = servers;
+  const keys = { accessKeyIdEnv: "KEY_0", secretAccessKeyEnv: "SECRET" };
+  const config = configWith({ scope: "s3://lake", endpoint: server.gate.url, ...keys });
+  const service = await startTestService({ config, store: "s3://lake/purged-store" });
+  const table = await wordTable({ 1: "Lovelace" });
+  const location = await server.upload(table.location, "purged");
+  const { id } = await service.tables.register({ name: "t", location, keys: ["id"], start: "snapshot", ...MANUAL });
+  await service.tables.sync("t");
+  expect(await feedOf(service, "t")).toEqual(["snapshot 0: insert 1:Lovelace"]);
+  expect(await filesWith(service.settings.dataDir, "Lovelace")).toHaveLength(2);
+  await table.overwrite(rows({ 2: "b" }));
+  await server.upload(table.location, "purged");
+
+  expect((await service.request("POST", "/v1/tables/t/purge")).body).toMatchObject({ changeSets: 2 });
+  expect(await filesWith(service.settings.dataDir, "Lovelace")).toEqual([]);
+  const storage = createStorage({ cacheDir: temporaryFolder(), connections: await readConnections(config) });
+  const left = [];
+  for await (const { name } of storage.walk(`s3://lake/purged-store/${id}`)) left.push(name);
+  expect(left).toEqual([]);
+  await Promise.all([storage.close(), service.close()]);
 });

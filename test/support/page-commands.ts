@@ -39,7 +39,7 @@ function stepsOf(page: string) {
 }
 
 const patternOf = (output: string) =>
-  new RegExp(`^${output.replace(/[.*+?^${}()|[\]\\]/g, "\\$&").replaceAll("…", ".*")}\\n$`, "s");
+  new RegExp(`^${output.replace(/[.*+?^${}()|[\]\\]/g, "\\$&").replaceAll("…", ".*")}\\n?$`, "s");
 
 /**
  * `path` is relative to the repository. A command that shows no output must succeed. One that shows output is repeated

@@ -57,6 +57,7 @@ function tableRecord(fields: Partial<TableRecord> = {}): TableRecord {
     behindSinceMs: null,
     lastSequence: 0,
     resetSequence: 0,
+    purgedRevision: 0,
     expiredSequence: 0,
     expiredVersion: null,
     expiredTimestampMs: null,

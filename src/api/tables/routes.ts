@@ -11,7 +11,7 @@ import type { TableError, TableRecord } from "../../state/table-record.ts";
 import { TableParams } from "../changes/schemas.ts";
 import type { Api } from "../route.ts";
 import { NoContent, Page } from "../schemas.ts";
-import { Inspection, InspectionRequest, Resync, Table } from "./schemas.ts";
+import { Inspection, InspectionRequest, Purged, Resync, Table } from "./schemas.ts";
 
 const ALL = "/v1/tables";
 const ONE = `${ALL}/:name`;
@@ -47,7 +47,11 @@ const aboutOne = (operationId: string, summary: string) => ({
   response: { 200: Table },
 });
 
-export function tableRoutes(api: Api, { tables }: { tables: Tables }): void {
+export interface TablePurger {
+  purge(name: string, signal: AbortSignal): Promise<Purged>;
+}
+
+export function tableRoutes(api: Api, { tables, purger }: { tables: Tables; purger: TablePurger }): void {
   // The console makes its form from this, since the schemas of requests leave the defaults out.
   api.addSchema({ $id: "TableOptions", ...TABLE_OPTIONS, required: [] });
 
@@ -87,6 +91,14 @@ export function tableRoutes(api: Api, { tables }: { tables: Tables }): void {
   const resync = { ...aboutOne("resyncTable", "Jump to the latest version, by net changes or a reset"), body: Resync };
   api.post(`${ONE}/resync`, { schema: resync }, async ({ params, body }, reply) =>
     resourceOf(await api.streams.hold(reply, (signal) => tables.resync(params.name, body, signal))),
+  );
+
+  const purge = {
+    ...aboutOne("purgeTable", "Remove all that is kept of a table's past rows"),
+    response: { 200: Purged },
+  };
+  api.post(`${ONE}/purge`, { schema: purge }, ({ params }, reply) =>
+    api.streams.hold(reply, (signal) => purger.purge(params.name, signal)),
   );
 
   const inspect = {

@@ -1,4 +1,4 @@
-import Type from "typebox";
+import Type, { type Static } from "typebox";
 import { TableRegistrationSchema } from "../../capture/tables/requests.ts";
 import { Closed, Nullable, StoredError, Timestamp, Warnings } from "../../foundation/schemas.ts";
 import { Column } from "../changes/schemas.ts";
@@ -34,6 +34,18 @@ export const Resync = Closed({
   keys: Type.Optional(Type.Array(Type.String(), { description: "New keys, as named in the latest schema." })),
   reset: Type.Optional(Type.Boolean({ description: "Gives a reset even where a net change set could be derived." })),
 });
+
+export const Purged = Type.Object({
+  version: Nullable(Type.Integer(), { description: "Nothing is kept of this version or an earlier one." }),
+  changeSets: Type.Integer({ description: "How many were removed, with backfills and net changes." }),
+  jobs: Type.Integer({ description: "How many jobs were removed." }),
+  stoppedSubscriptions: Type.Array(Type.String(), {
+    description: "The streams that lost changes and feed no copy. Each waits for a replay.",
+  }),
+  warnings: Warnings,
+});
+
+export type Purged = Static<typeof Purged>;
 
 export const InspectionRequest = Closed({
   location: Type.String(),

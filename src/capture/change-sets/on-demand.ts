@@ -1,7 +1,7 @@
 /** Change sets derived on demand, outside a table's sequence: net ranges and backfills. Any replica can derive them. */
 
 import { isDeepStrictEqual } from "node:util";
-import { DeltaCdcError } from "../../foundation/errors.ts";
+import { DeltaCdcError, hasCode } from "../../foundation/errors.ts";
 import { carryOptions } from "../../model/capture-options.ts";
 import { mergeOptionsChanges, optionsChangeOf } from "../../model/options-change.ts";
 import type { TableSource } from "../../sources/table-source.ts";
@@ -18,6 +18,7 @@ import { type Bounds, cursorBefore, lastSequenceWithin } from "../../state/range
 import type { TableRecord } from "../../state/table-record.ts";
 import { findTable, tableNotFound, updateTable } from "../../state/tables.ts";
 import type { CaptureContext } from "../context.ts";
+import { tableChanged } from "../follow/change-set-writer.ts";
 import { asVacuumed } from "../follow/diagnose.ts";
 import { checksKeys, KeysRepeat } from "../follow/key-check.ts";
 import { capturedVersion } from "../follow/position.ts";
@@ -56,16 +57,19 @@ export async function storeOnce(
   const purpose = user + [kind, fromVersion, version, table.revision, table.resetSequence].join(":");
   const kept = await reuseOnDemand(db, table, purpose);
   if (kept) return kept;
-  return context.store.withBatch(async (batch) => {
+  return context.store.withOnDemandBatch(table, async (batch, purged) => {
     // Another replica may be cleaning up this table's files. The lease tells it that these are not orphans.
     const lease = await leases.acquire("batch", batch);
     if (!lease) throw leaseLost("batch", batch);
     try {
-      const changeSet = await derive(batch, AbortSignal.any(signal ? [lease.signal, signal] : [lease.signal]));
+      const changeSet = await derive(batch, AbortSignal.any([lease.signal, purged, ...(signal ? [signal] : [])]));
       refuseRepeats(table, changeSet);
       await lease.transaction(async (trx) => {
+        // This write locks the table's row, so a purge comes either wholly before or wholly after.
+        await updateTable(trx, { id: table.id }, { name: table.name });
         const now = await findTable(trx, "id", table.id);
         if (!now) throw tableNotFound(table.name);
+        if (now.purgedRevision > table.revision) throw tableChanged(table.name);
         await insertChangeSets(trx, [changeSet], { tableId: table.id, batch, purpose });
         const repeatedKeys = repeatedKeysIn(changeSet);
         const hasSameKeys = now.revision === table.revision || isDeepStrictEqual(now.options.keys, table.options.keys);
@@ -75,7 +79,9 @@ export async function storeOnce(
       });
       return changeSet;
     } catch (error) {
-      throw asVacuumed(error, table, wanted.version);
+      if (!purged.aborted && !hasCode(error, "TABLE_CHANGED")) throw asVacuumed(error, table, wanted.version);
+      await context.store.discard(table.id, batch);
+      throw tableChanged(table.name);
     } finally {
       await lease.release();
     }

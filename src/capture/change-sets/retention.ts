@@ -2,6 +2,8 @@
  * Removes what has expired: first the records, and then every file that no record names. So a crash in between leaves
  * only orphans, which the next round finds, and no record ever names a missing file.
  */
+import { invalidOptions } from "../../foundation/errors.ts";
+import { coreSettings } from "../../settings/core.ts";
 import {
   batchesInUse,
   expireOnDemand,
@@ -16,6 +18,7 @@ import {
 import type { Lease } from "../../state/leases.ts";
 import type { Db } from "../../state/schema.ts";
 import type { RetentionHolds } from "../../state/state.ts";
+import type { TableRecord } from "../../state/table-record.ts";
 import { findTable } from "../../state/tables.ts";
 import type { CaptureContext } from "../context.ts";
 import type { FollowerPool } from "../follow/follower-pool.ts";
@@ -32,6 +35,14 @@ const FIRST_ROUND_MS = 60_000;
 const EARLY_ROUNDS_APART_MS = 10_000;
 const ROWS_PER_TRANSACTION = 5000;
 const TABLES_PER_QUERY = 100;
+
+/** A table's own retention is written as the service's is. Throws INVALID_OPTIONS. */
+export function retentionMsOf({ retention }: { retention?: string }, settings: { retentionMs: number }): number {
+  const { read, expected } = coreSettings.retentionMs;
+  const retentionMs = retention === undefined ? settings.retentionMs : read(retention);
+  if (retentionMs !== undefined) return retentionMs;
+  throw invalidOptions(`The table's retention must be ${expected}.`, "Give a number and a unit, or leave it out.");
+}
 
 export class Retention {
   readonly #context: CaptureContext;
@@ -74,7 +85,7 @@ export class Retention {
         const ids = some.map(({ table }) => table.id);
         const stocks = await stocksOf(this.#context.state.db, ids).catch(warn());
         for (const { table, lease } of some) {
-          if (stocks && !this.#closed) await this.#clean(table.id, lease, stocks.get(table.id)).catch(warn(table.name));
+          if (stocks && !this.#closed) await this.#clean(table, lease, stocks.get(table.id)).catch(warn(table.name));
         }
       }
       if (!this.#closed) await this.#cleanRemoved().catch(warn());
@@ -98,15 +109,16 @@ export class Retention {
   }
 
   /** False spares a table the queries that work out what expires. */
-  #mayExpire({ sizeBytes, capturedMs, onDemandMs }: Stock): boolean {
-    const { retentionMs, retentionSizeBytes = Infinity } = this.#context.settings;
+  #mayExpire({ choices }: TableRecord, { sizeBytes, capturedMs, onDemandMs }: Stock): boolean {
+    const { settings } = this.#context;
+    const [retentionMs, { retentionSizeBytes = Infinity }] = [retentionMsOf(choices, settings), settings];
     const isOlder = (createdMs: number | null, ageMs: number) => createdMs !== null && createdMs < Date.now() - ageMs;
     return sizeBytes > retentionSizeBytes || isOlder(capturedMs, retentionMs) || isOlder(onDemandMs, FOR_COPY_MS);
   }
 
-  async #clean(tableId: string, lease: Lease, stock: Stock | undefined): Promise<void> {
-    const { store } = this.#context;
-    let more = stock !== undefined && this.#mayExpire(stock);
+  async #clean(table: TableRecord, lease: Lease, stock: Stock | undefined): Promise<void> {
+    const [{ store }, tableId] = [this.#context, table.id];
+    let more = stock !== undefined && this.#mayExpire(table, stock);
     while (more && !this.#closed) more = await lease.transaction((trx) => this.#expire(trx, tableId));
     // Listed before the fence is checked, so none of these files was written by a later holder of the lease.
     const files = await store.closedFiles(tableId);
@@ -118,9 +130,10 @@ export class Retention {
 
   /** True when there is more to expire. */
   async #expire(trx: Db, tableId: string): Promise<boolean> {
-    const { retentionMs, retentionSizeBytes } = this.#context.settings;
+    const { settings } = this.#context;
     const table = await findTable(trx, "id", tableId);
     if (!table) return false;
+    const [retentionMs, { retentionSizeBytes }] = [retentionMsOf(table.choices, settings), settings];
     const { afterSequence, backfillIds } = await this.#holds(trx, tableId);
     const due = Math.max(
       await lastStoredBefore(trx, table, Date.now() - retentionMs),

@@ -13,10 +13,13 @@ const BATCH_IN_PATH = /\bb_[0-9a-z]{25}/;
 /** A copy into the store from another disk has no batch in its name until it is whole. */
 const ABANDONED_COPY_MS = 86_400_000;
 
+type Revision = { id: string; revision: number };
+
 export class ChangeSetStore {
   readonly location: string;
   readonly #storage: Storage;
   readonly #openBatches = new Set<string>();
+  readonly #onDemand = new Set<{ table: Revision; stop: AbortController; ended: Promise<unknown> }>();
 
   constructor(storage: Storage, location: string) {
     this.#storage = storage;
@@ -56,6 +59,23 @@ export class ChangeSetStore {
     } finally {
       this.#openBatches.delete(batch);
     }
+  }
+
+  /** A batch that `stopOnDemand` can end. */
+  withOnDemandBatch<Result>(table: Revision, work: (batch: string, stop: AbortSignal) => Promise<Result>) {
+    const stop = new AbortController();
+    const result = this.withBatch((batch) => work(batch, stop.signal));
+    const forget = (): void => void this.#onDemand.delete(running);
+    const running = { table, stop, ended: result.then(forget, forget) };
+    this.#onDemand.add(running);
+    return result;
+  }
+
+  /** Ends this process's on-demand batches that began before a table had this revision. */
+  async stopOnDemand({ id, revision }: Revision): Promise<void> {
+    const earlier = [...this.#onDemand].filter(({ table }) => table.id === id && table.revision < revision);
+    for (const { stop } of earlier) stop.abort();
+    await Promise.all(earlier.map(({ ended }) => ended));
   }
 
   target(tableId: string, batch: string): { store: string; prefix: string } {

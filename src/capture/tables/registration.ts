@@ -1,4 +1,5 @@
 /** Checks a registration or a new location against the table, and builds the table's record. It stores nothing. */
+
 import { realpath } from "node:fs/promises";
 import { resolve } from "node:path";
 import { findStart, firstVersionOf, optionsAt, type StartPoint } from "../../changes/plan/start.ts";
@@ -16,6 +17,7 @@ import { newId } from "../../state/ids.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import { isCatalogLocation } from "../../storage/catalog-name.ts";
 import { isLocal, parseLocation } from "../../storage/location.ts";
+import { retentionMsOf } from "../change-sets/retention.ts";
 import type { CaptureContext } from "../context.ts";
 import { isRetryable } from "../follow/diagnose.ts";
 import type { TableRegistration } from "./requests.ts";
@@ -36,6 +38,7 @@ export function readRegistration(context: CaptureContext, registration: unknown)
     });
   }
   if (schedule !== undefined) checkSchedule(schedule);
+  retentionMsOf(given, context.settings);
   context.engines.check(engine ?? context.settings.engine, location);
   // An unknown zone would otherwise show only at the first timestamp partition.
   normalizeTime("2000-01-01 00:00:00", given.partitionTimeZone);
@@ -158,6 +161,7 @@ export async function newTable(
     behindSinceMs: null,
     lastSequence: 0,
     resetSequence: 0,
+    purgedRevision: 0,
     expiredSequence: 0,
     expiredVersion: null,
     syncsAsked: 0,

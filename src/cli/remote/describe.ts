@@ -55,6 +55,16 @@ function fieldLines(fields: Record<string, unknown>): string {
 const lagOf = ({ lag }: Table) =>
   lag.versions === 0 ? "none" : `${count(lag.versions, "version")}, ${Math.round(lag.seconds)} s`;
 
+export function describePurge(name: string, purged: tableSchemas.Purged): string {
+  const { version, changeSets, jobs, stoppedSubscriptions, warnings } = purged;
+  const removed = `${count(changeSets, "change set")} and ${count(jobs, "job")}`;
+  const stopped = stoppedSubscriptions.map(
+    (one) => `The subscription ${printable(one)} lost changes, and waits for a replay.\n`,
+  );
+  const through = version === null ? "" : ` through version ${version}`;
+  return `Purged ${printable(name)}${through}: ${removed}.\n${stopped.join("")}${troubles(name, { error: null, warnings })}`;
+}
+
 export function describeTable(table: Table): string {
   const {
     name,

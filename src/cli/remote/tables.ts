@@ -1,12 +1,14 @@
 /** `delta-cdc tables …`: the tables of a running service. */
+
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import type { Command } from "commander";
+import type { Purged } from "../../api/tables/schemas.ts";
 import { TABLE_OPTIONS } from "../../model/table-options.ts";
 import { isLoopback } from "../../settings/api.ts";
 import { printable } from "../text-table.ts";
 import { addServiceFlags, type Method, ServiceClient } from "./client.ts";
-import { describeTable, listTables, type Table } from "./describe.ts";
+import { describePurge, describeTable, listTables, type Table } from "./describe.ts";
 import {
   addUnsetFlag,
   type BodyFlags,
@@ -115,6 +117,12 @@ export function registerTables(program: Command): void {
     },
   ).option("--reset", "give a reset even where net changes could be derived");
   const readKeys = addSchemaFlags(resync, { keys: TABLE_OPTIONS.properties.keys });
+  onTable("purge", "Remove all that the service holds of a table's past rows", async (service, name, flags) => {
+    await confirm(`Remove the change sets of ${printable(name)}, and the jobs that read it?`, flags);
+    const purged = await service.call<Purged>("POST", pathOf(name, "/purge"));
+    await service.print(purged, () => describePurge(name, purged));
+    if (purged.warnings.length > 0) process.exitCode = 1;
+  }).option("-y, --yes", "do not ask first");
   onTable("remove", "Forget a table, with its change sets and subscriptions", async (service, name, flags) => {
     await confirm(`Remove ${printable(name)}, with its change sets and subscriptions?`, flags);
     await service.call("DELETE", pathOf(name));

@@ -3,11 +3,12 @@
 import type { Subscription } from "../../destinations/context.ts";
 import { destinationTypeOf } from "../../destinations/registry.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
+import { loggableFault } from "../../foundation/row-values.ts";
 import { totalOf } from "../../model/change-set.ts";
 import type { TableRef } from "../../state/change-sets.ts";
 import { newId } from "../../state/ids.ts";
 import type { Db } from "../../state/schema.ts";
-import type { Cursor } from "../../state/subscriptions/model.ts";
+import type { Cursor, SubscriptionRecord } from "../../state/subscriptions/model.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import { reloading, skippedTo, upcoming } from "../cursor.ts";
 import { CHANGES_SKIPPED } from "../warnings.ts";
@@ -107,6 +108,14 @@ export function rotated(
     .map((old) => ({ secret: old.secret, untilMs: Math.min(old.untilMs, untilMs) }))
     .filter((old) => old.untilMs > Date.now() && old.secret !== secret);
   return { options: { ...options, ...{ secret } }, retiring: earlier.slice(0, MAX_RETIRING_SECRETS) };
+}
+
+/** An active subscription tries again at once, and so meets a fault that still holds. A stopped one keeps its cause. */
+export function purged({ status, failure, verification }: SubscriptionRecord): Partial<SubscriptionRecord> {
+  return {
+    failure: failure && status !== "active" ? { ...failure, error: loggableFault(failure.error) } : null,
+    verification: verification && { ...verification, error: verification.error && loggableFault(verification.error) },
+  };
 }
 
 /** The approval is for as many deletes as were held. So it still applies if the table moves on, but to no larger loss. */

@@ -6,7 +6,7 @@ import { applyDeclaration } from "../../foundation/declarations.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import { newId } from "../../state/ids.ts";
 import type { Db } from "../../state/schema.ts";
-import { listAttempts, logAttempt } from "../../state/subscriptions/attempts.ts";
+import { deleteAttempts, listAttempts, logAttempt } from "../../state/subscriptions/attempts.ts";
 import {
   deleteSubscription,
   findSubscription,
@@ -220,6 +220,16 @@ export class Subscriptions {
   /** Clears the warnings that an operator's actions left. Those that follow from the options stay. */
   clearWarnings(idOrName: string): Promise<SubscriptionView> {
     return this.#revise(idOrName, () => ({ warnings: [] }));
+  }
+
+  /** For a purge: deletes the attempts and errors, which may quote keys and replies, and ends the passes under way. */
+  async forgetFailures(subscriptions: { id: string }[]): Promise<void> {
+    for (const { id } of subscriptions) {
+      await reviseSubscription(this.#db, id, (record, trx) =>
+        deleteAttempts(trx, id).then(() => actions.purged(record)),
+      );
+    }
+    await this.#dispatcher?.refresh();
   }
 
   /** Tries to reach the destination, whatever the status. Its outcome changes nothing. */

@@ -1,8 +1,10 @@
 /** Subscriptions and attempts as callers see them. No secret comes along. */
+import { faultOf } from "../../destinations/attempts.ts";
 import type { Subscription } from "../../destinations/context.ts";
 import type { DestinationType } from "../../destinations/destination.ts";
 import { type OptionValues, shapesOf } from "../../foundation/options.ts";
 import { formatTimestamp } from "../../model/change-set.ts";
+import { cursorExpired } from "../../state/change-sets.ts";
 import type { Attempt, Fault, Verification } from "../../state/subscriptions/model.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import { choicesToday } from "../column-bindings.ts";
@@ -44,6 +46,8 @@ export async function viewOf(
     subscription;
   const { type, role } = destinations.for(url);
   const { next, changeSets, events } = await progressOf(db, table, cursor);
+  // A paused stream has not met this error yet.
+  const hasLostPlace = role === "stream" && !subscription.feedsCopy && cursor.sequence < table.expiredSequence;
   return {
     id,
     name,
@@ -58,7 +62,7 @@ export async function viewOf(
     cursor: next ? { version: next.version, changeSet: next.id, position: cursor.position } : null,
     backfilling: cursor.backfill !== null,
     backlog: { changeSets, events },
-    error: failure?.error ?? blockOf(table),
+    error: hasLostPlace ? faultOf(await cursorExpired(db, table)) : (failure?.error ?? blockOf(table)),
     warnings: warningsOf(destinations, subscription, table),
     retry: failure && {
       attempts: failure.attempts,

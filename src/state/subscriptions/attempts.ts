@@ -34,3 +34,7 @@ export async function listAttempts(db: Db, subscriptionId: string): Promise<Atte
     .execute();
   return rows.map((row) => JSON.parse(row.body));
 }
+
+export async function deleteAttempts(db: Db, subscriptionId: string): Promise<void> {
+  await withSubscriptions(db).deleteFrom("delivery_attempts").where("subscription_id", "=", subscriptionId).execute();
+}

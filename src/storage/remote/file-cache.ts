@@ -35,6 +35,8 @@ interface Entry {
   weightBytes: number;
   users: number;
   isComplete: boolean;
+  /** It goes as soon as its last user releases it. */
+  isUnwanted?: boolean;
   fetched: Promise<void>;
   stop: AbortController;
 }
@@ -82,7 +84,7 @@ export class FileCache {
     const release = () => {
       if (isReleased) return;
       isReleased = true;
-      if (--entry.users === 0 && !entry.isComplete) this.#drop(entry);
+      if (--entry.users === 0 && (!entry.isComplete || entry.isUnwanted)) this.#drop(entry);
       this.#evict();
     };
     try {
@@ -104,9 +106,12 @@ export class FileCache {
     return this.#wholeCopies.get(location)?.isComplete === true;
   }
 
-  /** Removes every copy that is not in use, to make room on the disk. */
-  async dropUnused(): Promise<void> {
-    for (const entry of this.#entries.values()) if (entry.users === 0) this.#drop(entry);
+  /** Removes every copy: at once, or when its last user releases it. */
+  async dropAll(): Promise<void> {
+    for (const entry of this.#entries.values()) {
+      entry.isUnwanted = true;
+      if (entry.users === 0) this.#drop(entry);
+    }
     await this.#removals;
   }
 

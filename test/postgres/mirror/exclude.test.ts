@@ -22,14 +22,15 @@ test("a mirror has no excluded value, and verifies, also while it is behind a re
 
   await scene.table.renameColumn(["address", "street"], "road");
   await scene.caughtUp();
-  await scene.call("PATCH", "", { status: "paused" });
+  await scene.call("POST", "/pause");
   await scene.table.renameColumn(["address", "road"], "lane");
   await scene.table.renameColumn("ssn", "tax_id");
   await scene.table.append([{ id: 2, tax_id: "secret", address: { lane: "secret", city: "Rome" } }]);
   await service.tables.sync(scene.name);
   await scene.expectVerified();
+  expect(await scene.get()).toMatchObject({ status: "paused", deliveredVersion: 1 });
 
-  await scene.call("PATCH", "", { status: "active" });
+  await scene.call("POST", "/resume");
   await scene.caughtUp();
   expect(await scene.rows()).toEqual(['1 {"city": "Oslo"}', '2 {"city": "Rome"}']);
   await scene.expectVerified();

@@ -99,3 +99,17 @@ it("does not offer for removal the files of a batch that is still being recorded
   });
   expect(await store.closedFiles(".")).toContainEqual(expect.objectContaining({ batch }));
 });
+
+it("a table's own retention wins over the service's, either way", async () => {
+  const patient = await startTestService();
+  const [short, long] = [await withThreeVersions(patient), await withThreeVersions(brief)];
+  const change = (service: TestService, name: string, retention: string) =>
+    service.request("PATCH", `/v1/tables/${name}`, { retention });
+  expect((await change(patient, short.name, "30")).body).toMatchObject({ code: "INVALID_OPTIONS" });
+  expect((await change(patient, short.name, "1ms")).body).toMatchObject({ retention: "1ms" });
+  await change(brief, long.name, "30d");
+  await Promise.all([patient.tables.sync(short.name), brief.tables.sync(long.name)]);
+  await Promise.all([patient.cleanUp(), brief.cleanUp()]);
+  expect(readdirSync(short.folder)).toEqual([]);
+  expect(await changeSetsOf(brief, long.name)).toHaveLength(3);
+});

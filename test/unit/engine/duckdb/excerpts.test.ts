@@ -81,7 +81,7 @@ async function bothWays(name: string, fields: Field[], rows?: FileScan["rows"]) 
         return `${scan.rows} rows: ${text}`;
       })
       .catch((error) => error.code);
-  await cache.dropUnused();
+  await cache.dropAll();
   requests.length = 0;
   const [remote, plain] = [await read(remoteEngine, "s3://lake"), await read(localEngine, folder)];
   const bytes = requests.reduce((sum: number, request) => sum + (request === "HEAD" ? 0 : request), 0);
@@ -150,7 +150,7 @@ test("a deletion vector that names a row past the end is refused", async () => {
 });
 
 test("a column that was not fetched can't be read, not even as null", async () => {
-  await cache.dropUnused();
+  await cache.dropAll();
   const set = setOf("s3://lake", "2.parquet", [FIELDS[0]]);
   const reading = remoteEngine.run(async (session) => {
     const { files } = await scanFileSet(session, set);
