@@ -22,6 +22,7 @@ import { rowHistory } from "./row-history.ts";
 import { idle, largeTable, onSpark } from "./scale.ts";
 import { withService } from "./service.ts";
 import { smallCommits } from "./small-commits.ts";
+import { syncUnchanged } from "./sync.ts";
 import { Tables } from "./tables.ts";
 
 const PARTS: Record<string, (stage: Stage) => Report> = {
@@ -42,6 +43,7 @@ const PARTS: Record<string, (stage: Stage) => Report> = {
   "mirror-updates": mirrorUpdates,
   "mirror-latency": mirrorLatency,
   "mirror-memory": mirrorMemory,
+  sync: syncUnchanged,
   idle,
   "idle-replicas": idleReplicas,
   "quiet-poll": quietPoll,

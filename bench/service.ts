@@ -30,7 +30,7 @@ export interface Bench {
   baseline?: string;
 }
 
-const PROGRAM = script("../dist/src/cli/bin.cjs");
+export const PROGRAM = script("../dist/src/cli/bin.cjs");
 
 function clientOf(url: string, pid: number | undefined): BenchService {
   let tables = 0;

@@ -53,7 +53,7 @@ function listing(folder: string, query: URLSearchParams): string {
   const page = keys.sort().slice(0, Number(query.get("max-keys") ?? 1000));
   const objects = page.map((key) => {
     const stats = statOf(join(folder, key));
-    if (!stats?.isFile()) return "";
+    if (!stats?.isFile()) return query.has("delimiter") ? tag("CommonPrefixes", tag("Prefix", `${escaped(key)}/`)) : "";
     const facts = tag("LastModified", stats.mtime.toISOString()) + tag("Size", stats.size);
     return tag("Contents", tag("Key", escaped(key)) + facts);
   });

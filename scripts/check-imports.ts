@@ -12,6 +12,7 @@ const LAYERS = [
   ["index.ts", "library"],
   ["service"],
   ["api", "console"],
+  ["sync"],
   ["capture"],
   ["delivery"],
   ["jobs"],

@@ -12,5 +12,8 @@ export { report } from "./library/comparison.ts";
 export { type DiffResult, type DiffRow, diff, streamDiff, writeDiff } from "./library/diff.ts";
 export { type ReconcileRunOptions, reconcile } from "./library/reconcile.ts";
 export { type Service, type ServiceOptions, startService } from "./library/start.ts";
+export { type SyncOptions, sync } from "./library/sync.ts";
 export type { SchemaChange } from "./model/change-set.ts";
 export type { Comparator } from "./model/comparators/definitions.ts";
+export type { SyncResult, TableResult } from "./sync/results.ts";
+export type { SyncSpec } from "./sync/spec.ts";

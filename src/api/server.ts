@@ -1,4 +1,5 @@
 /** Puts all routes on the application, and listens. */
+
 import type { AddressInfo } from "node:net";
 import { consoleRoutes } from "../console/routes.ts";
 import type { Subscriptions } from "../delivery/subscriptions/subscriptions.ts";
@@ -8,6 +9,7 @@ import type { Metrics } from "../foundation/metrics.ts";
 import type { Jobs } from "../jobs/jobs.ts";
 import type { ApiSettings } from "../settings/api.ts";
 import type { Sources } from "../sources/sources.ts";
+import type { SyncKeeper } from "../sync/keeper.ts";
 import { checkSafeToListen } from "./access.ts";
 import { buildApp } from "./app.ts";
 import { catalogRoutes } from "./catalogs/routes.ts";
@@ -18,6 +20,7 @@ import { jobRoutes } from "./jobs/routes.ts";
 import type { Api } from "./route.ts";
 import { countRequests, serviceRoutes } from "./service-routes.ts";
 import { subscriptionRoutes } from "./subscriptions/routes.ts";
+import { syncRoutes } from "./syncs/routes.ts";
 import { type TablePurger, tableRoutes } from "./tables/routes.ts";
 
 const IDLE_SWEEP_MS = 50;
@@ -28,6 +31,7 @@ interface ApiContext extends TableContext {
   logger: Logger;
   metrics: Metrics;
   subscriptions: Subscriptions;
+  syncs: SyncKeeper;
   jobs: Jobs;
   sources: Sources;
   purger: TablePurger;
@@ -44,6 +48,7 @@ const ROUTES: ((api: Api, context: ApiContext) => void)[] = [
   changeRoutes,
   changeSetRoutes,
   subscriptionRoutes,
+  (api, context) => syncRoutes(api, context.syncs),
   (api, context) => jobRoutes(api, context.jobs),
   catalogRoutes,
   serviceRoutes,

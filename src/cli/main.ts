@@ -7,6 +7,7 @@ const EXIT_TROUBLE = 2;
 
 /** Only the command that is run gets loaded. */
 const COMMANDS: Record<string, () => Promise<(program: Command) => void>> = {
+  sync: async () => (await import("./sync.ts")).registerSync,
   serve: async () => (await import("./serve.ts")).registerServe,
   tables: async () => (await import("./remote/tables.ts")).registerTables,
   subscriptions: async () => (await import("./remote/subscriptions.ts")).registerSubscriptions,

@@ -1,4 +1,4 @@
-import type { CopyPosition } from "../destinations/copy.ts";
+import type { Applied, CopyPosition } from "../destinations/copy.ts";
 import type { Destinations } from "../destinations/destinations.ts";
 import type { RetryPolicy } from "../foundation/backoff.ts";
 import type { Logger } from "../foundation/logger.ts";
@@ -30,6 +30,10 @@ export interface DeliveryContext {
   policy: RetryPolicy;
   /** Starts a verification of a copy, unless the last one is still going or the lease is lost. */
   verifyOnSchedule?(subscriptionId: string, lease: Lease): Promise<void>;
+  /** Copies work out each change, and write nothing. */
+  isDryRun?: boolean;
+  /** Called for each write to a copy, before its subscription shows it. `from` is undefined for a first load. */
+  onApplied?(table: TableRecord, write: Applied & { from: number | undefined; to: number; durationMs: number }): void;
   metrics: Metrics;
   logger: Logger;
 }

@@ -18,9 +18,13 @@ export interface DestinationContext {
   /** Whether other machines may reach the service. Destinations then restrict where a subscription can point. */
   exposed: boolean;
   connections: Connections;
+  /** The passwords that were taken out of the URLs given to `delta-cdc sync`, by `loginOf`. */
+  passwords?: ReadonlyMap<string, string>;
   /** The service's address, as receivers reach it. */
   baseUrl(): string;
 }
+
+export const loginOf = ({ username, host }: URL): string => `${username}@${host}`;
 
 /** A subscription with all its options, the secret ones included. */
 export interface Subscription<Options = object> extends Omit<SubscriptionRecord, "options" | "sealed"> {

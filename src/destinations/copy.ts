@@ -3,9 +3,12 @@
  * delivery loop reads it first, works out the one change set that leads from there to the newest version, and has the
  * copy apply it. Whatever a copy throws, it stays at its version, and the loop tries the newest version again.
  */
+
 import type { CheckedPair } from "../compare/reconcile/result.ts";
 import type { DuckDbSession } from "../engine/duckdb/session.ts";
 import type { Counts } from "../model/change-set.ts";
+import type { CaptureOptions } from "../model/table-options.ts";
+import type { StoredVersion } from "../model/table-version.ts";
 import type { TableSource } from "../sources/table-source.ts";
 import type { ChangeSet } from "../state/change-sets.ts";
 import type { ColumnChoices } from "../state/subscriptions/model.ts";
@@ -17,6 +20,11 @@ export type { CopyOptions };
 
 export interface CopyDestination<Options = CopyOptions> extends Destination<Options> {
   open(subscription: Pick<Subscription<Options>, "url" | "options">, claim: Claim): Copy;
+  /**
+   * The locations of the tables whose copies a sync keeps beside the one that the URL names, whether that one exists or
+   * not. It throws when the destination can't be used at all.
+   */
+  syncedBeside?(url: string, signal?: AbortSignal): Promise<string[]>;
   /** The cron schedule on which the subscription is verified, if it has one. */
   verifySchedule?(options: Options): string | null;
 }
@@ -34,6 +42,19 @@ export interface CopyPosition {
   selection: string;
   /** A digest of the table's options, where they are known. */
   capture: string | null;
+  /** A destination stores it as it comes. It is absent in a position of data format 2. */
+  basis?: Basis;
+}
+
+/** What a process with no state must know of a table at a copy's version, to go on as one that never stopped would. */
+export interface Basis extends Omit<StoredVersion, "mark"> {
+  options: CaptureOptions;
+  /** The options as a sync gave them, before they were fitted to the table and followed its renames. */
+  given?: Partial<CaptureOptions>;
+}
+
+export function basisOf({ source: { mark: _mark, ...version }, options, declaration }: TableRecord): Basis {
+  return { ...version, options, given: declaration?.given as Basis["given"] };
 }
 
 /** The owner of every copy that a sync writes, whether it runs as a command or in a service. */
@@ -47,6 +68,8 @@ export interface Claim extends Pick<CopyPosition, "location" | "tableId" | "sele
   writer: string;
   /** True until the first write after a user started or replayed the subscription. Only then may it displace another. */
   isStarting: boolean;
+  /** Not even the position may be written. */
+  isDryRun?: boolean;
 }
 
 export function claimOf(subscription: Subscription, table: TableRecord, selection: string): Claim {
@@ -147,6 +170,8 @@ export interface Copy {
   /** Undefined when the copy is still to be loaded. Throws when the place is not the claimant's to write. */
   read(signal?: AbortSignal): Promise<Holding | undefined>;
   apply(change: CopyChange): Promise<ApplyResult>;
+  /** Does as much of `apply` as it can without writing, and tells `onApplied` what the write would do. */
+  rehearse(change: CopyChange): Promise<ApplyResult>;
   /** Compares every row with the table's own files, at the version that the copy holds. */
   verify(work: VerifyWork): Promise<Verified>;
 }

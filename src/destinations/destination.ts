@@ -36,6 +36,8 @@ export interface StreamType<Options extends TObject = TObject> extends Descripti
 
 export interface CopyType<Options extends TObject = TObject> extends Description<Options> {
   role: "copy";
+  /** Puts a table's name, which may be any text, in the place of `{table}` in a sync's URL. Throws INVALID_URL. */
+  urlFor(template: string, table: string): string;
   load(context: DestinationContext): Promise<CopyDestination<Static<Options> & CopyOptions>>;
 }
 

@@ -59,7 +59,7 @@ export class Destinations {
     return found;
   }
 
-  openCopy(subscription: Subscription, table: TableRecord): Copy {
+  openCopy(subscription: Subscription, table: TableRecord, isDryRun = false): Copy {
     const found = this.for(subscription.url);
     if (found.role !== "copy") {
       throw new DeltaCdcError({
@@ -68,10 +68,10 @@ export class Destinations {
         remedy: "To check a copy that your own consumer keeps, run a reconciliation.",
       });
     }
-    return found.destination.open(
-      subscription as Subscription<CopyOptions>,
-      claimOf(subscription, table, selectionOf(subscription)),
-    );
+    return found.destination.open(subscription as Subscription<CopyOptions>, {
+      ...claimOf(subscription, table, selectionOf(subscription)),
+      isDryRun,
+    });
   }
 
   /** Options that the record lacks get their defaults, and those of other destinations are dropped. */

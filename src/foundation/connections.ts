@@ -5,6 +5,7 @@
  */
 import { existsSync, readFileSync } from "node:fs";
 import { dirname } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import Type, { type Static, type TObject, type TProperties } from "typebox";
 import { DeltaCdcError } from "./errors.ts";
 import { validate } from "./validate.ts";
@@ -196,6 +197,14 @@ export class Connections {
     if (!wanted) return undefined;
     const match = entries.find(({ segments }) => segments.every((segment, index) => segment === wanted[index]));
     return match?.connection as Connection<Fields> | undefined;
+  }
+
+  equals(other: Connections): boolean {
+    const databasesOf = ({ trustedLocations = [] }: Connections) =>
+      new Set(
+        trustedLocations.filter((text) => /^\s*postgres/i.test(text)).map((url) => url.replace(/table=[^&]*/, "")),
+      );
+    return isDeepStrictEqual([this.#entries, databasesOf(this)], [other.#entries, databasesOf(other)]);
   }
 
   /** Throws CONNECTION_SECRET_MISSING now, and not at a connection's first use. */

@@ -7,23 +7,24 @@ import { isDeepStrictEqual } from "node:util";
 export type Fields = Record<string, unknown>;
 
 /** How one entry reaches its resource. */
-export interface Declaration<Resource> {
+export interface Declaration<Resource, Result> {
   /** The entry's fields, in the same form as the baseline. */
   fields: Fields;
   find(): Promise<Resource | undefined>;
-  create(): Promise<unknown>;
+  create(): Promise<Result>;
   /** What the entry is compared with. Throws if the entry can't apply to this resource at all. */
   baseline(resource: Resource): Fields;
   /** `changed` names the fields that were added, changed or removed. It is never empty. */
-  change(resource: Resource, changed: string[]): Promise<unknown>;
+  change(resource: Resource, changed: string[]): Promise<Result>;
 }
 
-export async function applyDeclaration<Resource>(declaration: Declaration<Resource>): Promise<void> {
+export async function applyDeclaration<Resource, Result = Resource>(
+  declaration: Declaration<Resource, Result>,
+): Promise<Resource | Result> {
   let resource = await declaration.find();
   if (resource === undefined) {
     try {
-      await declaration.create();
-      return;
+      return await declaration.create();
     } catch (error) {
       // Another replica may have applied the same file a moment ago.
       resource = await declaration.find();
@@ -34,5 +35,5 @@ export async function applyDeclaration<Resource>(declaration: Declaration<Resour
   const baseline = declaration.baseline(resource);
   const names = Object.keys({ ...baseline, ...fields });
   const changed = names.filter((name) => !isDeepStrictEqual(baseline[name], fields[name]));
-  if (changed.length > 0) await declaration.change(resource, changed);
+  return changed.length > 0 ? declaration.change(resource, changed) : resource;
 }

@@ -81,6 +81,15 @@ function defineMetrics(registry: Registry) {
     mirrorVerifyFailed: gauge("mirror_verify_failed", "1 when a mirror's last verification failed.", ...subscription),
     mirrorVerified: gauge("mirror_last_verify_timestamp_seconds", "When a verification last ended.", ...subscription),
 
+    syncError: gauge(
+      "sync_error",
+      "1 while a sync can't find its tables, or can't take one on.",
+      "sync",
+      "table",
+      "code",
+    ),
+    configRefused: gauge("config_refused", "1 while the last reload of the config file was refused."),
+
     jobs: counter("jobs_total", "Diff, report and reconciliation jobs that ended.", "kind", "engine", "status"),
     jobSeconds: seconds("job_duration_seconds", "Time that a job ran.", "kind", "engine"),
     reconciliationKeys: gauge("reconciliation_keys", "Keys by status at the last run.", "schedule", "pair", "status"),

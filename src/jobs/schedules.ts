@@ -25,8 +25,7 @@ export class ReconciliationSchedules {
     this.#onChange = onChange;
   }
 
-  /** Giving the same request again changes nothing. */
-  async put(name: string, { schedule: cron, ...request }: ScheduleRequest): Promise<ScheduleRecord> {
+  async check(name: string, { schedule: cron, ...request }: ScheduleRequest): Promise<void> {
     checkSchedule(cron);
     await checkRequest(this.#context, request);
     if (datasetsOf(request).some((dataset) => describeDataset(dataset) !== withReadOptions(dataset).location)) {
@@ -36,21 +35,28 @@ export class ReconciliationSchedules {
         remedy: "Take it out, and list the database with its credentials in DELTA_CDC_ALLOWED_DATABASES.",
       });
     }
+  }
+
+  /** Giving the same request again changes nothing. */
+  async put(name: string, wanted: ScheduleRequest): Promise<ScheduleRecord> {
+    await this.check(name, wanted);
+    const { schedule: cron, ...request } = wanted;
     await putSchedule(this.#context.state.db, name, cron, request);
     await this.#onChange();
     return this.get(name);
   }
 
   /** Applies an entry of `reconciliations` in a config file: only the fields that changed since it was last applied. */
-  async declare(entry: unknown): Promise<void> {
+  async declare(entry: unknown, isCheck = false): Promise<void> {
     const { name, ...request } = validate(ScheduleDeclarationSchema, entry, "a declared reconciliation");
     const { db } = this.#context.state;
     const fields: Fields = request;
     const store = async (wanted: ScheduleRequest) => {
+      if (isCheck) return this.check(name, wanted);
       await this.put(name, wanted);
       await recordDeclaration(db, name, fields);
     };
-    await applyDeclaration<ScheduleRecord>({
+    await applyDeclaration<ScheduleRecord, void>({
       fields,
       find: async () => (await findSchedules(db, name))[0],
       create: () => store(request),

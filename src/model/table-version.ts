@@ -30,13 +30,16 @@ export interface TableVersion {
   partitionColumns: string[];
   /** How long the table keeps the files and the log that a commit needs. */
   retentionMs: number;
+  /** Later commits may be made where `poll` doesn't look, as for a table that has moved. Only opening the table tells. */
+  mayHideCommits?: true;
 }
 
 /** The part of a version that a table's record stores. */
-export type StoredVersion = Pick<TableVersion, "mark" | "fields" | "retentionMs">;
+export type StoredVersion = Pick<TableVersion, "mark" | "fields" | "retentionMs" | "mayHideCommits">;
 
-export const storedVersionOf = ({ mark, fields, retentionMs }: TableVersion): StoredVersion => ({
+export const storedVersionOf = ({ mark, fields, retentionMs, mayHideCommits }: TableVersion): StoredVersion => ({
   mark,
   fields,
   retentionMs,
+  ...(mayHideCommits && { mayHideCommits }),
 });

@@ -17,7 +17,7 @@ export const coreSettings = {
     placeholder: "LOCATION",
   }),
   config: text({
-    help: "A YAML or JSON file of connections, tables and subscriptions, applied at start.",
+    help: "A YAML or JSON file of connections, syncs, tables and subscriptions. It is applied at start, and on SIGHUP.",
     placeholder: "FILE",
   }),
   allowedRoots: list({

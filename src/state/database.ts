@@ -1,6 +1,7 @@
+import { existsSync } from "node:fs";
 import { Kysely, type RawBuilder, sql } from "kysely";
 import type { DiskReserve } from "./disk-reserve.ts";
-import { migrate } from "./migrate.ts";
+import { isMigrated, migrate } from "./migrate.ts";
 import type { PostgresTarget } from "./postgres.ts";
 import type { Db, Schema } from "./schema.ts";
 
@@ -46,4 +47,21 @@ async function openPostgres(target: PostgresTarget): Promise<Database> {
 /** Opens the database and brings its schema up to date. Throws SCHEMA_TOO_NEW. */
 export function openDatabase(target: DatabaseTarget): Promise<Database> {
   return "url" in target ? openPostgres(target) : openSqlite(target.file, target.reserve);
+}
+
+/** Opens a state that another process may own, for reading. Undefined if there is none, or it needs a migration. */
+export async function peekDatabase(target: DatabaseTarget): Promise<Db | undefined> {
+  if ("file" in target && !existsSync(target.file)) return undefined;
+  const dialect =
+    "url" in target
+      ? (await import("./postgres.ts")).postgresDialect(target)
+      : (await import("./sqlite.ts")).sqliteDialect(target.file);
+  const db = new Kysely<Schema>({ dialect });
+  let isUsable = false;
+  try {
+    isUsable = await isMigrated(db, "url" in target);
+    return isUsable ? db : undefined;
+  } finally {
+    if (!isUsable) await db.destroy();
+  }
 }

@@ -7,12 +7,12 @@ import { DeltaCdcError, hasCode, messageOf } from "../foundation/errors.ts";
  * Makes the folder and keeps other processes out of it. Node.js has no file locks, so this borrows SQLite's. The
  * system frees such a lock however the process ends, so it is never stale.
  */
-export function lockDataFolder(folder: string): { close(): void } {
+export function lockDataFolder(folder: string, waitMs = 1000): { close(): void } {
   let lock: Libsql.Database | undefined;
   try {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
     // The short wait covers a process that was killed a moment ago and is still being torn down.
-    const opened = new Libsql(join(folder, "lock"), { timeout: 1000 });
+    const opened = new Libsql(join(folder, "lock"), { timeout: waitMs });
     lock = opened;
     opened.exec("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE");
     return { close: () => void opened.close() };

@@ -8,6 +8,23 @@ import type { Db } from "./schema.ts";
 const MIGRATION_LOCK = 0x6463_6463;
 const DUPLICATE_TABLE = "42P07";
 
+async function countApplied(db: Db): Promise<number> {
+  const applied = (await db.selectFrom("migrations").select("number").execute()).length;
+  if (applied > MIGRATIONS.length) {
+    throw new DeltaCdcError({
+      code: "SCHEMA_TOO_NEW",
+      message: `The state has schema ${applied}, and this release knows schemas up to ${MIGRATIONS.length}.`,
+      remedy: "Run the newer release that wrote it, or restore a backup from before the upgrade.",
+    });
+  }
+  return applied;
+}
+
+/** Throws SCHEMA_TOO_NEW. */
+export async function isMigrated(db: Db, shared: boolean): Promise<boolean> {
+  return (!shared || (await hasMigrationsTable(db))) && (await countApplied(db)) === MIGRATIONS.length;
+}
+
 /** Runs in one transaction. Replicas that start together take turns, and the later ones find nothing left to do. */
 export async function migrate(db: Db, shared: boolean): Promise<void> {
   await db.transaction().execute(async (trx) => {
@@ -19,14 +36,7 @@ export async function migrate(db: Db, shared: boolean): Promise<void> {
         applied_ms bigint NOT NULL
       )`.execute(trx);
     }
-    const applied = (await trx.selectFrom("migrations").select("number").execute()).length;
-    if (applied > MIGRATIONS.length) {
-      throw new DeltaCdcError({
-        code: "SCHEMA_TOO_NEW",
-        message: `The state has schema ${applied}, and this release knows schemas up to ${MIGRATIONS.length}.`,
-        remedy: "Run the newer release that wrote it, or restore a backup from before the upgrade.",
-      });
-    }
+    const applied = await countApplied(trx);
     if (shared && applied < MIGRATIONS.length) await checkMayCreateTables(trx);
     for (const [index, up] of MIGRATIONS.entries()) {
       if (index < applied) continue;

@@ -5,7 +5,7 @@ import { basename, dirname, join } from "node:path";
 import { hasCode } from "../foundation/errors.ts";
 import { checkRange, checkReadSize, fileNotFound, isMissing, readFault, writeFault } from "./faults.ts";
 import { compareNames } from "./location.ts";
-import type { FileInfo, LocalFile, Storage } from "./storage.ts";
+import type { FileInfo, ListOptions, LocalFile, Storage } from "./storage.ts";
 
 const LARGEST_STAT_BATCH = 64;
 
@@ -60,9 +60,16 @@ export class LocalStorage implements Storage {
   /** Folders are made one at a time. Otherwise a second publisher could find a new folder before the first has made it durable. */
   #makingFolders: Promise<unknown> = Promise.resolve();
 
-  async *list(folder: string, { afterName = "" }: { afterName?: string } = {}): AsyncIterable<FileInfo> {
-    const names = (await entriesOf(folder)).map((entry) => entry.name);
-    yield* this.#describe(folder, names.filter((name) => compareNames(name, afterName) > 0).sort(compareNames));
+  async *list(folder: string, { afterName = "", folders }: ListOptions = {}): AsyncIterable<FileInfo> {
+    const names = (await entriesOf(folder))
+      .map((entry) => entry.name)
+      .filter((name) => compareNames(name, afterName) > 0);
+    if (!folders) return yield* this.#describe(folder, names.sort(compareNames));
+    for (const name of names) {
+      const location = join(folder, name);
+      const stats = await stat(location).catch(() => undefined);
+      if (stats?.isDirectory()) yield { location, name, sizeBytes: 0, modifiedMs: 0 };
+    }
   }
 
   /** Links to folders are not followed: they can form loops, and lead out of the allowed roots. */

@@ -37,13 +37,19 @@ export interface LocalFile {
   release(): void;
 }
 
+export interface ListOptions {
+  afterName?: string;
+  /** Gives the folders in place of the files, in no given order, and with no size or time. */
+  folders?: boolean;
+}
+
 /**
  * Every method throws coded errors: FILE_NOT_FOUND and LOCATION_NOT_ALLOWED, or a transient error when retries
  * ran out, the disk is full or access was refused.
  */
 export interface Storage {
   /** The files directly in a folder, in byte order of their names. A missing folder is empty. */
-  list(folder: string, options?: { afterName?: string }): AsyncIterable<FileInfo>;
+  list(folder: string, options?: ListOptions): AsyncIterable<FileInfo>;
   /** Every file under a folder, at any depth, in no given order. */
   walk(folder: string): AsyncIterable<FileInfo>;
   stat(location: string): Promise<FileInfo | undefined>;

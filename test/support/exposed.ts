@@ -10,5 +10,5 @@ export async function exposedSubscriptions(service: TestService, connections = C
   const destinations = await Destinations.load({ ...service, connections, exposed: true, baseUrl: () => service.url });
   onTestFinished(() => destinations.close());
   const policy = { firstDelayMs: 1, maxDelayMs: 1, windowMs: 1 };
-  return Subscriptions.open({ ...service, destinations, policy, logger: createLogger("silent") });
+  return new Subscriptions({ ...service, destinations, policy, logger: createLogger("silent") });
 }

@@ -60,6 +60,15 @@ export function storageContract(backEnd: () => { storage: Storage; root: string 
     expect(await collect(storage.list(`${folder}/new/folders`))).toEqual([facts]);
   });
 
+  test("a folder's folders are listed over several pages, without its files or deeper folders", async () => {
+    const names = ["with space", ...Array.from({ length: process.env.CI ? PAGE_SIZE + 1 : 3 }, (_, n) => `t${n}`)];
+    await putAll(["file", "t0/deeper/b", ...names.map((name) => `${name}/a`)]);
+    const listed = await collect(storage.list(folder, { folders: true }));
+    expect(listed.map(({ name, location }) => [name, location]).sort()).toEqual(
+      names.map((name) => [name, `${folder}/${name}`]).sort(),
+    );
+  });
+
   test("an empty file is a file", async () => {
     await put(storage, `${folder}/empty`);
     expect(await namesOf(storage.list(folder))).toEqual(["empty"]);

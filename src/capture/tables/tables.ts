@@ -22,7 +22,10 @@ import type { TableRegistration, TableUpdate } from "./requests.ts";
 
 const MAX_REVISE_ATTEMPTS = 50;
 
-type Declared = Partial<Pick<TableRecord, "declaration" | "awaitedSubscriptions">>;
+interface Declared extends Partial<Pick<TableRecord, "declaration" | "awaitedSubscriptions">> {
+  /** Checks the request, and gives the record that it would make, but stores nothing. */
+  isCheck?: boolean;
+}
 
 interface Resumed {
   /**
@@ -52,12 +55,13 @@ export class Tables {
   /** Stores nothing unless the whole registration is valid. Capture starts in the background. */
   async register(
     registration: TableRegistration,
-    { resumeFrom, ...declared }: Declared & Resumed = {},
+    { resumeFrom, isCheck, ...declared }: Declared & Resumed = {},
   ): Promise<TableRecord> {
     const { state, logger } = this.#context;
     const { name } = readRegistration(this.#context, registration);
     if (await findTable(state.db, "name", name)) throw nameInUse(name);
     const table = { ...(await newTable(this.#context, registration, resumeFrom)), ...declared };
+    if (isCheck) return table;
     if (!(await insertTable(state.db, table))) throw nameInUse(name);
     logger.info({ table: name, location: table.location }, "Registered");
     await this.#followers.refresh();
@@ -75,13 +79,13 @@ export class Tables {
   }
 
   /** A blocked table tries again, since the change may be its remedy. */
-  async update(name: string, update: TableUpdate, declared: Declared = {}): Promise<TableRecord> {
+  async update(name: string, update: TableUpdate, { isCheck, ...declared }: Declared = {}): Promise<TableRecord> {
     const { status: asked, ...changes } = update;
     if (changes.location !== undefined) {
       const [table, location] = [await this.get(name), parseLocation(changes.location)];
       if (location !== table.location) await checkRelocation(this.#context, table, location);
     }
-    return this.#revise(name, (table) => {
+    const change = (table: TableRecord): Partial<TableRecord> => {
       const { location, choices: oldChoices, options: oldOptions } = table;
       const given = Object.fromEntries(Object.entries(changes).filter(([, value]) => value !== undefined));
       const merged = { ...oldChoices, ...oldOptions, location, ...given, name };
@@ -100,7 +104,8 @@ export class Tables {
         status,
         error: null,
       };
-    });
+    };
+    return isCheck ? this.get(name).then((table) => ({ ...table, ...change(table) })) : this.#revise(name, change);
   }
 
   /** Its change sets and subscriptions go with it. The Delta table is not touched. */

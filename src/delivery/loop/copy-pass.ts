@@ -2,9 +2,11 @@
  * One pass over a copy: it reads the copy's position, and brings it to the table's watermark in one step. After any
  * failure the copy is still at its version, and stays active. The next pass aims at whatever version is the newest then.
  */
+
 import { timedAttempt } from "../../destinations/attempts.ts";
 import {
   type Applied,
+  basisOf,
   type Copy,
   type CopyChange,
   type CopyPosition,
@@ -12,6 +14,7 @@ import {
   hasAllRows,
 } from "../../destinations/copy.ts";
 import { selectionOf } from "../../destinations/destinations.ts";
+import { refuseRepeatedKeys } from "../../destinations/one-row-per-key.ts";
 import { totalOf } from "../../model/change-set.ts";
 import { type ChangeSet, forgetOnDemand } from "../../state/change-sets.ts";
 import { type Attempt, hasDrift } from "../../state/subscriptions/model.ts";
@@ -28,6 +31,7 @@ export type CopyOutcome = "caught-up" | "disturbed" | "again";
 export class CopyPass {
   readonly #pass: Pass;
   readonly #copy: Copy;
+  readonly #startedMs = Date.now();
   #changeSet: ChangeSet | undefined;
   #applied: Applied | undefined;
 
@@ -61,6 +65,7 @@ export class CopyPass {
   async #step(isPatient: boolean): Promise<(attempt: Attempt) => Promise<CopyOutcome>> {
     const pass = this.#pass;
     const { table, subscription } = pass;
+    refuseRepeatedKeys(table);
     const holding = await this.#copy.read(pass.control.interrupt);
     if (holding && hasDrift(subscription.verification)) holding.fault ??= "a verification found rows that differ";
     if (table.watermark === null) return () => this.#arrive(undefined);
@@ -70,6 +75,9 @@ export class CopyPass {
     }
     const route = await this.#route(holding);
     if (route.kind === "arrived") return () => this.#arrive(holding?.position);
+    // Capture tells of it when it has checked the watermark's keys. All the rows are checked as they are derived.
+    const isInDoubt = table.options.keys.length > 0 && !table.source.hasDistinctKeys;
+    if (isInDoubt && route.kind === "change" && !hasAllRows(route.changeSet)) return async () => "caught-up";
     const result = route.kind === "change" ? await this.#apply(holding, route) : route;
     if (result.kind === "reload") return () => pass.startOver(result.cause).then(() => "again");
     if (result.kind === "moved") return async () => "again";
@@ -95,7 +103,7 @@ export class CopyPass {
 
   async #apply(from: Holding | undefined, { changeSet, repairs = [] }: Extract<Route, { kind: "change" }>) {
     const pass = this.#pass;
-    const { subscription, table, control } = pass;
+    const { context, subscription, table, control } = pass;
     this.#changeSet = changeSet;
     const inUse = [changeSet, ...repairs].flatMap(({ id, sequence }) => (sequence === 0 ? id : []));
     if (inUse.length > 0) await pass.recordProgress({ cursor: { ...subscription.cursor, inUse } });
@@ -111,12 +119,14 @@ export class CopyPass {
       confirm: () => control.lease.transaction(async () => {}),
       onApplied: (applied) => {
         this.#applied = applied;
+        const durationMs = Date.now() - this.#startedMs;
+        context.onApplied?.(table, { ...applied, durationMs, from: from?.position.version, to: change.to.version });
       },
       cancel: control.cancel,
       outdated: control.interrupt,
     };
     await pass.checkLease();
-    return this.#copy.apply(change);
+    return context.isDryRun ? this.#copy.rehearse(change) : this.#copy.apply(change);
   }
 
   #positionAt(): CopyPosition {
@@ -130,6 +140,7 @@ export class CopyPass {
       timestampMs: Math.floor(this.#changeSet?.timestampMs ?? 0),
       selection: selectionOf(subscription),
       capture: captureDigestOf(table),
+      basis: basisOf(table),
     };
   }
 

@@ -130,7 +130,8 @@ export class Worker {
 
     this.#triedSequence = table.lastSequence;
     const isPatient = Date.now() - (this.#disturbedSinceMs ?? Date.now()) < COPY_CHECK_MS / 2;
-    const outcome = await new CopyPass(pass, destinations.openCopy(subscription, table)).run(isPatient);
+    const copy = destinations.openCopy(subscription, table, this.#context.isDryRun);
+    const outcome = await new CopyPass(pass, copy).run(isPatient);
     this.#disturbedSinceMs = outcome === "disturbed" ? (this.#disturbedSinceMs ?? Date.now()) : undefined;
     return outcome === "again" ? 0 : COPY_CHECK_MS;
   }

@@ -33,6 +33,17 @@ function checkFit({ filter, columns }: SubscriptionUpdate, table: TableRecord): 
   checkEventQuery({ filter: filter ?? undefined, columns: columns ?? undefined }, captured);
 }
 
+/** The options of a new subscription, unchecked. Its columns are named as at the table's change set `sequence`. */
+export function optionsOfNew(type: DestinationType, given: SubscriptionUpdate, sequence = 0): StoredOptions {
+  const { filter = null, columns = null } = given;
+  return {
+    ...mergeOptions(type.options, given),
+    filter,
+    columns,
+    bindings: { filter: { sequence }, columns: { sequence } },
+  };
+}
+
 /** Only a filter or columns that are given are checked and bound, since the old ones may name columns as they once were. */
 export function optionsAfter(
   type: DestinationType,
@@ -43,12 +54,13 @@ export function optionsAfter(
   const { url: _url, filter: newFilter, columns: newColumns, ...own } = update;
   checkOwnOptions(type, own);
   checkFit(update, table);
-  const { filter = old?.filter ?? null, columns = old?.columns ?? null } = update;
+  if (!old) return optionsOfNew(type, update, table.lastSequence);
+  const { filter = old.filter, columns = old.columns } = update;
   const bindings = {
-    filter: old && newFilter === undefined ? old.bindings.filter : { sequence: table.lastSequence },
-    columns: old && newColumns === undefined ? old.bindings.columns : { sequence: table.lastSequence },
+    filter: newFilter === undefined ? old.bindings.filter : { sequence: table.lastSequence },
+    columns: newColumns === undefined ? old.bindings.columns : { sequence: table.lastSequence },
   };
-  return { ...mergeOptions(type.options, old ?? {}, own), filter, columns, bindings };
+  return { ...mergeOptions(type.options, old, own), filter, columns, bindings };
 }
 
 /** Whether the destination would hold other rows or values. A name that is given again may mean a new column. */

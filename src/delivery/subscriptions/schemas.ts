@@ -44,9 +44,12 @@ const changeable = Type.Partial(Type.Object({ url, filter, columns })).propertie
 const creatable = { ...changeable, table: Type.String(), url, start: Type.Optional(Start), name: Type.Optional(Name) };
 
 /** Every destination's options, by name. Where two differ under one name, either form passes here. */
-function ownOptions(isWanted: (name: string, shape: OptionShape) => boolean = () => true): TProperties {
+function ownOptions(
+  isWanted: (name: string, shape: OptionShape) => boolean = () => true,
+  types = DESTINATION_TYPES,
+): TProperties {
   const forms = new Map<string, Map<string, TSchema>>();
-  for (const [name, schema] of DESTINATION_TYPES.flatMap(({ options }) => Object.entries(requestProperties(options)))) {
+  for (const [name, schema] of types.flatMap(({ options }) => Object.entries(requestProperties(options)))) {
     if (isWanted(name, schema)) forms.set(name, (forms.get(name) ?? new Map()).set(JSON.stringify(schema), schema));
   }
   const either = ([first, ...others]: TSchema[]) =>
@@ -60,6 +63,15 @@ function withOwn<Common extends TProperties>(common: Common, own: TProperties): 
 }
 
 export const newSubscriptionSchema = () => Closed(withOwn(creatable, ownOptions()));
+
+/** What a sync can say about the subscriptions that it makes. */
+export const copyFields = (): TProperties => ({
+  filter: Type.Optional(Filter),
+  ...ownOptions(
+    undefined,
+    DESTINATION_TYPES.filter(({ role }) => role === "copy"),
+  ),
+});
 
 /** Null puts an option back to its default. A secret is changed by rotating it. */
 export function subscriptionUpdateSchema() {

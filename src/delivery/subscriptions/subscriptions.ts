@@ -1,6 +1,8 @@
 /** Subscriptions as the API and the config file manage them. Any replica can change any of them. */
+
 import { timedAttempt } from "../../destinations/attempts.ts";
 import type { Subscription } from "../../destinations/context.ts";
+import { refuseRepeatedKeys } from "../../destinations/one-row-per-key.ts";
 import type { Secrets } from "../../destinations/secrets.ts";
 import { applyDeclaration } from "../../foundation/declarations.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
@@ -35,6 +37,8 @@ import type {
 import { attemptView, viewOf } from "./views.ts";
 
 type Unsealed = Subscription & Secrets;
+/** What declared a subscription: an entry of the config file, or a sync. */
+type Origin = Partial<Pick<Unsealed, "declared" | "sync" | "approvedDeletes">>;
 type Decision = (subscription: Unsealed, table: TableRecord, trx: Db) => Partial<Unsealed> | Promise<Partial<Unsealed>>;
 
 function nameInUse(name: string | undefined): DeltaCdcError {
@@ -53,27 +57,25 @@ export class Subscriptions {
   readonly #db: Db;
   #dispatcher: Dispatcher | undefined;
 
-  private constructor(context: DeliveryContext) {
+  constructor(context: DeliveryContext) {
     this.#context = context;
     this.#db = context.state.db;
   }
 
   /** Brings stored secrets under today's key. Throws SECRET_KEY_MISSING and SECRET_KEY_WRONG. */
-  static async open(context: DeliveryContext): Promise<Subscriptions> {
-    const { db } = context.state;
-    const { secrets } = context.destinations;
-    const outdated = (await listSubscriptions(db)).filter(({ id, sealed }) => !secrets.isCurrent(id, sealed));
+  async reseal(isCheck = false): Promise<void> {
+    const { secrets } = this.#context.destinations;
+    const outdated = (await listSubscriptions(this.#db)).filter(({ id, sealed }) => !secrets.isCurrent(id, sealed));
     // All are opened before one is written, so that a mistyped key encrypts nothing.
     for (const { id, sealed } of outdated) secrets.open(id, sealed);
-    for (const { id } of outdated) {
-      await reviseSubscription(db, id, ({ sealed }) => ({ sealed: secrets.seal(id, secrets.open(id, sealed)) }));
+    for (const { id } of isCheck ? [] : outdated) {
+      await reviseSubscription(this.#db, id, ({ sealed }) => ({ sealed: secrets.seal(id, secrets.open(id, sealed)) }));
     }
-    return new Subscriptions(context);
   }
 
   /** Begins to deliver. */
   async start(): Promise<void> {
-    this.#dispatcher = new Dispatcher(this.#context);
+    this.#dispatcher ??= new Dispatcher(this.#context);
     await this.#dispatcher.refresh();
   }
 
@@ -81,72 +83,55 @@ export class Subscriptions {
     await this.#dispatcher?.close();
   }
 
-  /** `origin` says what declared it: an entry of the config file, or a sync. */
-  async create(
-    request: NewSubscription,
-    origin: Partial<Pick<Unsealed, "declared" | "sync">> = {},
-  ): Promise<SubscriptionView> {
-    const { destinations } = this.#context;
-    const { table: tableName, name, start: wantedStart, ...update } = request;
-    const table = await this.#tableNamed(tableName);
-    const { role, type, destination } = destinations.for(request.url);
-    const start = actions.startOf(role, wantedStart);
-    const secret = type.newSecret && String(update.secret ?? type.newSecret());
-    const subscription: Unsealed = {
-      id: newId("sub"),
-      name: name ?? null,
-      tableId: table.id,
-      url: request.url,
-      options: optionsAfter(type, table, { ...update, ...(secret !== undefined && { secret }) }),
-      retiring: [],
-      status: "active",
-      run: newId("run"),
-      revision: 0,
-      cursor: await cursorAt(this.#db, table, await this.#pinned(start, table), false),
-      learnedMaxBytes: null,
-      failure: null,
-      sync: null,
-      feedsCopy: role === "stream" && start === "snapshot",
-      approvedDeletes: 0,
-      warnings: [],
-      deliveredVersion: null,
-      verification: null,
-      lastDeliveredMs: null,
-      createdMs: Date.now(),
-      ...origin,
-    };
-    await destination.check(subscription as never, table, givenIn(update));
-    if (!(await insertSubscription(this.#db, destinations.seal(subscription)))) throw nameInUse(name);
+  async create(request: NewSubscription, origin: Origin = {}): Promise<SubscriptionView> {
+    const table = await this.#tableNamed(request.table);
+    const subscription = await this.#checkedNew(request, table, origin);
+    if (!(await insertSubscription(this.#db, this.#context.destinations.seal(subscription))))
+      throw nameInUse(request.name);
     await this.#dispatcher?.refresh();
-    return { ...(await viewOf(this.#context, subscription, table)), ...(secret && { secret }) };
+    const secret: unknown = Reflect.get(subscription.options, "secret");
+    return { ...(await viewOf(this.#context, subscription, table)), ...(typeof secret === "string" && { secret }) };
   }
 
-  /** Creates the subscription, or applies what changed in its declaration. Its cursor and status stay as they are. */
-  async apply(declared: DeclaredSubscription, sync: string | null = null): Promise<void> {
+  /**
+   * Creates the subscription, or applies what changed in its declaration. Its cursor and status stay as they are. With
+   * `checkOn`, which is its table as that will be, it is only checked.
+   */
+  async apply(
+    declared: DeclaredSubscription,
+    { sync = null, checkOn }: Pick<Origin, "sync"> & { checkOn?: TableRecord } = {},
+  ): Promise<void> {
     const { destinations } = this.#context;
     const { name } = declared;
-    const table = await this.#tableNamed(declared.table);
+    const table = checkOn ?? (await this.#tableNamed(declared.table));
     const digests = digestsOf(declared);
     // A stream that was declared together with its table starts at the table's first change set.
     const isFirst = destinations.for(declared.url).role === "stream" && table.awaitedSubscriptions?.includes(name);
     const start = isFirst && (declared.start ?? "latest") === "latest" ? "earliest" : declared.start;
-    await applyDeclaration<Unsealed>({
+    await applyDeclaration<Unsealed, unknown>({
       fields: digests,
       find: () => findSubscription(this.#db, name).then((found) => found && destinations.unseal(found)),
-      create: () => this.create({ ...declared, start }, { declared: digests, sync }),
+      create: () =>
+        checkOn
+          ? this.#checkedNew({ ...declared, start }, table, {})
+          : this.create({ ...declared, start }, { declared: digests, sync }),
       baseline(subscription) {
         if (subscription.tableId !== table.id) throw nameInUse(name);
         return subscription.declared ?? {};
       },
       change: async (subscription, changed) => {
         const { secret, ...update } = updateFor(declared, changed, subscription);
+        if (checkOn) {
+          const changes = actions.updated(subscription, { ...update, secret }, table);
+          return this.#check({ ...subscription, ...changes }, table, givenIn(update));
+        }
         if (Object.keys(update).length > 0) await this.update(name, update);
         if (secret !== undefined) await this.rotate(name, { secret: String(secret) });
         // Recorded last, so that a crash before it leaves the same changes to the next start.
         await this.#revise(name, () => ({ declared: digests }));
       },
     });
-    await stopAwaiting(this.#db, table, name);
+    if (!checkOn) await stopAwaiting(this.#db, table, name);
   }
 
   async get(idOrName: string): Promise<SubscriptionView> {
@@ -257,6 +242,45 @@ export class Subscriptions {
     return failedWebhookBody(this.#context, await this.#find(idOrName), webhookId);
   }
 
+  async #checkedNew(request: NewSubscription, table: TableRecord, origin: Origin): Promise<Unsealed> {
+    const { table: _table, name, start: wantedStart, ...update } = request;
+    const { role, type } = this.#context.destinations.for(request.url);
+    const start = actions.startOf(role, wantedStart);
+    if (role === "copy") refuseRepeatedKeys(table);
+    const secret = type.newSecret && String(update.secret ?? type.newSecret());
+    const subscription: Unsealed = {
+      id: newId("sub"),
+      name: name ?? null,
+      tableId: table.id,
+      url: request.url,
+      options: optionsAfter(type, table, { ...update, ...(secret !== undefined && { secret }) }),
+      retiring: [],
+      status: "active",
+      run: newId("run"),
+      revision: 0,
+      cursor: await cursorAt(this.#db, table, await this.#pinned(start, table), false),
+      learnedMaxBytes: null,
+      failure: null,
+      sync: null,
+      feedsCopy: role === "stream" && start === "snapshot",
+      approvedDeletes: 0,
+      warnings: [],
+      deliveredVersion: null,
+      verification: null,
+      lastDeliveredMs: null,
+      createdMs: Date.now(),
+      ...origin,
+    };
+    await this.#check(subscription, table, givenIn(update));
+    return subscription;
+  }
+
+  /** A sync's `rename` is for many tables, so it may name columns that this one lacks. */
+  #check(subscription: Subscription, table: TableRecord, given: string[]): Promise<void> {
+    const checked = given.filter((name) => name !== "rename" || subscription.sync === null);
+    return this.#context.destinations.for(subscription.url).destination.check(subscription as never, table, checked);
+  }
+
   /** Fixes `latest` to the Delta log's next version, so that it doesn't depend on how far capture has come. */
   async #pinned(start: SubscriptionStart, table: TableRecord): Promise<SubscriptionStart> {
     const newest = start === "latest" ? await this.#context.tables.newestUncaptured(table) : undefined;
@@ -283,8 +307,7 @@ export class Subscriptions {
     decide: (current: Subscription, table: TableRecord) => Partial<Subscription>,
   ): Promise<SubscriptionView> {
     const { subscription, table } = await this.#find(idOrName);
-    const { destination } = this.#context.destinations.for(subscription.url);
-    await destination.check({ ...subscription, ...decide(subscription, table) } as never, table, given);
+    await this.#check({ ...subscription, ...decide(subscription, table) }, table, given);
     return this.#revise(idOrName, decide);
   }
 

@@ -31,10 +31,13 @@ function verificationView({ finishedMs, repairedMs, ...rest }: Verification): Su
   };
 }
 
-function blockOf({ name, status, error }: TableRecord): Fault | null {
-  if (status !== "blocked" || !error) return null;
-  const message = `The table "${name}" is blocked with ${error.code}, so nothing new is delivered. ${error.message}`;
-  return { code: "TABLE_BLOCKED", message, remedy: error.remedy };
+/** A subscription that is sound itself still gets nothing while its table can't be read. */
+function faultOfTable({ name, status, error }: TableRecord): Fault | null {
+  if (status === "paused" || !error) return null;
+  const { code, message, remedy } = error;
+  if (status === "active") return { code, message: `The table "${name}" can't be read at present. ${message}`, remedy };
+  const blocked = `The table "${name}" is blocked with ${code}, so nothing new is delivered. ${message}`;
+  return { code: "TABLE_BLOCKED", message: blocked, remedy };
 }
 
 export async function viewOf(
@@ -62,7 +65,7 @@ export async function viewOf(
     cursor: next ? { version: next.version, changeSet: next.id, position: cursor.position } : null,
     backfilling: cursor.backfill !== null,
     backlog: { changeSets, events },
-    error: hasLostPlace ? faultOf(await cursorExpired(db, table)) : (failure?.error ?? blockOf(table)),
+    error: hasLostPlace ? faultOf(await cursorExpired(db, table)) : (failure?.error ?? faultOfTable(table)),
     warnings: warningsOf(destinations, subscription, table),
     retry: failure && {
       attempts: failure.attempts,

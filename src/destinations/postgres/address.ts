@@ -2,7 +2,7 @@
 import { parseDatabaseUrl } from "../../datasets/postgres/address.ts";
 import { POSTGRES_CONNECTION, withConnection } from "../../datasets/postgres/connection.ts";
 import { DeltaCdcError, hasCode } from "../../foundation/errors.ts";
-import { connectionFor, type DestinationContext } from "../context.ts";
+import { connectionFor, type DestinationContext, loginOf } from "../context.ts";
 
 /** PostgreSQL cuts longer names short with no error. */
 export const MAX_NAME_BYTES = 63;
@@ -28,11 +28,11 @@ export const escapeLiteral = (text: string): string => `E'${text.replace(/['\\]/
 export const serverOf = ({ hostname, port, searchParams }: URL): string =>
   `${searchParams.get("host") ?? hostname.toLowerCase()}:${searchParams.get("port") ?? (port || 5432)}`;
 
+const folded = (name: string): string => name.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
+
 /** As SQL reads it: ASCII letters are folded to lower case unless the name is in quotes. */
-function unquoted(name: string): string {
-  if (name.startsWith('"')) return name.slice(1, -1).replaceAll('""', '"');
-  return name.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
-}
+const unquoted = (name: string): string =>
+  name.startsWith('"') ? name.slice(1, -1).replaceAll('""', '"') : folded(name);
 
 function invalidUrl(problem: string, remedy = "Write it like postgresql://user@host:5432/shop?table=sales.orders.") {
   return new DeltaCdcError({ code: "INVALID_URL", message: `The mirror's URL ${problem}.`, remedy });
@@ -64,8 +64,26 @@ export function parseMirrorUrl(text: string): MirrorAddress {
   return { url, schema, table, relation: `${identifier(schema)}.${identifier(table)}` };
 }
 
+/** A table's name is folded like the rest of a name that has no quotes. With no `table`, the copies go to `public`. */
+export function mirrorUrlFor(template: string, table: string): string {
+  const given = parseUrl(template).searchParams.get("table") ?? "{table}";
+  const parts = QUALIFIED_NAME.exec(given)?.slice(1).filter(Boolean) ?? [];
+  const names = parts.map((part) => {
+    const name = unquoted(part).replaceAll("{table}", () => (part.startsWith('"') ? table : folded(table)));
+    return /^[a-z_][a-z0-9_]*$/.test(name) ? name : identifier(name);
+  });
+  const [server, query = ""] = template.trim().split(/\?(.*)/s);
+  const others = query.split("&").filter((parameter) => parameter !== "" && !parameter.startsWith("table="));
+  const url = `${server}?${[`table=${encodeURIComponent(names.join("."))}`, ...others].join("&")}`;
+  parseMirrorUrl(url);
+  return url;
+}
+
 /** The URL for the driver, with its connection's password. Throws CONNECTION_REQUIRED. */
-export function driverUrl(context: Pick<DestinationContext, "connections" | "exposed">, { url }: MirrorAddress) {
+export function driverUrl(
+  context: Pick<DestinationContext, "connections" | "exposed" | "passwords">,
+  { url }: MirrorAddress,
+) {
   const connection = connectionFor(context, POSTGRES_CONNECTION, url.href);
   // Parameters can name key files on this machine, and another user would log in with the service's own PGPASSWORD.
   const namesOtherUser =
@@ -77,5 +95,6 @@ export function driverUrl(context: Pick<DestinationContext, "connections" | "exp
       remedy: "Give only the host, port, database and table in the URL.",
     });
   }
-  return withConnection(url, context.connections).href;
+  const password = context.passwords?.get(loginOf(url));
+  return withConnection(password ? Object.assign(new URL(url), { password }) : url, context.connections).href;
 }

@@ -9,13 +9,15 @@ import type { DestinationContext, Subscription } from "../context.ts";
 import { type Claim, type Copy, type CopyDestination, claimOf } from "../copy.ts";
 import { checkNaming } from "../copy-options.ts";
 import { inexactWarnings } from "../copy-rows.ts";
-import { type MirrorAddress, parseMirrorUrl, serverOf } from "./address.ts";
+import { driverUrl, type MirrorAddress, parseMirrorUrl, serverOf } from "./address.ts";
+import { databaseFault } from "./faults.ts";
 import { tableInUse } from "./find.ts";
 import { DELETED_AT } from "./layout.ts";
 import { LinkedMirrors } from "./linked.ts";
 import { Mirror, type MirrorContext } from "./mirror.ts";
 import type { PostgresOptions } from "./options.ts";
-import { Pool } from "./pool.ts";
+import { ONE_SNAPSHOT, Pool } from "./pool.ts";
+import { syncedLocations } from "./position.ts";
 
 /** A request waits this long for the database. If it is silent, the subscription is made and shows the error. */
 const CHECK_TIMEOUT_MS = 3000;
@@ -44,7 +46,7 @@ export class PostgresDestination implements CopyDestination<PostgresOptions> {
     const rival = mirrors.find((other) => placeOf(parseMirrorUrl(other.url)) === placeOf(address));
     if (rival) throw tableInUse(address, rival);
     const timeout = AbortSignal.timeout(CHECK_TIMEOUT_MS);
-    await this.open(subscription, { ...claimOf(subscription, table, ""), isStarting: true })
+    await this.open(subscription, { ...claimOf(subscription, table, ""), isStarting: true, isDryRun: true })
       .read(timeout)
       .catch(
         (error: unknown) =>
@@ -54,6 +56,18 @@ export class PostgresDestination implements CopyDestination<PostgresOptions> {
 
   open({ url, options }: Pick<Subscription<PostgresOptions>, "url" | "options">, claim: Claim): Copy {
     return new Mirror(this.#context, parseMirrorUrl(url), options, claim);
+  }
+
+  async syncedBeside(url: string, signal?: AbortSignal): Promise<string[]> {
+    const address = parseMirrorUrl(url);
+    return this.#context.pool
+      .transaction(
+        driverUrl(this.#context, address),
+        ONE_SNAPSHOT,
+        (client) => syncedLocations(client, address),
+        signal,
+      )
+      .catch((error: unknown) => Promise.reject(databaseFault(error, address)));
   }
 
   verifySchedule({ mirror }: PostgresOptions): string | null {

@@ -10,7 +10,7 @@ import { type Blocked, culpritOf, type LinkedMirrors } from "./linked.ts";
 import type { PostgresOptions } from "./options.ts";
 import { ONE_SNAPSHOT, type Pool, READ_WRITE } from "./pool.ts";
 import { createPositionTable, writeActivity } from "./position.ts";
-import { type Written, writeTogether } from "./transaction.ts";
+import { rehearse, type Written, writeTogether } from "./transaction.ts";
 import { type Job, rowsOf } from "./write.ts";
 
 const FOREIGN_KEY_VIOLATION = "23503";
@@ -43,7 +43,8 @@ export class Mirror implements Copy {
       const { position, owner, writes } = record;
       const assessed = await assess(client, address, { ...found, shape: found.shape, record }, choices);
       if ("fault" in assessed) return { position, owner, writes, fault: assessed.fault };
-      if (assessed.activity !== record.activity) await writeActivity(client, address, record, assessed.activity);
+      if (assessed.activity !== record.activity && !this.#claim.isDryRun)
+        await writeActivity(client, address, record, assessed.activity);
       return { position, owner, writes };
     };
     return this.#transaction(READ_WRITE, read, signal);
@@ -52,7 +53,6 @@ export class Mirror implements Copy {
   async apply(change: CopyChange): Promise<ApplyResult> {
     const address = this.#address;
     const job: Job = { address, options: this.#options, claim: this.#claim, change };
-    const rows = rowsOf(job);
     if (!change.from)
       await this.#transaction(READ_WRITE, (client) => createPositionTable(client, address), change.cancel);
     const alone = await this.#write([job]);
@@ -60,18 +60,17 @@ export class Mirror implements Copy {
       alone.kind === "failed" && sqlStateOf(alone.error) === FOREIGN_KEY_VIOLATION && alone.writes[0]?.shape;
     const written =
       (shape && (await this.#writeLinked({ url: driverUrl(this.#context, address), job, shape }))) || alone;
-    if (written.kind === "moved") return { kind: "moved" };
-    if (written.kind === "applied") {
-      this.#context.linked.release(written.writes.map((write) => write.job));
-      for (const write of written.writes) write.job.change.onApplied(write.applied);
-      return { kind: "applied" };
-    }
-    const { error } = written;
-    if (error instanceof ReloadNeeded) return { kind: "reload", cause: error.message };
-    const found = await rowFault(error, rows, (query) =>
-      this.#context.events.lines(change.changeSet, query, change.outdated),
+    return this.#resultOf(written, job);
+  }
+
+  async rehearse(change: CopyChange): Promise<ApplyResult> {
+    const job: Job = { address: this.#address, options: this.#options, claim: this.#claim, change };
+    const written = await this.#transaction(
+      READ_WRITE,
+      (client) => rehearse(this.#context, client, job),
+      change.cancel,
     );
-    throw found ?? databaseFault(error, address, { version: change.changeSet.version, keys: rows.layout.keys });
+    return this.#resultOf(written, job);
   }
 
   async verify(work: VerifyWork): Promise<Verified> {
@@ -84,6 +83,19 @@ export class Mirror implements Copy {
     const inSnapshot = <Result>(read: (client: Client) => Promise<Result>) =>
       this.#transaction(mode, read, work.signal);
     return verifyMirror({ ...work, address, choices: this.#options.mirror, inSnapshot });
+  }
+
+  async #resultOf(written: Written, job: Job): Promise<ApplyResult> {
+    if (written.kind === "moved") return { kind: "moved" };
+    if (written.kind === "applied") {
+      this.#context.linked.release(written.writes.map((write) => write.job));
+      for (const write of written.writes) write.job.change.onApplied(write.applied);
+      return { kind: "applied" };
+    }
+    const [{ error }, { changeSet, outdated }, rows] = [written, job.change, rowsOf(job)];
+    if (error instanceof ReloadNeeded) return { kind: "reload", cause: error.message };
+    const found = await rowFault(error, rows, (query) => this.#context.events.lines(changeSet, query, outdated));
+    throw found ?? databaseFault(error, job.address, { version: changeSet.version, keys: rows.layout.keys });
   }
 
   /** Tries the change together with those of linked mirrors that are blocked too. Undefined when that doesn't help. */

@@ -5,7 +5,7 @@
 import { createHash } from "node:crypto";
 import type { Client } from "pg";
 import { DeltaCdcError } from "../../foundation/errors.ts";
-import type { CopyPosition, Holding } from "../copy.ts";
+import { type CopyPosition, type Holding, SYNC_OWNER } from "../copy.ts";
 import type { Activity } from "./activity.ts";
 import { identifier, type MirrorAddress, POSITION_TABLE } from "./address.ts";
 import { sqlStateOf } from "./faults.ts";
@@ -23,7 +23,7 @@ export interface MirrorRecord extends Holding {
 interface StoredLayout extends Layout {
   selection: string;
   loadedUnder?: string | null;
-  table?: Pick<CopyPosition, "location" | "tableId" | "fingerprint">;
+  table?: Pick<CopyPosition, "location" | "tableId" | "fingerprint" | "basis">;
   activity?: Activity;
 }
 
@@ -33,10 +33,14 @@ const LOCK_CLASS = 0x6463_646d;
 export const positionTable = ({ schema }: MirrorAddress): string => `${identifier(schema)}.${POSITION_TABLE}`;
 const lockKey = (name: string): number => createHash("sha256").update(name).digest().readUInt32BE() >>> 1;
 
+async function hasPositionTable(client: Client, address: MirrorAddress): Promise<boolean> {
+  const exists = "SELECT FROM to_regclass($1) found WHERE found IS NOT NULL";
+  return (await client.query(exists, [positionTable(address)])).rowCount === 1;
+}
+
 /** Needs a transaction of its own, so that the mirrors of one schema don't wait for each other's first load. */
 export async function createPositionTable(client: Client, address: MirrorAddress): Promise<void> {
-  const exists = "SELECT FROM to_regclass($1) found WHERE found IS NOT NULL";
-  if ((await client.query(exists, [positionTable(address)])).rowCount) return;
+  if (await hasPositionTable(client, address)) return;
   await client.query("SELECT pg_advisory_xact_lock($1, $2)", [LOCK_CLASS, lockKey(positionTable(address))]);
   // CREATE SCHEMA IF NOT EXISTS needs the right to create one, even when it exists.
   const { rowCount } = await client.query("SELECT FROM pg_namespace WHERE nspname = $1", [address.schema]);
@@ -117,13 +121,23 @@ export async function readRecord(client: Client, address: MirrorAddress): Promis
   };
 }
 
+/** The locations of the tables that a sync has mirrored into the schema, but for those whose mirrors were dropped. */
+export async function syncedLocations(client: Client, address: MirrorAddress): Promise<string[]> {
+  if (!(await hasPositionTable(client, address))) return [];
+  const query = `
+    SELECT layout::text FROM ${positionTable(address)} mirrors JOIN pg_class ON pg_class.oid = mirrors.relation
+    WHERE subscription = $1`;
+  const { rows } = await client.query<{ layout: string }>(query, [SYNC_OWNER]);
+  return rows.flatMap(({ layout }) => (JSON.parse(layout) as StoredLayout).table?.location ?? []);
+}
+
 function storedLayout({ layout, position, activity }: Omit<MirrorRecord, "oid">): string {
-  const { selection, capture, location, tableId, fingerprint } = position;
+  const { selection, capture, location, tableId, fingerprint, basis } = position;
   const stored: StoredLayout = {
     ...layout,
     selection,
     loadedUnder: capture,
-    table: { location, tableId, fingerprint },
+    table: { location, tableId, fingerprint, basis },
     activity,
   };
   return JSON.stringify(stored);

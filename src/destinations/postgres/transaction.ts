@@ -122,3 +122,18 @@ export async function writeTogether(
   for (const { change } of jobs) await change.confirm();
   return { kind: "applied", writes };
 }
+
+/** Takes only the second step, and undoes it. `job.claim.isDryRun` has kept that step to temporary tables. */
+export async function rehearse(context: DestinationContext, client: Client, job: Job): Promise<Written> {
+  const write = await MirrorWrite.begin(context, client, job, 0, job.change.outdated);
+  if (!write) return { kind: "moved", job };
+  await client.query("SAVEPOINT rehearsing");
+  try {
+    await write.prepare();
+    return { kind: "applied", writes: [write] };
+  } catch (error) {
+    return { kind: "failed", writes: [write], error };
+  } finally {
+    await client.query("ROLLBACK TO rehearsing");
+  }
+}

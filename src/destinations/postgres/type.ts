@@ -1,5 +1,6 @@
 import { POSTGRES_CONNECTION } from "../../datasets/postgres/connection.ts";
 import type { CopyType } from "../destination.ts";
+import { mirrorUrlFor } from "./address.ts";
 import { MIRROR_CODES } from "./errors.ts";
 import { POSTGRES_OPTIONS } from "./options.ts";
 
@@ -14,5 +15,6 @@ export const POSTGRES: CopyType<typeof POSTGRES_OPTIONS> = {
   shapingOptions: ["naming", "rename", "softDelete"],
   errors: MIRROR_CODES,
   connection: POSTGRES_CONNECTION,
+  urlFor: mirrorUrlFor,
   load: async (context) => new (await import("./destination.ts")).PostgresDestination(context),
 };

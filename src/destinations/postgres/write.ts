@@ -49,6 +49,9 @@ export function rowsOf({ change, options }: Job): MirrorRows {
   };
 }
 
+/** In a dry run, this table is made and altered in the mirror's place. */
+const STAND_IN = "pg_temp.delta_cdc_stand_in";
+
 export class MirrorWrite {
   readonly job: Job;
   /** What is left to write once `prepare` has run, and how many rows each part of it should touch. */
@@ -59,6 +62,7 @@ export class MirrorWrite {
   readonly #found: Found;
   /** Undefined for a table that is made or taken over. */
   readonly #own: MirrorRecord | undefined;
+  #relation: string;
   #layout: Layout;
   /** The counters before this transaction, and the rows after it. */
   #activity: Activity | undefined;
@@ -69,6 +73,7 @@ export class MirrorWrite {
   private constructor(client: Client, job: Job, stage: Stage, found: Found, own: MirrorRecord | undefined) {
     this.#client = client;
     this.job = job;
+    this.#relation = job.address.relation;
     this.#rows = rowsOf(job);
     this.#layout = this.#rows.layout;
     this.#stage = stage;
@@ -108,9 +113,9 @@ export class MirrorWrite {
   }
 
   /** Alters the table, and stages the rows. Rows that can simply be appended are written at once. */
-  prepare(): Promise<void> {
+  async prepare(): Promise<void> {
     const { shape } = this.#found;
-    if (hasAllRows(this.#rows.changeSet)) return shape ? this.#reload(shape) : this.#create();
+    if (hasAllRows(this.#rows.changeSet)) return shape ? this.#reload(await this.#toAlter(shape)) : this.#create();
     if (!shape || !this.#own) throw new ReloadNeeded("the mirror is gone");
     return this.#follow(shape, this.#own);
   }
@@ -160,9 +165,20 @@ export class MirrorWrite {
     await writeActivity(this.#client, this.job.address, own, { ...own.activity, ...plus(own.activity, spent) });
   }
 
+  /** Call it before altering the table. It gives the shape of the table to alter. */
+  async #toAlter(shape: Shape): Promise<Shape> {
+    if (!this.job.claim.isDryRun) return shape;
+    const mirror = this.#relation;
+    this.#relation = STAND_IN;
+    await this.#client.query(
+      `CREATE TABLE ${STAND_IN} (LIKE ${mirror} INCLUDING INDEXES); INSERT INTO ${STAND_IN} TABLE ${mirror}`,
+    );
+    return (await readShape(this.#client, STAND_IN)) ?? shape;
+  }
+
   /** The primary key is built after the rows are in, which is several times quicker. */
   async #create(): Promise<void> {
-    const { relation } = this.job.address;
+    const relation = this.job.claim.isDryRun ? STAND_IN : this.#relation;
     const layout = this.#layout;
     const marker = layout.softDelete ? `, ${DELETED_AT} timestamptz` : "";
     await this.#client.query(`CREATE TABLE ${relation} (${definitionsOf(layout)}${marker})`);
@@ -170,13 +186,12 @@ export class MirrorWrite {
     const key = layout.keys.length > 0 ? `ALTER TABLE ${relation} ADD PRIMARY KEY (${listOf(layout.keys)});` : "";
     await this.#client.query(`${key} ANALYZE ${relation}`);
     this.#activity = settled(undefined, this.#found.counters, this.#counts.insert);
-    this.#schemaChanges = [`create ${relation}`];
+    this.#schemaChanges = [`create ${this.#relation}`];
   }
 
   /** TRUNCATE would show an empty table to readers with an older snapshot, so only the rows that differ are written. */
   async #reload(before: Shape): Promise<void> {
-    const { address, options, change } = this.job;
-    const { relation } = address;
+    const [{ options, change }, relation] = [this.job, this.#relation];
     const old = this.#own?.layout;
     const rows = await this.#stage.takeAllRows();
     const held = await countRows(this.#client, relation, old && columnOf(before, DELETED_AT) && isLive(old));
@@ -197,14 +212,12 @@ export class MirrorWrite {
     this.#completing = [...completing, ...(totalOf(this.#counts) > 0 ? [`ANALYZE ${relation}`] : [])];
     this.#activity = settled(this.#own?.activity, this.#found.counters, rows);
     // Under new keys, or without any, a row that changed can't be told from one that went and another that came.
-    const isNet = (unkeyedRows !== undefined || old?.keys.length === 0) && !this.#carriedInto(shape);
-    if (old || this.#carriedInto(shape))
-      await this.#checkRemoval(shape, isNet ? held - rows : this.#counts.delete, held);
+    const isNet = (unkeyedRows !== undefined || old?.keys.length === 0) && !this.#carriedInto;
+    if (old || this.#carriedInto) await this.#checkRemoval(isNet ? held - rows : this.#counts.delete, held);
   }
 
   async #follow(before: Shape, own: MirrorRecord): Promise<void> {
-    const { address, options, change } = this.job;
-    const { relation } = address;
+    const { address, options, claim, change } = this.job;
     const { changeSet, filter, layout: wanted } = this.#rows;
     const assessed = await assess(
       this.#client,
@@ -215,6 +228,8 @@ export class MirrorWrite {
     if ("fault" in assessed) throw new ReloadNeeded(assessed.fault);
     const plan = planReshaping(before, own.layout, wanted, sourcesForChange(own.layout, wanted, change.changeSet));
     [this.#layout, this.#schemaChanges] = [plan.layout, plan.summary];
+    if (plan.summary.length > 0 || plan.relaxed.length > 0) await this.#toAlter(before);
+    const relation = this.#relation;
     this.#completing = await reshape(this.#client, relation, plan);
     const shape = (plan.summary.length > 0 && (await readShape(this.#client, relation))) || before;
 
@@ -226,6 +241,7 @@ export class MirrorWrite {
     const mayMeetRows = wanted.keys.length > 0 && (wanted.softDelete || hidesChanges(filter));
     if (
       totalOf(counts) > counts.insert ||
+      claim.isDryRun ||
       !hasOurTypes ||
       mayMeetRows ||
       shape.hasTriggers ||
@@ -234,8 +250,8 @@ export class MirrorWrite {
       await this.#stage.takeEvents();
       await this.#stage.convert(shape);
       await this.#plan(shape, hidesChanges(filter));
-      const isNet = wanted.keys.length === 0 && !this.#carriedInto(shape);
-      await this.#checkRemoval(shape, this.#counts.delete - (isNet ? this.#counts.insert : 0), held);
+      const isNet = wanted.keys.length === 0 && !this.#carriedInto;
+      await this.#checkRemoval(this.#counts.delete - (isNet ? this.#counts.insert : 0), held);
     } else if (counts.insert > 0) {
       this.#counts.insert = await this.#stage.copyInto(relation);
     }
@@ -243,7 +259,7 @@ export class MirrorWrite {
   }
 
   async #plan(shape: Shape, isLoose: boolean): Promise<void> {
-    const { relation } = this.job.address;
+    const relation = this.#relation;
     const { revive, ...counts } = await this.#stage.count(relation, isLoose);
     this.#counts = { ...counts, insert: counts.insert + revive };
     if (totalOf(this.#counts) === 0) return;
@@ -254,12 +270,14 @@ export class MirrorWrite {
     };
   }
 
-  #carriedInto(shape: Shape): string | undefined {
-    return this.#layout.softDelete ? undefined : carriersOf(shape).find(({ from }) => from !== shape.oid)?.fromName;
+  get #carriedInto(): string | undefined {
+    const { shape } = this.#found;
+    if (!shape || this.#layout.softDelete) return undefined;
+    return carriersOf(shape).find(({ from }) => from !== shape.oid)?.fromName;
   }
 
-  #checkRemoval(shape: Shape, rows: number, of: number): Promise<void> {
+  #checkRemoval(rows: number, of: number): Promise<void> {
     const examples = () => this.#stage.deletedKeys();
-    return this.job.change.checkRemoval({ rows, of, carriedInto: this.#carriedInto(shape), examples });
+    return this.job.change.checkRemoval({ rows, of, carriedInto: this.#carriedInto, examples });
   }
 }

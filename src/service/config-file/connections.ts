@@ -26,6 +26,7 @@ const others = Type.Optional(Type.Unknown());
 const ConfigSchema = Type.Object(
   {
     connections: Type.Optional(Type.Array(Type.Record(Type.String(), Type.Unknown()))),
+    syncs: others,
     tables: others,
     subscriptions: others,
     reconciliations: others,

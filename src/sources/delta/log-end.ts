@@ -21,6 +21,9 @@ const propertyOf = ({ configuration }: TableMetadata, name: RegExp): string | un
 /** Whether commits can be made that don't appear in the log's own folder at once. */
 export const hasCoordinator = (metadata: TableMetadata): boolean => propertyOf(metadata, COORDINATOR) !== undefined;
 
+export const mayHideCommits = (metadata: TableMetadata): boolean =>
+  hasCoordinator(metadata) || propertyOf(metadata, REDIRECT) !== undefined;
+
 /** Spark nests JSON as text and names its fields in lower case. The feature's proposal has capitals. */
 function fieldsOf(json: unknown): JsonObject {
   const object = typeof json === "string" ? parseJson(json) : json;

@@ -8,7 +8,7 @@ import { isLocal } from "../../storage/location.ts";
 import type { CommitBatch, TableSource } from "../table-source.ts";
 import { keyFilesOf } from "./key-files.ts";
 import { stampLog, watchForCommits } from "./local-log.ts";
-import { hasCoordinator } from "./log-end.ts";
+import { hasCoordinator, mayHideCommits } from "./log-end.ts";
 import type { CommitStep, DeltaLog, FileChange, Snapshot } from "./model.ts";
 import { planCommit, planNet, planSnapshot } from "./plan.ts";
 import { ReplayGate } from "./replay-gate.ts";
@@ -25,7 +25,8 @@ const replays = new ReplayGate();
 
 function versionOf({ mark, commit, metadata }: Snapshot): TableVersion {
   const { schema: fields, partitionColumns } = metadata;
-  return { mark, commit, fields, partitionColumns, retentionMs: retentionMs(metadata) };
+  const version = { mark, commit, fields, partitionColumns, retentionMs: retentionMs(metadata) };
+  return mayHideCommits(metadata) ? { ...version, mayHideCommits: true } : version;
 }
 
 /** A snapshot that follows the log, with the commits of its last batch and the position that each leads to. */

@@ -1,6 +1,6 @@
 /** Azure Blob Storage and Data Lake Storage Gen2, both through the Blob API. */
 import type { Readable } from "node:stream";
-import type { BlobItem, RestError } from "@azure/storage-blob";
+import type { BlobHierarchyListSegment, BlobItem, RestError } from "@azure/storage-blob";
 import { openAzureAccount } from "./azure-account.ts";
 import type { Bucket, ObjectInfo } from "./bucket.ts";
 import type { AzureConnection } from "./connections.ts";
@@ -47,7 +47,7 @@ function distrustingStartFrom(listPage: ListPage, isTrusted: boolean): ListPage 
       signal,
     );
     if (wasRefused || page.objects.some(({ key }) => key > startKey)) isTrusted = false;
-    return { objects: page.objects, token: page.token && FROM_THE_START + page.token };
+    return { ...page, token: page.token && FROM_THE_START + page.token };
   };
 }
 
@@ -69,7 +69,8 @@ export async function openAzureContainer(
     const listing = shallow ? client.listBlobsByHierarchy("/", options) : client.listBlobsFlat(options);
     for await (const page of listing.byPage({ continuationToken: token, maxPageSize: size })) {
       const objects = page.segment.blobItems.filter((blob) => !isFolder(blob.metadata)).map(describe);
-      return { objects, token: page.continuationToken };
+      const { blobPrefixes }: BlobHierarchyListSegment = page.segment;
+      return { objects, prefixes: blobPrefixes?.map(({ name }) => name), token: page.continuationToken };
     }
     return { objects: [] };
   };

@@ -40,9 +40,16 @@ export interface Failure {
   reason?: "no-credentials" | "no-bucket" | "expired";
 }
 
+export interface ListedPage {
+  objects: ObjectInfo[];
+  /** Of a shallow listing: the keys that were left out, each cut after its first slash past the prefix. */
+  prefixes?: string[];
+  token?: string;
+}
+
 /** Methods throw the SDK's own errors. `explain` turns one into a `Failure`. */
 export interface Bucket {
-  listPage(request: PageRequest, signal: AbortSignal): Promise<{ objects: ObjectInfo[]; token?: string }>;
+  listPage(request: PageRequest, signal: AbortSignal): Promise<ListedPage>;
   /** Undefined for an entry that is a folder. */
   head(key: string, signal: AbortSignal): Promise<ObjectRevision | undefined>;
   open(

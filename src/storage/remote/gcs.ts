@@ -104,8 +104,8 @@ export async function openGcsBucket(
     async listPage({ prefix, shallow, startKey, token, size }, signal) {
       const query = { prefix, delimiter: shallow ? "/" : undefined, startOffset: startKey, pageToken: token };
       const reply = await call(objects, { query: { ...query, maxResults: size }, signal });
-      const page = (await reply.json()) as { items?: FileMetadata[]; nextPageToken?: string };
-      return { objects: (page.items ?? []).map(describe), token: page.nextPageToken };
+      const page = (await reply.json()) as { items?: FileMetadata[]; prefixes?: string[]; nextPageToken?: string };
+      return { objects: (page.items ?? []).map(describe), prefixes: page.prefixes, token: page.nextPageToken };
     },
 
     async head(key, signal) {

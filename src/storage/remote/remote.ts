@@ -7,7 +7,7 @@ import { DeltaCdcError, hasCode } from "../../foundation/errors.ts";
 import { Semaphore } from "../../foundation/semaphore.ts";
 import { checkRange, checkReadSize, fileNotFound, readFault, writeFault } from "../faults.ts";
 import { compareNames, type RemoteLocation, splitRemote } from "../location.ts";
-import type { DataFile, FileInfo, LocalFile, Storage } from "../storage.ts";
+import type { DataFile, FileInfo, ListOptions, LocalFile, Storage } from "../storage.ts";
 import { type Bucket, type ObjectInfo, type ObjectRevision, type PageRequest, RevisionChanged } from "./bucket.ts";
 import { DataFiles } from "./data-files.ts";
 import { download } from "./download.ts";
@@ -74,13 +74,21 @@ export class RemoteStorage implements Storage {
     }
   }
 
-  async *#files(folder: string, shallow: boolean, afterName = ""): AsyncIterable<FileInfo> {
+  async *#files(
+    folder: string,
+    shallow: boolean,
+    { afterName = "", folders }: ListOptions = {},
+  ): AsyncIterable<FileInfo> {
     const request = await this.#request("list", folder);
     const prefix = request.key === "" ? "" : `${request.key}/`;
     const startKey = afterName === "" ? undefined : prefix + afterName;
     const page: PageRequest = { prefix, shallow, startKey, size: this.#options.pageSize };
     do {
-      const { objects, token } = await withRetries(request, ({ signal }) => request.bucket.listPage(page, signal));
+      const listed = await withRetries(request, ({ signal }) => request.bucket.listPage(page, signal));
+      const { prefixes = [], token } = listed;
+      const objects = folders
+        ? prefixes.map((key) => ({ key: key.slice(0, -1), sizeBytes: 0, modifiedMs: 0 }))
+        : listed.objects;
       // A key that ends in a slash is the marker that consoles and Hadoop make for a folder.
       const wanted = objects.filter(({ key }) => !key.endsWith("/") && compareNames(key, prefix + afterName) > 0);
       yield* wanted.map((object) => fileInfo(request.root, object));
@@ -88,8 +96,8 @@ export class RemoteStorage implements Storage {
     } while (page.token);
   }
 
-  list(folder: string, options?: { afterName?: string }): AsyncIterable<FileInfo> {
-    return this.#files(folder, true, options?.afterName);
+  list(folder: string, options?: ListOptions): AsyncIterable<FileInfo> {
+    return this.#files(folder, true, options);
   }
 
   walk(folder: string): AsyncIterable<FileInfo> {

@@ -100,7 +100,8 @@ export async function openS3Bucket(
         modifiedMs: LastModified?.getTime() ?? 0,
       }));
       if (page.IsTruncated && !page.NextContinuationToken) throw new Error("The listing was cut short.");
-      return { objects, token: page.IsTruncated ? page.NextContinuationToken : undefined };
+      const prefixes = page.CommonPrefixes?.flatMap(({ Prefix }) => Prefix ?? []);
+      return { objects, prefixes, token: page.IsTruncated ? page.NextContinuationToken : undefined };
     },
 
     async head(key, abortSignal) {

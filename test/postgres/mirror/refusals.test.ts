@@ -223,3 +223,20 @@ test("new keys reload a quiet table once, with no commit to announce them", asyn
   }
   expect(await scene.reloads()).toBe(1);
 });
+
+test("a table that allows repeated keys is refused, and holds a mirror that it has until it no longer does", async () => {
+  const allowing = await mirrorScene(service, database, { registration: { allowRepeatedKeys: true } });
+  expect(await allowing.post()).toMatchObject({ status: 400, body: { code: "REPEATED_KEYS_ALLOWED" } });
+
+  const scene = await loadedMirror(service, database, { rows: [[1, "a"]] });
+  await service.tables.update(scene.name, { allowRepeatedKeys: true });
+  await scene.table.append([[1, "twin"]]);
+  await scene.heldBy("REPEATED_KEYS_ALLOWED");
+  await service.tables.update(scene.name, { allowRepeatedKeys: false });
+  await scene.call("POST", "/retry");
+  expect((await service.tables.sync(scene.name)).error?.code).toBe("KEYS_REPEAT");
+  expect(await scene.rows()).toEqual(["1 a"]);
+  await scene.table.overwrite([[1, "b"]]);
+  await scene.caughtUp();
+  expect(await scene.rows()).toEqual(["1 b"]);
+});

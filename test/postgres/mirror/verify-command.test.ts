@@ -5,7 +5,7 @@ import { temporaryFolder } from "../../support/folders.ts";
 import { startPostgres } from "../../support/postgres.ts";
 import { runCli, startProcess } from "../../support/process.ts";
 
-test("the command line adds a mirror, and its verification finds a row that was deleted behind its back", async () => {
+test("the command line adds a mirror, and its verification finds a row that was deleted behind its back, which then returns", async () => {
   const database = await (await startPostgres()).createDatabase();
   const service = await startProcess(["--data-dir", temporaryFolder()]);
   const cli = (...args: string[]) => runCli([...args, "--url", service.url]);
@@ -32,15 +32,14 @@ test("the command line adds a mirror, and its verification finds a row that was 
       code: 0,
       stdout: "The copy matches its table: 2 matched.\n",
     });
+    await cli("subscriptions", "pause", "copy");
     await client.query("DELETE FROM copy WHERE id = 2");
     expect(await cli("subscriptions", "verify", "copy")).toMatchObject({
       code: 1,
       stdout: expect.stringContaining("differs from its table: 1 matched, 1 missing."),
     });
-    expect((await cli("subscriptions", "list")).stdout).toContain("Warning in copy: MIRROR_DRIFTED");
-    await client.query("INSERT INTO copy VALUES (2, 'b')");
-    await cli("subscriptions", "verify", "copy");
-    expect((await cli("subscriptions", "list")).stdout).not.toContain("Warning");
+    await cli("subscriptions", "resume", "copy");
+    await vi.waitFor(async () => expect((await client.query("TABLE copy")).rowCount).toBe(2), { timeout: 60_000 });
   } finally {
     await client.end();
     await service.stop();
