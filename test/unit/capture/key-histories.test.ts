@@ -5,10 +5,10 @@
 import { expect, test } from "vitest";
 import { temporaryFolder } from "../../support/folders.ts";
 import { changeSetsOf, follow } from "../../support/following.ts";
+import { Random } from "../../support/model-table.ts";
 import { startTestService } from "../../support/service.ts";
 import { physicalName } from "../../support/table-writer/schema.ts";
 import { type AddAction, TestTable } from "../../support/table-writer.ts";
-import { Random } from "../copies/model-table.ts";
 
 const FIRST_SEED = Number(process.env.SEED ?? 1);
 const ROUNDS = Number(process.env.KEY_ROUNDS ?? 1);

@@ -6,7 +6,7 @@ import { Segment } from "../../../src/changes/keys/segment.ts";
 import type { DataType } from "../../../src/model/data-types.ts";
 import { overlaps, type Point, rangeOfStatistics, textPoint } from "../../../src/model/key-bounds.ts";
 import { temporaryFolder } from "../../support/folders.ts";
-import { Random } from "../copies/model-table.ts";
+import { Random } from "../../support/model-table.ts";
 
 const folder = temporaryFolder();
 let written = 0;

@@ -1,6 +1,6 @@
 /** A receiver that keeps a copy by the recipe of docs/copies.md, step by step. It knows nothing else of the service. */
 import { isDeepStrictEqual } from "node:util";
-import type { ReceivedEvent, WebhookData } from "../../support/receiver.ts";
+import type { ReceivedEvent, WebhookData } from "./receiver.ts";
 
 export type Row = Record<string, unknown>;
 
@@ -11,26 +11,22 @@ interface SchemaChange {
   retyped: { name: string; from: string; to: string }[];
 }
 
-export interface Api {
-  /** The table's `ignore` and `comparators`. */
-  options(): Promise<{ ignore?: string[]; comparators?: { byColumn?: Record<string, { kind: string }> } }>;
-}
-
 export class Copy {
   private held: { key: string | null; row: Row }[] = [];
   private version = -1;
   private readonly ids = new Set<string>();
-  private readonly api: Api;
+  /** The columns that the table ignores. */
+  private readonly ignored: () => string[];
 
-  constructor(api: Api) {
-    this.api = api;
+  constructor(ignored: () => string[]) {
+    this.ignored = ignored;
   }
 
   get rows(): Row[] {
     return this.held.map(({ row }) => row);
   }
 
-  async receive(data: WebhookData & { optionsChange?: object }): Promise<void> {
+  receive(data: WebhookData): void {
     const schemaChange = data.schemaChange as SchemaChange | undefined;
     if (data.reset) {
       [this.held, this.version] = [[], -1];
@@ -39,7 +35,7 @@ export class Copy {
       if (data.version <= this.version) return;
       if (schemaChange && this.isNew(data.changeSet)) this.reshape(schemaChange);
     }
-    for (const event of data.changes) if (this.isNew(event.id)) await this.apply(event);
+    for (const event of data.changes) if (this.isNew(event.id)) this.apply(event);
     if (!data.last) return;
     this.version = data.version;
     this.ids.clear();
@@ -57,21 +53,15 @@ export class Copy {
     }
   }
 
-  private async apply({ key: columns, before, after, leftFilter }: ReceivedEvent & { leftFilter?: boolean }) {
+  private apply({ key: columns, before, after, leftFilter }: ReceivedEvent & { leftFilter?: boolean }) {
     const key = columns && JSON.stringify(Object.values(columns));
-    const at = key ? this.held.findIndex((entry) => entry.key === key) : before ? await this.indexOf(before) : -1;
+    const at = key ? this.held.findIndex((entry) => entry.key === key) : before ? this.indexOf(before) : -1;
     if (at >= 0) this.held.splice(at, 1);
     if (after && !leftFilter) this.held.push({ key, row: after });
   }
 
-  private async indexOf(before: Row): Promise<number> {
-    const { ignore = [], comparators } = await this.api.options();
-    const compared = (row: Row) =>
-      Object.keys(before)
-        .filter((name) => !ignore.includes(name))
-        .map((name) =>
-          comparators?.byColumn?.[name]?.kind === "string" ? String(row[name]).toLowerCase() : row[name],
-        );
-    return this.held.findIndex(({ row }) => isDeepStrictEqual(compared(row), compared(before)));
+  private indexOf(before: Row): number {
+    const names = Object.keys(before).filter((name) => !this.ignored().includes(name));
+    return this.held.findIndex(({ row }) => names.every((name) => isDeepStrictEqual(row[name], before[name])));
   }
 }
