@@ -118,6 +118,8 @@ async function printChanges(location: string, flags: ChangesFlags, options: Chan
       progress.clear();
       noteSchemaChange(change, version);
     },
+    onReset: (version) =>
+      progress.note(`Version ${version} is a reset: the table has no history, so these rows replace all earlier ones.`),
     onProgress: (version, last) => progress.step(`Reading version ${version} of ${last}`),
     onRetry: ({ code, message }) => progress.note(`${code}: ${message} Trying again.`),
     onCaughtUp(version) {
@@ -144,7 +146,10 @@ export function registerChanges(program: Command): void {
   const command = program
     .command("changes")
     .description("Print the inserts, updates and deletes of a Delta table's commits")
-    .argument("<location>", "The table's folder, object-store URL or uc:// name.")
+    .argument(
+      "<location>",
+      "The table's folder or object-store URL, a name such as uc://main.sales.orders, or PROFILE#share.schema.table.",
+    )
     .option("--where <COLUMN=VALUE>", "Only the rows that have or had this value; repeat it for several.", repeatable)
     .option("--follow", "Go on with each new commit, until Ctrl-C.")
     .option(

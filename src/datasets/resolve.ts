@@ -129,7 +129,7 @@ export async function resolveDataset(dataset: Dataset, context: DatasetContext):
   }
   const { table, pin } = splitPin(written);
   context.onProgress?.(`Opening ${common.name}`);
-  if (context.sources.isName(table))
+  if (context.sources.isName(parseLocation(table)))
     return { ...common, ...(await resolveDelta(parseLocation(table), pin, options, context)) };
   const location = parseLocation(written);
   // A folder may have a name that only looks like `table@v3`.

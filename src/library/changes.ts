@@ -15,6 +15,7 @@ import type { Op, SchemaChange } from "../model/change-set.ts";
 import type { EventQuery } from "../model/event-query.ts";
 import { CAPTURE_OPTIONS, type CaptureOptions, captureOptionsIn } from "../model/table-options.ts";
 import type { TableVersion } from "../model/table-version.ts";
+import { splitAtProfile } from "../storage/catalog-name.ts";
 import { joinLocation, parseLocation } from "../storage/location.ts";
 import { openWorkspace, type Workspace, type WorkspaceOptions } from "./workspace.ts";
 
@@ -29,6 +30,8 @@ export interface ChangesOptions extends ChangeRange, Partial<CaptureOptions>, Wo
   longsAsStrings?: boolean;
   /** Called before the events of a version whose schema changed. */
   onSchemaChange?: (change: SchemaChange, version: number) => void;
+  /** Called before the events of a version that replace all earlier rows, as when a table without history is followed. */
+  onReset?: (version: number) => void;
   /** Called with the next version to be read, and the last of the range. */
   onProgress?: (version: number, lastVersion: number) => void;
 }
@@ -41,6 +44,7 @@ export type ChangeEvent<Row = Record<string, JsonValue>> = {
   timestamp: string;
   key: Partial<Row> | null;
   changed: string[];
+  reset?: true;
 } & { [O in Op]: { op: O; before: O extends "insert" ? null : Row; after: O extends "delete" ? null : Row } }[Op];
 
 type LineOptions = ChangesOptions & Pick<EventQuery, "format">;
@@ -79,11 +83,15 @@ function batchWork(
 }
 
 /** Gives each run of change sets that a schema change does not interrupt, after reporting the change that starts it. */
-function* runsOfSchema<Item extends { planned: PlannedChanges }>(items: Item[], { onSchemaChange }: LineOptions) {
+function* runsOfSchema<Item extends { planned: PlannedChanges }>(
+  items: Item[],
+  { onSchemaChange, onReset }: LineOptions,
+) {
   for (let start = 0, end = 1; start < items.length; start = end++) {
     while (end < items.length && !items[end]?.planned.plan.schemaChange) end++;
-    const { plan, commit } = (items[start] as Item).planned;
+    const { plan, commit, reset } = (items[start] as Item).planned;
     if (plan.schemaChange) onSchemaChange?.(plan.schemaChange, commit.version);
+    if (reset) onReset?.(commit.version);
     yield items.slice(start, end);
   }
 }
@@ -101,7 +109,14 @@ async function* batchLines(
     const query = { format: options.format, longsAsStrings: options.longsAsStrings };
     const items = commits.map((planned, index) => {
       const { version, timestampMs } = planned.commit;
-      const source = { ...(results[index] as Derived).rows, id: changeSetId(planned), table, version, timestampMs };
+      const source = {
+        ...(results[index] as Derived).rows,
+        id: changeSetId(planned),
+        table,
+        version,
+        timestampMs,
+        reset: planned.reset,
+      };
       return { planned, source, conditions: where?.next(planned) ?? [] };
     });
     for (const run of runsOfSchema(items, options)) {
@@ -133,8 +148,9 @@ export async function* changeLines(location: string, options: LineOptions = {}):
     where: wanted = {},
     ...rest
   }: LineOptions = Object.fromEntries(others);
-  const { onSchemaChange, onProgress, onCaughtUp, onRetry, signal, allowCatalogManaged, ...settings } = rest;
+  const { onSchemaChange, onReset, onProgress, onCaughtUp, onRetry, signal, allowCatalogManaged, ...settings } = rest;
   const table = parseLocation(location);
+  const name = splitAtProfile(table)?.parts.join(".") ?? basename(table);
   const workspace = await openWorkspace(settings, signal);
   try {
     const source = workspace.sources.open(table, { allowCatalogManaged }, signal);
@@ -154,7 +170,7 @@ export async function* changeLines(location: string, options: LineOptions = {}):
       const version = commits[0]?.commit.version;
       if (version !== undefined) onProgress?.(version, Math.max(lastVersion, commits.at(-1)?.commit.version ?? 0));
       for await (const batch of deriveBatch(commits, batchWork(workspace, table, signal))) {
-        yield* batchLines(workspace, basename(table), batch, options, where);
+        yield* batchLines(workspace, name, batch, options, where);
       }
     }
   } catch (error) {

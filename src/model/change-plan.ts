@@ -18,6 +18,8 @@ export interface ChangePlan {
 /** The plan of a change set, with the version that it leads to. */
 export interface PlannedChanges extends TableVersion {
   plan: ChangePlan;
+  /** The plan gives all rows, which replace those of the version before. */
+  reset?: boolean;
 }
 
 /** The size of the files that a plan reads. */

@@ -32,14 +32,25 @@ export interface TableVersion {
   retentionMs: number;
   /** Later commits may be made where `poll` doesn't look, as for a table that has moved. Only opening the table tells. */
   mayHideCommits?: true;
+  /** True where the source gives only its newest version, so that only a reset leads to a later one. */
+  lacksHistory?: boolean;
 }
 
 /** The part of a version that a table's record stores. */
-export type StoredVersion = Pick<TableVersion, "mark" | "fields" | "retentionMs" | "mayHideCommits">;
+export type StoredVersion = Pick<TableVersion, "mark" | "fields" | "retentionMs" | "mayHideCommits" | "lacksHistory">;
 
-export const storedVersionOf = ({ mark, fields, retentionMs, mayHideCommits }: TableVersion): StoredVersion => ({
+export function storedVersionOf({
   mark,
   fields,
   retentionMs,
-  ...(mayHideCommits && { mayHideCommits }),
-});
+  mayHideCommits,
+  lacksHistory,
+}: TableVersion): StoredVersion {
+  return {
+    mark,
+    fields,
+    retentionMs,
+    ...(mayHideCommits && { mayHideCommits }),
+    ...(lacksHistory && { lacksHistory }),
+  };
+}

@@ -15,7 +15,7 @@ export const deliverySettings = {
     help: "The old key, while you rotate keys. What it encrypted is encrypted again with the new one.",
   }),
   webhookAllow: list({
-    help: "Hosts, *.suffix patterns and CIDR ranges that webhooks may reach though they are loopback or private.",
+    help: "Hosts, *.suffix patterns and CIDR ranges that webhooks and the URLs of shared files may reach though they are loopback or private.",
     placeholder: "HOST",
   }),
   webhookProxy: text({

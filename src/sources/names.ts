@@ -10,6 +10,13 @@ export function invalidName(remedy: string): DeltaCdcError {
   return new DeltaCdcError({ code: "INVALID_LOCATION", message: "The name is not complete or not valid.", remedy });
 }
 
+export function readOnly(location: string): Promise<never> {
+  const message = `${location} belongs to a table that is read by name, and delta-cdc only reads those.`;
+  return Promise.reject(
+    new DeltaCdcError({ code: "UNSUPPORTED_LOCATION", message, remedy: "Write to a folder or bucket." }),
+  );
+}
+
 /** The `segments` of a connection whose scope is a partial name. */
 export function nameSegments(location: string): string[] | undefined {
   const name = splitCatalogLocation(location);
@@ -21,6 +28,8 @@ export interface Lister {
   list?: () => Promise<Listed[]>;
   /** Describes a name that only the scope of a connection gives. */
   describe?: (name: string) => Promise<Listed>;
+  /** False for a server that no connection led to. */
+  withScopes?: boolean;
   notConfigured(message: string): DeltaCdcError;
 }
 
@@ -51,7 +60,10 @@ export class Names {
   }
 
   /** What lies one level below a partial name and may be reached, sorted by name. */
-  async browse(parts: string[], { list, describe = async (name) => ({ name }), notConfigured }: Lister) {
+  async browse(
+    parts: string[],
+    { list, describe = async (name) => ({ name }), withScopes = true, notConfigured }: Lister,
+  ) {
     const location = this.locationOf(parts);
     const isValid = parts.length < 3 && splitCatalogLocation(location)?.parts.join("/") === parts.join("/");
     if (!isValid) throw invalidName("Check its spelling.");
@@ -59,7 +71,7 @@ export class Names {
     this.checkAllowed(parts);
     // A narrower connection adds its own name. Its token may not be used to list what lies outside its scope.
     const scoped = this.#scopes
-      .filter((scope) => startsWithParts(scope, parts))
+      .filter((scope) => withScopes && startsWithParts(scope, parts))
       .flatMap((scope) => scope[parts.length] ?? []);
     if (!list && scoped.length === 0 && parts.length > 0)
       throw notConfigured(`There is no connection for ${location}.`);

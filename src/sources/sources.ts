@@ -7,13 +7,14 @@ import { routedBy } from "../storage/routed.ts";
 import type { Storage } from "../storage/storage.ts";
 import { openDeltaLog } from "./delta/log.ts";
 import { deltaSource } from "./delta/source.ts";
+import { DELTA_SHARING } from "./sharing/shares.ts";
 import type { Listed, NamedTables, OpenOptions, SourceContext, SourceKind, TableSource } from "./table-source.ts";
 import { UNITY_CATALOG } from "./unity/catalogs.ts";
 
 export { catalogLagWarning } from "./unity/catalogs.ts";
 
 /** A location that belongs to none of these is the folder of a Delta table. */
-const KINDS: SourceKind[] = [UNITY_CATALOG];
+const KINDS: SourceKind[] = [UNITY_CATALOG, DELTA_SHARING];
 
 export const SOURCE_CONNECTIONS: ConnectionKind[] = KINDS.map(({ connection }) => connection);
 

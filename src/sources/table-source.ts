@@ -18,7 +18,8 @@ import type { Storage } from "../storage/storage.ts";
 export interface TableSource extends TableHistory {
   /**
    * Looks up a version by its number, or by a stored position. A number throws VERSION_NOT_FOUND past the end. A position
-   * throws TABLE_REPLACED or TABLE_MISSING when its table is gone. Both throw LOG_EXPIRED before the oldest version.
+   * throws TABLE_REPLACED or TABLE_MISSING when its table is gone. Both throw LOG_EXPIRED before the oldest version,
+   * or HISTORY_NOT_SHARED where a source has only its newest version. `commits` fails in the same ways.
    */
   resolve(at: number | Position): Promise<TableVersion>;
   /**

@@ -4,9 +4,10 @@ import { type Connection, Connections, secretsStamp } from "../foundation/connec
 import { fileNotFound, isMissing, writeFault } from "./faults.ts";
 import { LocalStorage } from "./local.ts";
 import { isLocal, type RemoteLocation } from "./location.ts";
+import type { Bucket } from "./remote/bucket.ts";
 import { AZURE_CONNECTION, GCS_CONNECTION, R2_CONNECTION, r2AsS3, S3_CONNECTION } from "./remote/connections.ts";
 import { FileCache } from "./remote/file-cache.ts";
-import { RemoteStorage } from "./remote/remote.ts";
+import { inObjectStores, type RemoteOptions, RemoteStorage } from "./remote/remote.ts";
 import { DEFAULT_RETRY_POLICY, type RetryPolicy } from "./remote/requests.ts";
 import { renewingOnRefusal, type VendedCredentials } from "./remote/vended.ts";
 import { routedBy } from "./routed.ts";
@@ -34,6 +35,8 @@ export interface StorageOptions {
 export interface RootStorage extends Storage {
   /** Reads object stores with a catalog's credentials. Endpoints and regions still come from connections or variables. */
   withCredentials(vended: VendedCredentials): Storage;
+  /** Adds retries, downloads in parts and the cache to a source's own bucket, whose keys are whole locations. */
+  overBucket(bucket: Bucket): Storage;
   /** A copy of a local file, for an engine that may not open the folder that it is in. */
   copyIntoCache(path: string, signal?: AbortSignal): Promise<LocalFile>;
   emptyCache(): Promise<void>;
@@ -64,6 +67,11 @@ async function openBucket({ scheme, authority }: RemoteLocation, connection?: Co
   return (await import("./remote/azure.ts")).openAzureContainer(authority, connection, vended);
 }
 
+async function openWith(root: RemoteLocation, connection?: Connection, vended?: VendedCredentials): Promise<Bucket> {
+  const bucket = await openBucket(root, connection, vended);
+  return vended ? renewingOnRefusal(bucket, vended) : bucket;
+}
+
 /** Storage for every supported scheme. Credentials and endpoints come from a location's connection, or the environment. */
 export function createStorage(options: StorageOptions): RootStorage {
   const { connections = Connections.NONE } = options;
@@ -71,13 +79,9 @@ export function createStorage(options: StorageOptions): RootStorage {
   const cache = new FileCache(options.cacheDir, options.cacheBytes ?? DEFAULT_CACHE_BYTES);
   const opened: RemoteStorage[] = [];
 
-  function openRemote(connection: Connection | undefined, vended: VendedCredentials | undefined): RemoteStorage {
+  function openRemote(own: Pick<RemoteOptions, "locate" | "credentialsStamp">): RemoteStorage {
     const remote = new RemoteStorage({
-      async openBucket(root) {
-        const bucket = await openBucket(root, connection, vended);
-        return vended ? renewingOnRefusal(bucket, vended) : bucket;
-      },
-      credentialsStamp: () => (vended ? "" : secretsStamp(connection) + keyFileStamp(connection)),
+      ...own,
       cache,
       stopping: options.stopping,
       downloadConcurrency: options.downloadConcurrency ?? DEFAULT_DOWNLOAD_CONCURRENCY,
@@ -94,7 +98,12 @@ export function createStorage(options: StorageOptions): RootStorage {
     return routedBy((location) => {
       if (isLocal(location)) return local;
       const connection = connectionFor(connections, location);
-      const remote = remotes.get(connection) ?? openRemote(connection, vended);
+      const remote =
+        remotes.get(connection) ??
+        openRemote({
+          locate: inObjectStores((root) => openWith(root, connection, vended)),
+          credentialsStamp: () => (vended ? "" : secretsStamp(connection) + keyFileStamp(connection)),
+        });
       remotes.set(connection, remote);
       return remote;
     });
@@ -103,6 +112,7 @@ export function createStorage(options: StorageOptions): RootStorage {
   return {
     ...byConnection(),
     withCredentials: byConnection,
+    overBucket: (bucket) => openRemote({ locate: (key) => ({ root: "", key, open: async () => bucket }) }),
     async copyIntoCache(path, signal) {
       const file = await local.stat(path);
       if (!file) throw fileNotFound(path);

@@ -7,22 +7,27 @@ import { temporaryFolder } from "../support/folders.ts";
 import { eventually, startReceiver } from "../support/receiver.ts";
 import { parseEvents, sortedRows } from "../support/replica.ts";
 import { startTestService, type TestService } from "../support/service.ts";
+import { TestShare } from "../support/sharing/server.ts";
 import { sparkTools } from "../support/spark.ts";
 import { expectReplays, followWriter, type History, historyOf, operationsOf } from "./histories/follow.ts";
+import { alsoThroughShare, expectClientAgrees, feedOf } from "./histories/shared.ts";
 
 /** SPARK_HISTORIES=all adds a seed, more kinds of command, and the tables `upgraded` and `clone`. */
 const LONG = process.env.SPARK_HISTORIES === "all";
 const USUAL_SEEDS = process.env.CI ? 1 : 2;
 const SEEDS = Array.from({ length: LONG ? 3 : USUAL_SEEDS }, (_, seed) => `seed${seed}`);
-const TABLES = [...SEEDS, "int96", "julian", ...(LONG ? ["upgraded", "clone"] : [])];
+const TABLES = [...SEEDS, "int96", "julian", "plain", "vectors", "mapped", ...(LONG ? ["upgraded", "clone"] : [])];
 
 let service: TestService;
+let share: TestShare;
 let histories: Map<string, History>;
 
 beforeAll(async () => {
   const args = ["spark_tables.py", temporaryFolder(), String(SEEDS.length), "1", ...(LONG ? ["rare"] : [])];
   service = await startTestService();
-  histories = await followWriter(service, { ...(await sparkTools()), cwd: temporaryFolder() }, args);
+  share = await TestShare.start();
+  const tools = { ...(await sparkTools()), cwd: temporaryFolder() };
+  histories = await followWriter(service, tools, args, alsoThroughShare(service, share));
 });
 
 const insertsByVersion = (name: string) =>
@@ -30,6 +35,16 @@ const insertsByVersion = (name: string) =>
 
 test.each(TABLES)("%s replays to Spark's read of every version", (name) => {
   expectReplays(historyOf(histories, name));
+});
+
+test.each(TABLES)("%s gives the same events through Delta Sharing as by its path", async (name) => {
+  const byPath = await feedOf(service, `${name}-keyed`);
+  expect(byPath.events.length).toBeGreaterThan(0);
+  expect(await feedOf(service, `${name}-shared`)).toEqual(byPath);
+});
+
+test("the official Python client gets Spark's rows from the stand-in sharing server", async () => {
+  await expectClientAgrees(share, histories);
 });
 
 test.each(SEEDS)("%s has deletion vectors, MERGE, a rename, RESTORE and VACUUM", (name) => {

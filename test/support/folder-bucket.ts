@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { Readable } from "node:stream";
 import type { Bucket } from "../../src/storage/remote/bucket.ts";
 import { FileCache } from "../../src/storage/remote/file-cache.ts";
-import { RemoteStorage } from "../../src/storage/remote/remote.ts";
+import { inObjectStores, RemoteStorage } from "../../src/storage/remote/remote.ts";
 import { temporaryFolder } from "./folders.ts";
 
 const refusal = (status: number) => Object.assign(new Error("Refused"), { status });
@@ -35,7 +35,7 @@ export function folderAsBucket({ hasRevisions = true } = {}) {
   };
   const cache = new FileCache(temporaryFolder(), 2 ** 26);
   const storage = new RemoteStorage({
-    openBucket: async () => bucket as Bucket,
+    locate: inObjectStores(async () => bucket as Bucket),
     cache,
     downloadConcurrency: 4,
     pageSize: 1000,

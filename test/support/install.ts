@@ -4,5 +4,6 @@ import { python } from "./tools.ts";
 import { unityClassPath } from "./unity-jars.ts";
 
 await python("base");
+await python("sharing");
 await sparkTools();
 await unityClassPath();

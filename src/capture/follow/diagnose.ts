@@ -31,7 +31,7 @@ export function asVacuumed(error: unknown, table: TableRecord, version: number):
 
 /** The commits after the watermark can no longer be read, or are no longer this table's. */
 export const isGap = (fault: DeltaCdcError): boolean =>
-  hasCode(fault, "TABLE_REPLACED", "LOG_EXPIRED", "FILE_VACUUMED");
+  hasCode(fault, "TABLE_REPLACED", "LOG_EXPIRED", "FILE_VACUUMED", "HISTORY_NOT_SHARED");
 
 /**
  * Gives the fault that keeps `version` from being captured, or throws an error that is to be retried. A recreated table

@@ -23,6 +23,8 @@ import { type PassOutcome, TableCapture } from "./table-capture.ts";
 const BACKOFF: Backoff = { firstDelayMs: 250, maxDelayMs: 60_000 };
 /** A batch that has run for less than this is cheap to do again on another replica. */
 const CHEAP_BATCH_MS = 1000;
+/** How much later than its time a tick of a schedule usually comes. */
+const TICK_JITTER_MS = 50;
 
 export interface FollowerContext extends CaptureContext {
   schedules: Schedules;
@@ -51,6 +53,8 @@ export class Follower {
   readonly #syncCallers: SyncCaller[] = [];
   readonly #cancel = { schedule: () => {}, watcher: () => {} };
   #state: State = { name: "idle" };
+  /** By `performance.now()`. */
+  #polledAt = Number.NEGATIVE_INFINITY;
   #lastPass: Promise<void> = Promise.resolve();
 
   constructor(context: FollowerContext, lease: Lease, table: TableRecord) {
@@ -133,6 +137,7 @@ export class Follower {
 
   #startPass(): void {
     const [pass, triggers] = [new AbortController(), new Set<Trigger>()];
+    this.#polledAt = performance.now();
     this.#enter({ name: "capturing", pass, triggers });
     this.#lastPass = this.#runPass(pass.signal).then((outcome) => this.#afterPass(outcome, [...triggers]));
   }
@@ -178,11 +183,18 @@ export class Follower {
     if (this.#state.name === "stopped") return;
     const { schedules, settings } = this.#context;
     this.#cancel.schedule = schedules.add(this.table.choices.schedule ?? settings.schedule, () => {
-      if (this.#capture.isKnownCaughtUp()) return;
+      if (this.#capture.isKnownCaughtUp() || this.#isTooSoon()) return;
+      this.#polledAt = performance.now();
       // No pass will report the lag soon if the table is paused, blocked, backing off or in a long diff.
       if (this.#state.name !== "idle" || this.table.status !== "active") void this.#capture.measureLag();
       this.#trigger("schedule");
     });
+  }
+
+  /** The service's schedule is for all tables, so it gives way to what a table's server expects. */
+  #isTooSoon(): boolean {
+    const waitMs = this.#capture.pollIntervalMs - TICK_JITTER_MS;
+    return this.table.choices.schedule === undefined && performance.now() - this.#polledAt < waitMs;
   }
 
   #watch(source: TableSource): void {

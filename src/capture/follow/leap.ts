@@ -1,9 +1,9 @@
 /** Takes a table from its watermark to a later version with one change set, whatever lies in between. */
 
+import { planReset } from "../../changes/plan/reset.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
-import { capturedFields, carryOptions, checkNewOptions, matchingBetween } from "../../model/capture-options.ts";
+import { carryOptions, checkNewOptions } from "../../model/capture-options.ts";
 import type { ChangePlan } from "../../model/change-plan.ts";
-import { evolve, schemaChangeOf } from "../../model/schema-evolution.ts";
 import type { CaptureOptions } from "../../model/table-options.ts";
 import type { TableVersion } from "../../model/table-version.ts";
 import type { TableSource } from "../../sources/table-source.ts";
@@ -76,18 +76,12 @@ export class Leap {
   /** `cause` is thrown again if it names a file that the version still has, which spares reading all the others. */
   async reset(cause?: DeltaCdcError): Promise<void> {
     const [{ table, context }, target] = [this.#writer, this.#target];
-    const rows = await this.#source.between(null, target.mark, this.options);
-    if (rows.after.files.some(({ location }) => location === cause?.details.file)) throw cause;
-    const fields = capturedFields(target.fields, this.options);
-    const evolution = evolve(
-      capturedFields(table.source.fields, table.options),
-      fields,
-      matchingBetween(table.source, target),
-    );
-    const plan = { ...rows, schemaChange: schemaChangeOf(evolution, fields) };
+    const plan = await planReset(this.#source, [table.source, table.options], [target, this.options]);
+    if (plan.after.files.some(({ location }) => location === cause?.details.file)) throw cause;
     const startsOver = target.mark.version <= (table.watermark ?? -1) || (await replacementOf(this.#source, table));
     await this.#store({ ...target, kind: "reset", plan }, startsOver ? { resetSequence: table.lastSequence + 1 } : {});
-    if (table.resync) return;
+    // Without history a reset is routine, and the table's warning says so.
+    if (table.resync || (table.source.lacksHistory && cause?.code === "HISTORY_NOT_SHARED")) return;
     context.metrics.resets.inc({ table: table.name });
     context.logger.warn({ table: table.name, version: target.mark.version, code: cause?.code }, "Reset");
   }

@@ -96,6 +96,7 @@ export class Recovery {
 
   get #mayReset(): boolean {
     const { resync, choices } = this.#writer.table;
+    if (this.fault?.code === "HISTORY_NOT_SHARED") return true;
     return (resync !== null && !resync.resumes) || choices.onGap !== "block";
   }
 

@@ -80,6 +80,10 @@ export class TableCapture {
     return this.#writer.unsaved;
   }
 
+  get pollIntervalMs(): number {
+    return this.#open.source.pollIntervalMs ?? 0;
+  }
+
   /** Ends every wait for the table's store. The next pass opens the source again. */
   cancelReads(): void {
     this.#open.cancel.abort();

@@ -27,7 +27,8 @@ export const TableRegistrationSchema = Type.Object(
   {
     name: Type.String({ description: "Up to 128 letters, digits, `_`, `-` and `.`." }),
     location: Type.String({
-      description: "The path or URL of the folder that holds `_delta_log`, or `uc://catalog.schema.table`.",
+      description:
+        "The path or URL of the folder that holds `_delta_log`, `uc://catalog.schema.table`, or `delta-sharing://share.schema.table`.",
     }),
     start: Type.Optional(StartSchema),
     ...options,

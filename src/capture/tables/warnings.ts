@@ -44,11 +44,18 @@ export function repeatedKeysSeen({ repeatedKeys, earlierOptions, options }: Tabl
   return hasNewKeys && !isDeepStrictEqual(repeatedKeys.keys, options.keys) ? undefined : repeatedKeys;
 }
 
+const NO_HISTORY: Warning = {
+  code: "NO_HISTORY",
+  message: "The table is shared without history, so each new version is read and stored whole, as a reset.",
+  remedy: "Ask the provider to share it with history. Until then, a slower schedule gives fewer resets.",
+};
+
 export function warningsOf(table: TableRecord): Warning[] {
   const seen = table.choices.allowRepeatedKeys ? repeatedKeysSeen(table) : undefined;
   return [
     seen && keysRepeat(seen),
     comparatorWarning(table),
+    table.source.lacksHistory ? NO_HISTORY : undefined,
     catalogLagWarning(table.location, table.choices.allowCatalogManaged),
   ].flatMap((warning) => warning ?? []);
 }

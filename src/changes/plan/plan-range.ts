@@ -123,21 +123,21 @@ export async function* planRange(
     yield [{ ...last, plan }];
     return;
   }
-  let [mark, options] = [first.mark, await optionsAt(source, first, to, given)];
-  if (start.withRows) yield [{ ...first, plan: await source.between(null, mark, options) }];
-  while (mark.version < to) {
-    const { planned, caughtUp, failure } = await source.commits(mark, options, { lastVersion: to });
+  let [at, options] = [first, await optionsAt(source, first, to, given)];
+  if (start.withRows) yield [{ ...first, plan: await source.between(null, at.mark, options) }];
+  while (at.mark.version < to) {
+    const { planned, caughtUp, failure } = await source.commits(at.mark, options, { lastVersion: to });
     yield planned;
     if (failure) throw failure.error;
     const last = planned.at(-1);
-    if (last) [mark, options] = [last.mark, last.plan.options];
+    if (last) [at, options] = [last, last.plan.options];
     if (caughtUp) {
       throw new DeltaCdcError({
         code: "COMMIT_INCOMPLETE",
-        message: `Version ${mark.version + 1} was listed, but is no longer in the log.`,
+        message: `Version ${at.mark.version + 1} was listed, but is no longer in the log.`,
         remedy: "Try again.",
       });
     }
   }
-  if (range.follow) yield* followCommits(source, mark, options, control);
+  if (range.follow) yield* followCommits(source, at, options, control);
 }

@@ -6,6 +6,7 @@ import type { Command } from "commander";
 import type { Purged } from "../../api/tables/schemas.ts";
 import { TABLE_OPTIONS } from "../../model/table-options.ts";
 import { isLoopback } from "../../settings/api.ts";
+import { splitAtProfile } from "../../storage/catalog-name.ts";
 import { printable } from "../text-table.ts";
 import { addServiceFlags, type Method, ServiceClient } from "./client.ts";
 import { describePurge, describeTable, listTables, type Table } from "./describe.ts";
@@ -47,7 +48,8 @@ async function send(service: ServiceClient, method: Method, path: string, body?:
 
 /** The service would take a relative path from its own working folder. */
 function locationFor(service: ServiceClient, given: string): string {
-  const isHere = isLoopback(service.url.hostname.replace(/^\[|\]$/g, "")) && existsSync(given);
+  const isHere =
+    isLoopback(service.url.hostname.replace(/^\[|\]$/g, "")) && existsSync(splitAtProfile(given)?.profileFile ?? given);
   return isHere ? resolve(given) : given;
 }
 

@@ -30,7 +30,9 @@ export function afterCopyFault(earlier: Failure | null, error: Fault, policy: Re
 /** For an error on our side of a stream, such as a change set that can't be read. */
 export function afterOwnFault(earlier: Failure | null, error: DeltaCdcError, policy: RetryPolicy): SubscriptionChanges {
   const { failure } = afterCopyFault(earlier, error, policy);
-  return error.kind === "gone" ? { status: "paused", failure: { ...failure, nextAttemptMs: null } } : { failure };
+  // Without history, a backfill of the watermark can be read again once capture has reached the newest version.
+  const isFinal = error.kind === "gone" && error.code !== "HISTORY_NOT_SHARED";
+  return isFinal ? { status: "paused", failure: { ...failure, nextAttemptMs: null } } : { failure };
 }
 
 function windowPassed(last: Fault, attempts: number): Fault {

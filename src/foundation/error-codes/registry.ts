@@ -9,6 +9,7 @@ import { JOB_CODES } from "./jobs.ts";
 import { type CodeEntry, ERROR_KINDS, type ErrorKind } from "./kinds.ts";
 import { REQUEST_CODES } from "./requests.ts";
 import { SERVICE_CODES } from "./service.ts";
+import { SHARING_CODES } from "./sharing.ts";
 import { STORAGE_CODES } from "./storage.ts";
 import { TABLE_CODES } from "./tables.ts";
 
@@ -20,6 +21,7 @@ export const ERROR_AREAS = {
   "The Delta log and data files": DELTA_CODES,
   "Disks and object stores": STORAGE_CODES,
   "Unity Catalog": CATALOG_CODES,
+  "Delta Sharing": SHARING_CODES,
   "DuckDB and Spark": ENGINE_CODES,
   Subscriptions: DELIVERY_CODES,
   "Datasets and comparisons": COMPARISON_CODES,

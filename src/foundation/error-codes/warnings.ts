@@ -5,6 +5,7 @@ export const WARNING_CODES = {
   COMPARATOR_IGNORED: "A comparator needs keys, and the table has none",
   CATALOG_MAY_LAG: "A table is read by path with allowCatalogManaged, so only published commits are seen",
   PURGE_INCOMPLETE: "A table was purged before it had caught up, so a deleted row may be stored again",
+  NO_HISTORY: "A table is shared without history, so each new version is a reset",
   FILTER_UNRELIABLE: "A subscription filters on a column that can change with no event",
   CHANGES_SKIPPED: "A subscription's cursor was moved past changes that were not delivered",
   MIRROR_INEXACT: "A mirror's options, or its table's, let it differ from the Delta table",

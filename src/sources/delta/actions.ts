@@ -80,7 +80,7 @@ function numRecordsOf({ numRecords, stats }: JsonObject): number | undefined {
   return isObject(parsed) && isCount(parsed.numRecords) ? parsed.numRecords : undefined;
 }
 
-function parseFileAction(json: unknown, kind: "add" | "remove", table: TableReading): FileAction {
+export function parseFileAction(json: unknown, kind: "add" | "remove", table: TableReading): FileAction {
   const action = objectOf(json, kind);
   const location = table.resolvePath(textOf(action.path, `${kind}.path`));
   const vector = parseDeletionVector(action.deletionVector);
@@ -131,7 +131,7 @@ function collect(line: JsonObject, table: TableReading, actions: Actions): void 
 export type Blocks = AsyncIterable<Buffer> | Buffer[];
 
 /** Gives runs of whole lines. The file's last line comes alone, since it may be unfinished. */
-async function* wholeLines(blocks: Blocks): AsyncIterable<{ bytes: Buffer; last: boolean }> {
+export async function* wholeLines(blocks: Blocks): AsyncIterable<{ bytes: Buffer; last: boolean }> {
   let rest: Buffer = Buffer.alloc(0);
   for await (const block of blocks) {
     const bytes = rest.length > 0 ? Buffer.concat([rest, block]) : block;

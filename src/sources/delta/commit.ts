@@ -16,7 +16,7 @@ export interface Commit {
 /** Operation metrics are informal, so a commit that contradicts them is retried only for this long after its last write. */
 const METRICS_WAIT_MS = 60_000;
 /** The start of the year 10000, which the timestamp format of events can't express. */
-const MAX_TIMESTAMP_MS = 253_402_300_800_000;
+export const MAX_TIMESTAMP_MS = 253_402_300_800_000;
 
 /** As Spark and delta-rs name them. */
 const ADD_METRICS = [

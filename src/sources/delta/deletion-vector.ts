@@ -17,9 +17,10 @@ const MAX_ROWS_PER_FILE = 2 ** 31;
 const PAST_THE_LIMIT = `has positions past the limit of ${MAX_ROWS_PER_FILE} rows in a file`;
 const MAX_VECTOR_BYTES = 512 << 20;
 
+type Folder = Pick<LogFolder, "storage" | "table" | "resolvePath">;
 type Refuse = (reason: string) => DeltaCdcError;
 
-function vectorLocation(folder: LogFolder, { storageType, pathOrInlineDv }: DeletionVector, refuse: Refuse): string {
+function vectorLocation(folder: Folder, { storageType, pathOrInlineDv }: DeletionVector, refuse: Refuse): string {
   if (storageType === "p") return folder.resolvePath(pathOrInlineDv);
   const uuid = decodeZ85(pathOrInlineDv.slice(-UUID_CHARACTERS))?.toString("hex");
   if (uuid?.length !== 32 || pathOrInlineDv.includes("\0")) throw refuse("does not name its file by a UUID");
@@ -97,7 +98,7 @@ async function toRowSet(serialized: Buffer, cardinality: number, refuse: Refuse)
 }
 
 /** Throws INVALID_DELETION_VECTOR, or storage's FILE_NOT_FOUND when the vector's file is gone. */
-export async function readDeletedRows(folder: LogFolder, file: DataFile): Promise<RowSet> {
+export async function readDeletedRows(folder: Folder, file: DataFile): Promise<RowSet> {
   const vector = file.deletionVector;
   if (!vector) return NO_ROWS;
   const refuse: Refuse = (reason) =>

@@ -6,7 +6,7 @@ import { checkReadable, describeType, type Field, physicalNameOf } from "../../m
 import type { FileScan, FileSet } from "../../model/file-set.ts";
 import { normalizePartitionValue } from "../../model/partition-values.ts";
 import { subtractRows } from "../../model/row-set.ts";
-import type { DataFile, DeltaLog, TableMetadata } from "./model.ts";
+import type { DataFile, FileReader, TableMetadata } from "./model.ts";
 
 export interface SelectedFile {
   file: DataFile;
@@ -29,7 +29,7 @@ export interface Reading {
 const VECTORS_READ_AT_ONCE = 16;
 
 /** All the live rows of each file. */
-export function liveRows(log: DeltaLog, files: DataFile[]): Promise<SelectedFile[]> {
+export function liveRows(log: FileReader, files: DataFile[]): Promise<SelectedFile[]> {
   return mapLimited(files, VECTORS_READ_AT_ONCE, async (file): Promise<SelectedFile> => {
     const positions = file.deletionVector && (await log.deletedRows(file));
     return positions?.count ? { file, rows: { keep: "except", positions } } : { file };

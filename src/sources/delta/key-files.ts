@@ -7,7 +7,7 @@ import type { CaptureOptions } from "../../model/table-options.ts";
 import type { KeyFiles } from "../table-source.ts";
 import { fileSetOf, liveRows, partitionValueOf, type Reading } from "./file-sets.ts";
 import { isObject, type JsonObject, parseJson } from "./json-shape.ts";
-import type { CommitStep, DataFile, DeltaLog, Snapshot } from "./model.ts";
+import type { CommitStep, DataFile, FileReader, VersionFiles } from "./model.ts";
 
 /** The ranges of some columns in an `add` action. One from a Parquet checkpoint has them as `bounds`. */
 export function rangesIn({ stats, bounds }: JsonObject, columns: readonly Field[]): DataFile["ranges"] {
@@ -22,7 +22,7 @@ export function rangesIn({ stats, bounds }: JsonObject, columns: readonly Field[
 }
 
 /** The files that were live before a snapshot took these steps. */
-function filesBefore(snapshot: Snapshot, steps: CommitStep[]): DataFile[] {
+function filesBefore(snapshot: Omit<VersionFiles, "commit">, steps: CommitStep[]): DataFile[] {
   const earlier = new Map<string, DataFile | undefined>();
   for (const { entered, left } of steps.toReversed()) {
     for (const { file } of entered) earlier.set(file.location, undefined);
@@ -35,7 +35,7 @@ function filesBefore(snapshot: Snapshot, steps: CommitStep[]): DataFile[] {
 
 type RangeOf = (file: DataFile) => Range | undefined;
 
-function rangeReader(log: DeltaLog, { metadata, partitionTimeZone }: Reading, field: Field): RangeOf {
+function rangeReader(log: FileReader, { metadata, partitionTimeZone }: Reading, field: Field): RangeOf {
   if (metadata.partitionColumns.includes(field.name)) {
     const known = new Map<string | null | undefined, Range | undefined>();
     const read: RangeOf = (file) =>
@@ -54,8 +54,8 @@ function rangeReader(log: DeltaLog, { metadata, partitionTimeZone }: Reading, fi
 
 /** `laterSteps` lead from the version in question to the snapshot. */
 export function keyFilesOf(
-  log: DeltaLog,
-  snapshot: Snapshot,
+  log: FileReader,
+  snapshot: Omit<VersionFiles, "commit">,
   laterSteps: CommitStep[],
   { keys, partitionTimeZone }: CaptureOptions,
   ranges: KeyRanges = [],

@@ -59,13 +59,18 @@ export interface CommitStep extends CommitInfo {
   untouched: DataFile[];
 }
 
+/** What planning needs of one version. */
+export interface VersionFiles {
+  readonly commit: Pick<CommitInfo, "version">;
+  readonly metadata: TableMetadata;
+  /** The live logical files, by a key that is the same in every version of the table. */
+  readonly files: ReadonlyMap<string, DataFile>;
+}
+
 /** A table at one version. Following a table advances one snapshot, so the log is replayed only once. */
-export interface Snapshot {
+export interface Snapshot extends VersionFiles {
   readonly commit: CommitInfo;
   readonly mark: Position;
-  readonly metadata: TableMetadata;
-  /** The live logical files, by a key that is the same in every snapshot of the table. */
-  readonly files: ReadonlyMap<string, DataFile>;
   /**
    * Applies the next commit in place, or gives undefined when there is none yet. It lists nothing while the next
    * commit is there, and never applies a commit of a table that replaced this one. When it throws, the snapshot
@@ -80,19 +85,23 @@ export interface Snapshot {
   prefetch(lastVersion: number): void;
 }
 
-export interface DeltaLog extends TableHistory {
-  /** Reads the files that the log names. */
+/** What planning needs of a table, whether its actions come from a log or from a server. */
+export interface FileReader {
+  /** Reads the files that the actions name. */
   readonly storage: Storage;
   /** The only columns whose statistics are kept. */
   readonly keyColumns: readonly Field[];
+  /** The positions in a file's deletion vector; none when it has no vector. */
+  deletedRows(file: DataFile): Promise<RowSet>;
+}
+
+export interface DeltaLog extends TableHistory, FileReader {
   /** Throws VERSION_NOT_FOUND past the end, and LOG_EXPIRED before the oldest version. */
   snapshot(version: number): Promise<Snapshot>;
   /** The snapshot at a stored mark. Throws TABLE_REPLACED, LOG_EXPIRED or TABLE_MISSING when that is no longer there. */
   resume(mark: Position): Promise<Snapshot>;
   /** Throws TABLE_REDIRECTED or COMMIT_INCOMPLETE if the snapshot ends its log, but the table goes on elsewhere. */
   checkEnd(snapshot: Snapshot): Promise<void>;
-  /** The positions in a file's deletion vector; none when it has no vector. */
-  deletedRows(file: DataFile): Promise<RowSet>;
 }
 
 /**

@@ -5,7 +5,7 @@ import type { ChangePlan } from "../../model/change-plan.ts";
 import { evolve, type Matching, schemaChangeOf } from "../../model/schema-evolution.ts";
 import type { CaptureOptions } from "../../model/table-options.ts";
 import { fileSetOf, inSamePartition, liveRows, withoutSharedRows } from "./file-sets.ts";
-import type { CommitStep, DataFile, DeltaLog, FileChange, Snapshot, TableMetadata } from "./model.ts";
+import type { CommitStep, DataFile, FileChange, FileReader, TableMetadata, VersionFiles } from "./model.ts";
 import { changesLayout, filesToReread } from "./rereads.ts";
 
 interface Transition {
@@ -24,7 +24,7 @@ function matchingOf({ before, after }: Transition, keepsFiles: boolean): Matchin
   return keepsFiles ? "identity-then-name" : "name";
 }
 
-async function planTransition(log: DeltaLog, transition: Transition, given: CaptureOptions): Promise<ChangePlan> {
+async function planTransition(log: FileReader, transition: Transition, given: CaptureOptions): Promise<ChangePlan> {
   const { before, after, left, entered, untouched } = transition;
   const leftLocations = new Set(left.map(({ location }) => location));
   const kept = [...untouched, ...entered.filter(({ location }) => leftLocations.has(location))];
@@ -68,7 +68,7 @@ function onlyRearranges(step: CommitStep, left: FileChange[], entered: FileChang
   return difference === 0 || (Number.isNaN(difference) && isWholeCommit && left.length > 0 && entered.length > 0);
 }
 
-export function planCommit(log: DeltaLog, step: CommitStep, options: CaptureOptions): Promise<ChangePlan> {
+export function planCommit(log: FileReader, step: CommitStep, options: CaptureOptions): Promise<ChangePlan> {
   const marked = (changes: FileChange[]): FileChange[] => changes.filter(({ dataChange }) => !dataChange);
   const isWholeCommit = [step.left, step.entered].every((changes) => !changes.some(({ dataChange }) => dataChange));
   const skipsMarked = onlyRearranges(step, marked(step.left), marked(step.entered), isWholeCommit);
@@ -79,13 +79,13 @@ export function planCommit(log: DeltaLog, step: CommitStep, options: CaptureOpti
 
 /** The net change between two versions, whatever happened in between. */
 export function planNet(
-  log: DeltaLog,
-  before: Snapshot,
-  after: Snapshot,
+  log: FileReader,
+  before: VersionFiles,
+  after: VersionFiles,
   options: CaptureOptions,
 ): Promise<ChangePlan> {
   const isUntouched = (key: string): boolean => inSamePartition(before.files.get(key), after.files.get(key));
-  const filesOf = (snapshot: Snapshot, untouched: boolean): DataFile[] =>
+  const filesOf = (snapshot: VersionFiles, untouched: boolean): DataFile[] =>
     [...snapshot.files].flatMap(([key, file]) => (isUntouched(key) === untouched ? [file] : []));
   const transition = {
     version: after.commit.version,
@@ -99,7 +99,11 @@ export function planNet(
 }
 
 /** All of a version's rows, as inserts. */
-export async function planSnapshot(log: DeltaLog, snapshot: Snapshot, options: CaptureOptions): Promise<ChangePlan> {
+export async function planSnapshot(
+  log: FileReader,
+  snapshot: Omit<VersionFiles, "commit">,
+  options: CaptureOptions,
+): Promise<ChangePlan> {
   const { metadata, files } = snapshot;
   const columns = capturedFields(metadata.schema, options).map((field) => ({ field, source: field }));
   const reading = { metadata, columns, partitionTimeZone: options.partitionTimeZone };

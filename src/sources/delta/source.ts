@@ -15,7 +15,7 @@ import { ReplayGate } from "./replay-gate.ts";
 import { retentionMs } from "./table-retention.ts";
 
 /** A batch ends at the first of these limits. They bound its memory, the work that a crash loses, and the delay. */
-const BATCH_LIMITS = { commits: 500, bytes: 64 * 1024 * 1024, planningMs: 1000 };
+export const BATCH_LIMITS = { commits: 500, bytes: 64 * 1024 * 1024, planningMs: 1000 };
 const PLANS_AT_ONCE = 16;
 /** A listing costs a dozen times what a read does. Only it finds an expired log, or a shorter one in this one's place. */
 const LISTING_INTERVAL_MS = 60_000;
@@ -23,7 +23,7 @@ const LISTING_INTERVAL_MS = 60_000;
 /** All tables share one gate, because the limit on open files holds for the whole process. */
 const replays = new ReplayGate();
 
-function versionOf({ mark, commit, metadata }: Snapshot): TableVersion {
+export function versionOf({ mark, commit, metadata }: Pick<Snapshot, "mark" | "commit" | "metadata">): TableVersion {
   const { schema: fields, partitionColumns } = metadata;
   const version = { mark, commit, fields, partitionColumns, retentionMs: retentionMs(metadata) };
   return mayHideCommits(metadata) ? { ...version, mayHideCommits: true } : version;

@@ -9,12 +9,13 @@
  * "Ratified" means as of the catalog's last answer. `log.ts` decides when to ask again.
  */
 import { posix } from "node:path";
-import { DeltaCdcError, hasCode } from "../../foundation/errors.ts";
+import { hasCode } from "../../foundation/errors.ts";
 import { fileNotFound } from "../../storage/faults.ts";
 import { isLocal, joinLocation } from "../../storage/location.ts";
 import type { FileInfo, LocalFile, Storage } from "../../storage/storage.ts";
 import { commitIncomplete } from "../delta/errors.ts";
 import { commitName } from "../delta/log-folder.ts";
+import { readOnly } from "../names.ts";
 import type { CatalogTable, TableState } from "./table.ts";
 
 const LOG_FOLDER = "/_delta_log";
@@ -24,13 +25,6 @@ const COMMIT_PATH = /^\/_delta_log\/(\d{20})\.json$/;
 function versionOf(name: string): number {
   const [, first, last] = /^(\d{20})\.(?:json$|checkpoint\.|(\d{20})\.compacted\.json$)/.exec(name) ?? [];
   return Number(last ?? first);
-}
-
-function readOnly(location: string): Promise<never> {
-  const message = `${location} is in a catalog, which delta-cdc only reads.`;
-  return Promise.reject(
-    new DeltaCdcError({ code: "UNSUPPORTED_LOCATION", message, remedy: "Write to a folder or bucket." }),
-  );
 }
 
 export class CatalogFiles implements Storage {

@@ -38,6 +38,8 @@ export interface Failure {
   status?: number;
   code?: string;
   reason?: "no-credentials" | "no-bucket" | "expired";
+  /** The wait that the store asked for. */
+  retryAfterMs?: number;
 }
 
 export interface ListedPage {

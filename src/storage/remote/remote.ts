@@ -19,14 +19,23 @@ import { notConfigured } from "./variables.ts";
 const MAX_REPLACEMENTS = 3;
 
 export interface RemoteOptions {
-  openBucket(location: RemoteLocation): Promise<Bucket>;
   /** A text that changes with the credentials. A bucket is then opened again. */
   credentialsStamp?(): string;
+  /** Cuts a location into its bucket's own location and a key. `open` is called once for each bucket. */
+  locate(location: string): { root: string; key: string; open(): Promise<Bucket> };
   cache: FileCache;
   downloadConcurrency: number;
   pageSize: number;
   policy: RetryPolicy;
   stopping?: AbortSignal;
+}
+
+/** Locates the files of object stores. */
+export function inObjectStores(openBucket: (location: RemoteLocation) => Promise<Bucket>): RemoteOptions["locate"] {
+  return (location) => {
+    const remote = splitRemote(location);
+    return { root: `${remote.scheme}://${remote.authority}`, key: remote.key, open: () => openBucket(remote) };
+  };
 }
 
 type KeyRequest = StoreRequest & { key: string; root: string };
@@ -54,17 +63,16 @@ export class RemoteStorage implements Storage {
   }
 
   async #request(action: StoreRequest["action"], location: string, signal?: AbortSignal): Promise<KeyRequest> {
-    const remote = splitRemote(location);
-    const root = `${remote.scheme}://${remote.authority}`;
     // Requests that are under way keep their bucket, whose idle connections then close by themselves.
     const stamp = this.#options.credentialsStamp?.();
     if (stamp !== this.#credentialsStamp) this.#buckets.clear();
     this.#credentialsStamp = stamp;
-    const opening = this.#buckets.get(root) ?? this.#options.openBucket(remote);
+    const { root, key, open } = this.#options.locate(location);
+    const opening = this.#buckets.get(root) ?? open();
     this.#buckets.set(root, opening);
     try {
       const { policy, stopping } = this.#options;
-      return { bucket: await opening, location, action, signal, stopping, policy, key: remote.key, root };
+      return { bucket: await opening, location, action, signal, stopping, policy, key, root };
     } catch (error) {
       this.#buckets.delete(root);
       // An SDK that can't parse a key or a connection string may quote it.
@@ -113,7 +121,7 @@ export class RemoteStorage implements Storage {
 
   async stat(location: string): Promise<FileInfo | undefined> {
     const request = await this.#request("read", location);
-    return this.#head(request).then((object) => fileInfo(request.root, object), ignoreMissing);
+    return this.#head(request).then((object) => ({ ...fileInfo(request.root, object), location }), ignoreMissing);
   }
 
   async read(location: string, range?: { offset: number; length: number }): Promise<Buffer> {

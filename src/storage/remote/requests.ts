@@ -113,6 +113,7 @@ export async function withRetries<T>(request: StoreRequest, work: (attempt: Atte
   const signals = [signal, stopping].filter((one) => one !== undefined);
   let hasTimedOut = false;
   for (let attempt = 1; ; attempt++) {
+    let askedMs = 0;
     for (const one of signals) one.throwIfAborted();
     try {
       return await attemptOnce(signals, (policy.idleTimeoutMs * (hasTimedOut ? 2 : 1)) / 3, work);
@@ -127,9 +128,9 @@ export async function withRetries<T>(request: StoreRequest, work: (attempt: Atte
       const failure = bucket.explain(error);
       if (failure.status === 412 && request.action === "read") throw new RevisionChanged();
       if (!isTransient(failure) || attempt >= policy.attempts) throw codedError(request, failure);
+      askedMs = Math.min(failure.retryAfterMs ?? 0, MAX_WAIT_MS);
     }
-    await sleep(backoffMs(attempt, { firstDelayMs: policy.firstWaitMs, maxDelayMs: MAX_WAIT_MS }), undefined, {
-      signal,
-    });
+    const waitMs = backoffMs(attempt, { firstDelayMs: policy.firstWaitMs, maxDelayMs: MAX_WAIT_MS });
+    await sleep(Math.max(waitMs, askedMs), undefined, { signal });
   }
 }

@@ -5,6 +5,7 @@ import sys
 
 import pyspark
 import spark_odd_tables
+import spark_shared_tables
 from pyspark.sql import SparkSession
 from spark_random import History
 
@@ -35,6 +36,7 @@ def main(folder, seeds, rounds, rare=None):
     spark = SparkSession.builder.master("local[1]").config(map=SETTINGS).getOrCreate()
     spark.sparkContext.setLogLevel("ERROR")
     spark_odd_tables.old_formats(spark, folder)
+    spark_shared_tables.write(spark, folder)
     for seed in range(int(seeds)):
         History(spark, f"{folder}/seed{seed}", seed).play(int(rounds), bool(rare))
     if rare:

@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { eventsOf, newTable } from "../../support/changes.ts";
 import { applyChanges, asBag, asChanges, oracleChanges, type Row } from "../../support/oracle.ts";
+import { type Manner, TestShare } from "../../support/sharing/server.ts";
 import type { AddAction, TestTable } from "../../support/table-writer.ts";
 
 const SCHEMA =
@@ -66,13 +67,21 @@ async function nextFiles(
   return [...others, { ...target, deleted, action: table.withDeletedRows(target.action, deleted) }];
 }
 
+/** The first histories are also read through a sharing server, which takes these manners in turn. */
+const MANNERS: Manner[] = [
+  {},
+  { format: "delta", otherIds: true },
+  { bareRemoves: true },
+  { loose: true, pageSize: 3 },
+];
+
 test("each change set turns the snapshot before into the snapshot after, and equals the oracle's", async () => {
   const shape = fc.record({
     partitionBy: fc.constantFrom([], ["part"]),
     mapping: fc.constantFrom("none", "name", "id"),
     keys: fc.constantFrom([], ["id"], ["id"], ["id", "spot"]),
   });
-  const seen = new Set<string>();
+  const [seen, share] = [new Set<string>(), await TestShare.start()];
   const holds = fc.asyncProperty(shape, fc.array(step, { minLength: 5, maxLength: 9 }), async (shape, steps) => {
     const configuration = { "delta.columnMapping.mode": shape.mapping };
     const table = await newTable(SCHEMA, undefined, { partitionBy: [...shape.partitionBy], configuration });
@@ -93,17 +102,23 @@ test("each change set turns the snapshot before into the snapshot after, and equ
       history.push(next);
     }
     const snapshots = history.map(liveRows);
-    const events = await eventsOf(table, { keys });
-    for (const [previous, after] of snapshots.slice(1).entries()) {
-      const before = snapshots[previous] ?? [];
-      const own = events.filter(({ version }) => version === previous + 1);
-      expect(applyChanges(before, own)).toEqual(asBag(after));
-      expect(asBag(asChanges(own))).toEqual(asBag(await oracleChanges(before, after, keys)));
+    share.manner = MANNERS[share.tables.size % MANNERS.length] ?? {};
+    const shared = share.add(`a.b.t${share.tables.size}`, table.location);
+    for (const location of share.tables.size <= 2 * MANNERS.length ? [table.location, shared] : [table.location]) {
+      const events = await eventsOf({ location }, { keys });
+      for (const [previous, after] of snapshots.slice(1).entries()) {
+        const before = snapshots[previous] ?? [];
+        const own = events.filter(({ version }) => version === previous + 1);
+        expect(applyChanges(before, own)).toEqual(asBag(after));
+        expect(asBag(asChanges(own))).toEqual(asBag(await oracleChanges(before, after, keys)));
+      }
+      const net = await eventsOf({ location }, { keys, from: 3, net: true });
+      expect(asBag(asChanges(net))).toEqual(
+        asBag(await oracleChanges(snapshots[2] ?? [], snapshots.at(-1) ?? [], keys)),
+      );
+      expect(new Set(events.map(({ id }) => id)).size).toBe(events.length);
+      for (const { op } of events) seen.add(op);
     }
-    const net = await eventsOf(table, { keys, from: 3, net: true });
-    expect(asBag(asChanges(net))).toEqual(asBag(await oracleChanges(snapshots[2] ?? [], snapshots.at(-1) ?? [], keys)));
-    expect(new Set(events.map(({ id }) => id)).size).toBe(events.length);
-    for (const { op } of events) seen.add(op);
   });
   await fc.assert(holds, { seed: 20260301, numRuns: 25 });
   expect([...seen].sort()).toEqual(["delete", "insert", "update"]);

@@ -6,7 +6,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { type Bucket, RevisionChanged } from "../../../src/storage/remote/bucket.ts";
 import { FileCache } from "../../../src/storage/remote/file-cache.ts";
-import { RemoteStorage } from "../../../src/storage/remote/remote.ts";
+import { inObjectStores, RemoteStorage } from "../../../src/storage/remote/remote.ts";
 import { temporaryFolder } from "../../support/folders.ts";
 import { copiedBytes, namesOf } from "../../support/storage-contract.ts";
 
@@ -16,7 +16,7 @@ const bodyOf = (bytes: Buffer) => Readable.from([bytes]);
 function storageOver(methods: Partial<Bucket>, idleTimeoutMs = 3_600_000): RemoteStorage {
   const head: Bucket["head"] = async (key) => ({ key, sizeBytes: BYTES.length, modifiedMs: 0, revision: "1" });
   return new RemoteStorage({
-    openBucket: async () => ({ head, explain: () => ({}), ...methods }) as Bucket,
+    locate: inObjectStores(async () => ({ head, explain: () => ({}), ...methods }) as Bucket),
     cache: new FileCache(temporaryFolder(), 2 ** 20),
     downloadConcurrency: 3,
     pageSize: 1000,

@@ -86,7 +86,7 @@ export const registerPage: Page = async (view) => {
   }
 
   place.oninput = () => {
-    const separator = place.value.startsWith("uc://") ? /[./]/ : /[\\/]/;
+    const separator = /^(uc|delta-sharing):/.test(place.value) ? /[./]/ : /[\\/]/;
     const last = place.value.split(separator).findLast((segment) => segment.trim()) ?? "";
     const isUntouched = name.value === suggestedName;
     suggestedName = last.trim().replace(/[^\w.-]+/g, "_");
