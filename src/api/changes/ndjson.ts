@@ -3,8 +3,7 @@ import { totalOf } from "../../model/change-set.ts";
 import type { ChangeSet } from "../../state/change-sets.ts";
 import type { StreamFormat } from "../streams.ts";
 import { summaryOf } from "./change-set-resource.ts";
-import { blocksOf, type Reading, waitUntil } from "./reading.ts";
-import type { FormQuery } from "./schemas.ts";
+import { blocksOf, needsMarker, type Reading, waitUntil } from "./reading.ts";
 
 export const NDJSON: StreamFormat = {
   contentType: "application/x-ndjson",
@@ -12,14 +11,11 @@ export const NDJSON: StreamFormat = {
   errorChunk: (problem) => `{"error":${problem}}\n`,
 };
 
-/**
- * Marker lines are opt-in, except for a reset that no event shows: a consumer that missed it would keep deleted rows.
- */
-function needsMarkerLine(form: FormQuery, changeSet: ChangeSet): boolean {
-  const isFiltered = form.op || form.key;
-  const hasResetEvents = totalOf(changeSet.counts) > 0 && (form.format ?? "event") === "event" && !isFiltered;
-  const eventsShowReset = hasResetEvents || form.schemas;
-  return Boolean(form.markers || (changeSet.reset && !eventsShowReset));
+/** A client resumes after an event's id, which never leads past a change set without events. So its marker has a cursor. */
+function markerLine({ range, form }: Reading, changeSet: ChangeSet): string {
+  const isAlone = totalOf(changeSet.counts) === 0 && !(changeSet.reset && form.schemas);
+  if (isAlone) range.advance(changeSet, 0);
+  return `${JSON.stringify({ changeSet: summaryOf(changeSet), ...(isAlone && { cursor: range.cursor() }) })}\n`;
 }
 
 export async function* ndjsonChunks(reading: Reading, deadlineMs: number): AsyncIterable<Buffer | string> {
@@ -28,9 +24,9 @@ export async function* ndjsonChunks(reading: Reading, deadlineMs: number): Async
   do {
     for await (const { changeSet, offset } of reading.range.pending()) {
       if (reading.signal.aborted) return;
-      if (offset === 0 && needsMarkerLine(reading.form, changeSet)) {
+      if (offset === 0 && needsMarker(reading.form, changeSet)) {
         isEmpty = false;
-        yield `${JSON.stringify({ changeSet: summaryOf(changeSet) })}\n`;
+        yield markerLine(reading, changeSet);
       }
       for await (const block of blocksOf(reading, changeSet, { offset, limit: eventsLeft })) {
         isEmpty = false;

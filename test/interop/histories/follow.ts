@@ -69,7 +69,8 @@ async function feedBetween(service: TestService, name: string, from: number, to:
   const page = await service.request<{ items: ChangeSet[] }>("GET", `${path}/changesets?${range}&limit=${PAGE_ITEMS}`);
   const stream = await fetch(`${service.url}${path}/changes?${range}`, { headers: { accept: "application/x-ndjson" } });
   expect([page.status, stream.status]).toEqual([200, 200]);
-  return { changeSets: page.body.items, events: parseEvents(await stream.text()) };
+  const events = parseEvents(await stream.text()).filter((line) => !("changeSet" in line));
+  return { changeSets: page.body.items, events };
 }
 
 async function record(service: TestService, { name, location, versions }: Report, history: History): Promise<void> {

@@ -74,6 +74,42 @@ describe("NDJSON", () => {
     expect(marked).toMatchObject([{ changeSet: { version: 2 } }, { changeSet: { version: 3 } }, { op: "update" }]);
   });
 
+  it.each(["", "format=cdf", "format=debezium&schemas=true", "op=delete"])(
+    "marks a change of schema, new options and a reset as a page does, under '%s'",
+    async (form) => {
+      const table = await watchedTable(service, [{ id: 1, word: "a" }]);
+      await table.writer.overwrite([{ id: 2, word: "b", size: 1 }], { schema: "id long, word string, size integer" });
+      await table.sync();
+      await service.tables.update(table.name, { ignore: ["size"] });
+      await table.writer.append([{ id: 3, word: "c", size: 1 }]);
+      await table.sync();
+      await service.tables.resync(table.name, { reset: true });
+
+      const { items, markers } = await table.page(form);
+      expect(markers.map(({ changeSet }) => changeSet)).toMatchObject([
+        { schemaChange: { added: [{ name: "size" }] } },
+        { optionsChange: { ignore: { to: ["size"] } } },
+        { reset: true },
+      ]);
+      const expected: object[] = [...items];
+      for (const { index, changeSet } of markers.toReversed()) expected.splice(index, 0, { changeSet });
+      expect(linesOf(await (await table.open(form, NDJSON)).text())).toEqual(expected);
+    },
+  );
+
+  it("gives a cursor that leads past a marker with no events", async () => {
+    const table = await watchedTable(service, [{ id: 1, word: "a" }]);
+    await table.writer.alter({ schema: "id long, word string, size integer" });
+    await table.sync();
+    const [, marker] = linesOf(await (await table.open("", NDJSON)).text());
+    expect(marker).toMatchObject({ changeSet: { version: 1 } });
+    await table.writer.append([{ id: 2, word: "b", size: 1 }]);
+    await table.sync();
+    expect(linesOf(await (await table.open(`cursor=${marker.cursor}`, NDJSON)).text()).map(brief)).toEqual([
+      "2 insert 2",
+    ]);
+  });
+
   it("is chosen by weight in the Accept header", async () => {
     const typeFor = async (accept: string) => (await history.open("from=9", { accept })).headers.get("content-type");
     expect(await typeFor("application/json;q=0.5, application/x-ndjson")).toBe("application/x-ndjson");

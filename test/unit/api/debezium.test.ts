@@ -125,7 +125,7 @@ describe("Debezium's form over REST", () => {
     expect(items.map(({ payload }) => payload.after.id).sort((a, b) => a - b)).toEqual([...Array(3000).keys()]);
   });
 
-  it.each([2, 0])("starts a reset of %i rows with a truncate, and has no marker line", async (count) => {
+  it.each([2, 0])("starts a reset of %i rows with a truncate", async (count) => {
     const table = await watchedTable(service, [{ id: 9, word: "old" }]);
     const { cursor } = await table.page();
     await table.writer.overwrite(`SELECT range AS id, 'new' AS word FROM range(${count})`);
@@ -133,7 +133,8 @@ describe("Debezium's form over REST", () => {
     await table.writer.append([{ id: 5, word: "later" }]);
     await table.sync();
     const expected = ["t", ...Array(count).fill("r"), "c"];
-    const lines = await linesOf(await table.open(`${FORM}&cursor=${cursor}`, NDJSON));
+    const [marker, ...lines] = await linesOf(await table.open(`${FORM}&cursor=${cursor}`, NDJSON));
+    expect(JSON.parse(marker ?? "")).toMatchObject({ changeSet: { reset: true } });
     expect(lines.map((line) => JSON.parse(line).payload.op)).toEqual(expected);
 
     const paged: unknown[] = [];
