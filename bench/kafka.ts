@@ -89,7 +89,7 @@ export async function* toKafka({ service, tables, fewRuns }: Stage): Report {
           }),
       });
       for (const name of [topic, bareTopic]) strictEqual(await messagesIn(name), events * fewRuns);
-      yield atMost(2, `${count(events)} events to Kafka, format ${format}`, ours, "the bare client", bare);
+      yield atMost(1.25, `${count(events)} events to Kafka, format ${format}`, ours, "the bare client", bare);
     }
   } finally {
     await Promise.all([producer.close(), consumer.close()]);

@@ -6,6 +6,7 @@ const STATEMENTS = [
   sql`ALTER TABLE tables ADD COLUMN renames text NOT NULL DEFAULT '[]'`,
   sql`ALTER TABLE subscriptions ADD COLUMN sync text`,
   sql`ALTER TABLE subscriptions ADD COLUMN feeds_copy integer NOT NULL DEFAULT 0`,
+  sql`ALTER TABLE subscriptions ADD COLUMN memo text NOT NULL DEFAULT 'null'`,
   sql`ALTER TABLE subscriptions ADD COLUMN approved_deletes bigint NOT NULL DEFAULT 0`,
   // How a stream began was not recorded. A reset too many is the smaller harm than a copy that is left wrong.
   sql`UPDATE subscriptions SET feeds_copy = 1 WHERE NOT ${IS_MIRROR}`,

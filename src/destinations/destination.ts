@@ -31,6 +31,8 @@ interface Description<Options extends TObject> {
 /** Every command reads the types, so `load` imports the code that does the work. */
 export interface StreamType<Options extends TObject = TObject> extends Description<Options> {
   role: "stream";
+  /** The part of a URL that names where messages are kept. A stream that feeds a copy sends all rows to a new place. */
+  placeOf?(url: string): string;
   load(context: DestinationContext): Promise<StreamDestination<Static<Options>>>;
 }
 

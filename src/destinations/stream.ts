@@ -13,11 +13,21 @@ import type { Attempt, ColumnChoices, Fault } from "../state/subscriptions/model
 import type { TableRecord } from "../state/table-record.ts";
 import type { Destination, Subscription } from "./context.ts";
 
-export interface StreamDestination<Options = object> extends Destination<Options> {
+export interface StreamDestination<Options = object, Memo = unknown> extends Destination<Options> {
   /** Starts one pass over the subscription's backlog. The signal ends the reading of change sets. */
-  open(subscription: Subscription<Options>, table: TableRecord, signal: AbortSignal): Stream;
+  open(subscription: Subscription<Options>, table: TableRecord, signal: AbortSignal, holder: Holder<Memo>): Stream;
   /** Tries to reach the other side, and delivers no change. */
   test(subscription: Subscription<Options>, table: TableRecord): Promise<Attempt>;
+}
+
+/** What a stream may ask of the replica that holds its subscription's lease. Both calls throw LEASE_LOST. */
+export interface Holder<Memo = unknown> {
+  /** A small JSON value of the stream's own, which outlasts restarts, replays and changes of options. */
+  memo(): Memo | null;
+  /** Stores the memo durably, unless another replica has taken over. */
+  remember(memo: Memo): Promise<void>;
+  /** Runs no query, so it suits the moment before each write. */
+  checkLease(): Promise<void>;
 }
 
 /** What a subscription has yet to deliver of one change set. Columns are spelled as they are in that change set. */
@@ -38,6 +48,13 @@ export interface Stream {
   batches(pending: PendingChangeSet): AsyncIterable<Batch>;
   /** Why this stream's messages for the change set would leave a consumer's copy wrong, if they would. */
   resetCause?(pending: PendingChangeSet): string | undefined;
+  /**
+   * Why the other side no longer holds what it accepted, as far as the stream has seen. A stream that feeds a copy then
+   * sends a reset. It sends its backlog first, since a reset may be unable to tell consumers of those deletes.
+   */
+  damage?(): string | undefined;
+  /** Looks for such damage. It is called after each pass of a stream that feeds a copy, and every few seconds. */
+  inspect?(): Promise<void>;
 }
 
 const isInteger = (type: string): boolean => ["byte", "short", "integer", "long"].includes(type);

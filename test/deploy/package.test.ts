@@ -1,6 +1,8 @@
 /** The package as users get it: installed outside the checkout, with its dependencies resolved anew. */
+import { execFile } from "node:child_process";
 import { cpSync, symlinkSync, writeFileSync } from "node:fs";
 import { join, relative } from "node:path";
+import { promisify } from "node:util";
 import { expect, onTestFinished, test } from "vitest";
 import { temporaryFolder } from "../support/folders.ts";
 import { startHttpServer } from "../support/http-server.ts";
@@ -46,8 +48,11 @@ const SOURCES = Object.entries({ "npm pack": packed, ...(!process.env.CI && { "a
 test.each(SOURCES)("installed from %s, it prints a table's changes and follows it", async (_, source) => {
   const cwd = temporaryFolder();
   writeFileSync(join(cwd, "package.json"), '{"private": true}');
-  // With this flag, a dependency that declares a later Node.js fails the install, where it would only warn.
-  await npm(cwd, "install", "--engine-strict", "--prefer-offline", "--no-audit", "--no-fund", await source());
+  const install = ["install", "--prefer-offline", "--no-audit", "--no-fund", await source()];
+  const { stderr } = await promisify(execFile)("npm", install, { cwd, env: outsideEnvironment() });
+  // Only the two that CONTRIBUTING.md explains may declare a later Node.js.
+  const warnedOf = [...stderr.matchAll(/EBADENGINE +package: '(.+)@/g)].map(([, name]) => name);
+  expect(warnedOf.filter((name) => !/^@platformatic\/(dynamic-buffer|wasm-utils)$/.test(name))).toEqual([]);
   const program = join(cwd, "node_modules", ".bin", "delta-cdc");
   const options = { cwd, env: outsideEnvironment() };
 

@@ -3,7 +3,7 @@ import { type AddressInfo, createServer } from "node:net";
 import { expect, it, onTestFinished } from "vitest";
 import { startTestService, type TestService } from "../support/service.ts";
 import type { Broker } from "./broker.ts";
-import { numbered, tableIn } from "./scene.ts";
+import { numbered, PATIENT, tableIn } from "./scene.ts";
 import { createTopic, readTopic } from "./topics.ts";
 
 const idsIn = async (address: string, topic: string) =>
@@ -44,10 +44,24 @@ export function errorTests({ address }: Broker, service: TestService): void {
     await subscription.act("pause");
   });
 
+  it("a broker that hangs, and is first in the URL, fails no attempt", async () => {
+    const server = createServer((socket) => socket.on("error", () => {}).resume());
+    await once(server.listen(0, "127.0.0.1"), "listening");
+    onTestFinished(() => void server.close());
+    await createTopic(address, "second");
+    const table = await tableIn(service, "second", { rows: numbered(0, 3) });
+    const subscription = await table.subscribe(
+      `kafka://127.0.0.1:${(server.address() as AddressInfo).port},${address}/second`,
+    );
+    await expect.poll(subscription.attempts, PATIENT).not.toEqual([]);
+    expect(await subscription.attempts()).toMatchObject([{ ok: true, events: 3 }]);
+  });
+
   it.each([
     ["says nothing", ""],
     ["is no broker", "HTTP/1.1 400 Bad Request\r\n\r\n"],
     ["answers what was not asked", "\0\0\0\x08\x7f\x7f\x7f\x7f\0\0\0\0".repeat(2)],
+    ["answers with too few bytes for a header", "\0\0\0\x01\0"],
   ])("a server that %s is an error, and the cursor stays", async (_what, answer) => {
     const server = createServer((socket) => socket.on("error", () => {}).on("data", () => socket.write(answer)));
     await once(server.listen(0, "127.0.0.1"), "listening");

@@ -1,5 +1,5 @@
 /** Installs this suite's servers ahead of time. The suite does so itself when they are missing. */
-import { jdbcSinkPlugins, kafkaClassPath } from "./programs.ts";
+import { jdbcSinkPlugins, KAFKA_VERSIONS, kafkaClassPath } from "./programs.ts";
 
-await kafkaClassPath();
+for (const version of KAFKA_VERSIONS) await kafkaClassPath(version);
 await jdbcSinkPlugins();

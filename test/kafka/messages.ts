@@ -3,7 +3,7 @@ import { expect, it } from "vitest";
 import type { TestService } from "../support/service.ts";
 import type { Broker } from "./broker.ts";
 import { kafkaClassPath } from "./programs.ts";
-import { numbered, tableIn } from "./scene.ts";
+import { DEBEZIUM, numbered, tableIn } from "./scene.ts";
 import { createTopic, readTopic } from "./topics.ts";
 
 export function messageTests({ address }: Broker, service: TestService): void {
@@ -82,6 +82,30 @@ export function messageTests({ address }: Broker, service: TestService): void {
       '{"id":3} c  in',
     ]);
   });
+
+  const FORMS = [{}, { format: "debezium" }, DEBEZIUM];
+  const ZEROS = { double: "X::DOUBLE", float: "X::FLOAT", "struct<a:array<double>>": "{a: [X::DOUBLE]}" };
+
+  it.each(Object.entries(ZEROS))(
+    "have one key for 0.0 and -0.0 in a %s, and two for NaN and null",
+    async (type, sql) => {
+      const name = `zero${type.length}`;
+      const keyed = (text: string, ...keys: string[]) =>
+        keys.map((key) => `SELECT ${sql.replace("X", key)}, '${text}'`).join(" UNION ALL ");
+      const table = await tableIn(service, name, {
+        schema: `id ${type}, text string`,
+        rows: keyed("a", "'0.0'", "'NaN'", "NULL"),
+      });
+      await table.overwrite(keyed("b", "'-0.0'", "'NaN'", "NULL"));
+      for (const [index, form] of FORMS.entries()) {
+        await createTopic(address, `${name}-${index}`);
+        await (await table.subscribe(`kafka://${address}/${name}-${index}`, form)).caughtUp();
+        const keys = (await readTopic(address, `${name}-${index}`)).map(({ key }) => key ?? "");
+        expect(keys.map((key) => JSON.parse(key))).toHaveLength(6);
+        expect([...new Set(keys)].map((key) => keys.filter((other) => other === key).length)).toEqual([2, 2, 2]);
+      }
+    },
+  );
 
   it("of a table without keys keep their order, in one partition", async () => {
     await createTopic(address, "keyless");

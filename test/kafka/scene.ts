@@ -1,14 +1,31 @@
-import { expect } from "vitest";
-import type { SubscriptionView } from "../../src/delivery/subscriptions/schemas.ts";
+import { expect, onTestFinished } from "vitest";
+import type { AttemptView, SubscriptionView } from "../../src/delivery/subscriptions/schemas.ts";
+import { findSubscription, updateSubscription } from "../../src/state/subscriptions/records.ts";
 import { temporaryFolder } from "../support/folders.ts";
-import type { TestService } from "../support/service.ts";
+import { startTestService, type TestService } from "../support/service.ts";
 import { type Rows, TestTable } from "../support/table-writer.ts";
 
 export const QUICK_RETRIES = { webhookFirstRetryMs: 20, webhookMaxRetryMs: 300 };
 /** Java's servers are slow to start on a busy machine. */
 export const PATIENT = { timeout: 300_000, interval: 100 };
 
+export const DEBEZIUM = { format: "debezium", schemas: false };
+
 export const numbered = (from: number, to: number, text = "'a'") => `SELECT range, ${text} FROM range(${from}, ${to})`;
+
+/** A service that can be restarted under the scene's helpers. */
+export async function restartable(options: object = {}) {
+  let service = await startTestService({ ...QUICK_RETRIES, ...options });
+  onTestFinished(() => service.close());
+  return {
+    request: ((...args) => service.request(...args)) as typeof service.request,
+    async restart(): Promise<void> {
+      service = await service.restart();
+    },
+    memoOf: async (id: string) => (await findSubscription(service.state.db, id))?.memo,
+    setMemo: (id: string, memo: unknown) => updateSubscription(service.state.db, { id }, { memo }),
+  };
+}
 
 interface TableOptions {
   rows?: Rows;
@@ -19,13 +36,14 @@ interface TableOptions {
 
 /** A table, by default of (id, text) and keyed on id, that is captured from version 0. */
 export async function tableIn(
-  service: TestService,
+  service: Pick<TestService, "request">,
   name: string,
   { rows, schema = "id long, text string", keys = ["id"], configuration }: TableOptions,
 ) {
   const table = await TestTable.create(temporaryFolder(), { schema, rows, configuration });
-  await service.tables.register({ name, location: table.location, keys, start: "earliest", watch: false });
-  const sync = () => service.tables.sync(name);
+  const registration = { name, location: table.location, keys, start: "earliest", watch: false };
+  expect(await service.request("POST", "/v1/tables", registration)).toMatchObject({ status: 201 });
+  const sync = () => service.request("POST", `/v1/tables/${name}/sync`);
   await sync();
   return {
     table,
@@ -52,9 +70,17 @@ export async function tableIn(
       const get = async () => (await service.request<SubscriptionView>("GET", path)).body;
       const until = (expected: object) => expect.poll(get, PATIENT).toMatchObject(expected);
       return {
+        id: body.id,
         get,
+        attempts: async () => (await service.request<{ items: AttemptView[] }>("GET", `${path}/attempts`)).body.items,
         until,
         caughtUp: () => until({ backlog: { changeSets: 0 }, status: "active", error: null }),
+        /** Like `caughtUp`, but the first error fails the test. */
+        async settled() {
+          await expect.poll(get, PATIENT).toSatisfy(({ error, backlog }) => error !== null || backlog.changeSets === 0);
+          expect((await get()).error).toBeNull();
+        },
+        remove: () => service.request("DELETE", path),
         patch: (changes: object) => service.request("PATCH", path, changes),
         act: (action: string, given?: object) => service.request("POST", `${path}/${action}`, given),
       };

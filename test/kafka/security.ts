@@ -5,11 +5,11 @@ import { temporaryFolder } from "../support/folders.ts";
 import { startTestService, type TestService } from "../support/service.ts";
 import { type Broker, SASL_PASSWORD, SASL_USER } from "./broker.ts";
 import { numbered, tableIn } from "./scene.ts";
-import { createTopic, readTopic } from "./topics.ts";
+import { allow, createTopic, readTopic } from "./topics.ts";
 
 const WRONG_PASSWORD = "not-the-password";
 
-export function securityTests({ address, secureAddress, caFile, keyFile }: Broker): void {
+export function securityTests({ version, address, secureAddress, caFile, keyFile }: Broker): void {
   const sasl = { mechanism: "scram-sha-512", user: SASL_USER, passwordEnv: "KAFKA_PASSWORD" };
   /** By topic. */
   const connections = {
@@ -17,6 +17,7 @@ export function securityTests({ address, secureAddress, caFile, keyFile }: Broke
     plain: { tls: true, caFile, certFile: caFile, keyFile, sasl: { ...sasl, mechanism: "plain" } },
     "wrong-password": { tls: true, caFile, sasl: { ...sasl, passwordEnv: "KAFKA_WRONG_PASSWORD" } },
     "other-mechanism": { tls: true, caFile, sasl: { ...sasl, mechanism: "scram-sha-256" } },
+    rights: { tls: true, caFile, sasl },
     untrusted: { tls: true, sasl },
     "no-tls": { sasl },
     "no-sasl": { tls: true, caFile },
@@ -34,14 +35,28 @@ export function securityTests({ address, secureAddress, caFile, keyFile }: Broke
     writeFileSync(config, JSON.stringify({ connections: list }));
     service = await startTestService({ config });
     table = await tableIn(service, "secure", { rows: numbered(0, 3) });
+    if (version < "2.8") await allow(address, SASL_USER, "IDEMPOTENT_WRITE");
   });
 
   afterAll(() => service.close());
 
-  it.each(["scram", "plain"])("sign in with %s", async (topic) => {
+  it.each(["scram", "plain"])("sign in with %s, and need no right but to write", async (topic) => {
     await createTopic(address, topic);
+    await allow(address, SASL_USER, "WRITE", topic);
     await (await table.subscribe(`kafka://${secureAddress}/${topic}`)).caughtUp();
     expect(await readTopic(address, topic)).toHaveLength(3);
+  });
+
+  it("a missing right is shown, and delivery goes on once it is given", async () => {
+    await createTopic(address, "rights");
+    const subscription = await table.subscribe(`kafka://${secureAddress}/rights`, { format: "debezium" });
+    await subscription.until({ error: { code: "KAFKA_ACCESS_DENIED" } });
+    await allow(address, SASL_USER, "WRITE", "rights");
+    await subscription.caughtUp();
+    await subscription.act("replay", { from: "snapshot" });
+    await subscription.until({ status: "active", error: { code: "KAFKA_ACCESS_DENIED" } });
+    await allow(address, SASL_USER, "READ", "rights");
+    await subscription.caughtUp();
   });
 
   it.each([

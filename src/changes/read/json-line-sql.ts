@@ -1,7 +1,7 @@
 /** SQL that writes a stored event as a line of JSON, in each format. */
 
 import { duckDb } from "../../engine/duckdb/dialect.ts";
-import { jsonObject, jsonValue } from "../../engine/duckdb/json.ts";
+import { type JsonOptions, jsonObject, jsonValue } from "../../engine/duckdb/json.ts";
 import { LINE_FEED } from "../../engine/duckdb/spool.ts";
 import { sameName } from "../../foundation/names.ts";
 import type { EventSource, Op } from "../../model/change-set.ts";
@@ -9,7 +9,7 @@ import { fieldNamed } from "../../model/common-type.ts";
 import type { EventQuery } from "../../model/event-query.ts";
 import { commitSqlOf } from "./commit-sql.ts";
 import { asDebeziumChange, envelopeSql } from "./debezium/envelope-sql.ts";
-import { connectValue } from "./debezium/logical-types.ts";
+import { connectValue, withNanNames } from "./debezium/logical-types.ts";
 import { leftFilterSql } from "./filter-sql.ts";
 import { type Cell, feedRows, type Images, imagesOf, nameInFeed } from "./row-images.ts";
 import { type Member, rowJson } from "./row-json-sql.ts";
@@ -24,7 +24,7 @@ export function restoreInnerBreaks(bytes: Buffer): void {
 
 const constant = (value: unknown): string => duckDb.text(JSON.stringify(value));
 
-function objectOf(cells: Cell[], query: EventQuery, more?: Member[]): string {
+function objectOf(cells: Cell[], query: EventQuery & JsonOptions, more?: Member[]): string {
   const value = query.debezium?.logicalTypes ? connectValue : jsonValue;
   return rowJson(cells, (sql, type) => value(sql, type, query), more);
 }
@@ -59,7 +59,10 @@ export function eventLine(
   }
   const keyOf = ({ before, after }: Images): string => {
     const cells = source.keys.flatMap((key) => fieldNamed(after ?? before ?? [], key) ?? []);
-    return cells.length > 0 ? objectOf(cells, query) : "'null'";
+    if (cells.length === 0) return "'null'";
+    // Consumers tell rows apart by the text of their keys.
+    const json = objectOf(cells, { ...query, unsignedZeros: true });
+    return query.debezium?.logicalTypes ? withNanNames(json, cells) : json;
   };
   const keyed = (letter: string, rows: Images, json: string): string =>
     query.keyed ? `concat('${letter}', ${keyOf(rows)}, chr(9), ${json})` : json;

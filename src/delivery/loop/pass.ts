@@ -1,5 +1,6 @@
 /** What the passes of streams and of copies share: the subscription as it was read, and the fenced writes to it. */
 import type { Subscription } from "../../destinations/context.ts";
+import type { Holder } from "../../destinations/stream.ts";
 import { loggable } from "../../foundation/logger.ts";
 import type { ChangeSet } from "../../state/change-sets.ts";
 import type { Lease } from "../../state/leases.ts";
@@ -19,17 +20,28 @@ export interface PassControl {
   cancel: AbortSignal;
 }
 
-export class Pass {
+export class Pass implements Holder {
   readonly context: DeliveryContext;
   readonly subscription: Subscription;
   readonly table: TableRecord;
   readonly control: PassControl;
+  #memo: unknown;
 
   constructor(context: DeliveryContext, subscription: Subscription, table: TableRecord, control: PassControl) {
     this.context = context;
     this.subscription = subscription;
     this.table = table;
     this.control = control;
+    this.#memo = subscription.memo;
+  }
+
+  memo(): unknown {
+    return this.#memo;
+  }
+
+  async remember(memo: unknown): Promise<void> {
+    await this.#write({ id: this.subscription.id }, { memo });
+    this.#memo = memo;
   }
 
   /** A replica that was frozen may have lost its lease and not yet been told. */
@@ -61,11 +73,16 @@ export class Pass {
 
   /** Has the next pass deliver all the table's rows. `cause` completes "because …". */
   async startOver(cause: string): Promise<void> {
+    const { id, revision } = this.subscription;
+    const stored = await this.#write({ id, revision }, reloading(this.subscription, this.table, cause));
+    if (stored !== undefined) this.reportReload(cause);
+  }
+
+  reportReload(cause: string): void {
     const { context, subscription, table } = this;
-    const { id, revision } = subscription;
-    if ((await this.#write({ id, revision }, reloading(subscription, table, cause))) === undefined) return;
     context.metrics.reloads.inc(labelsOf(table, subscription));
-    context.logger.info({ table: table.name, subscription: id }, `All rows are delivered again, because ${cause}`);
+    const facts = { table: table.name, subscription: subscription.id };
+    context.logger.info(facts, `All rows are delivered again, because ${cause}`);
   }
 
   /** `completed` is the change set that the attempt finished, if it did. */

@@ -3,7 +3,7 @@
  * batch only once the destination accepted it. So a crash repeats at most one batch, and loses none.
  */
 
-import type { StreamDestination } from "../../destinations/stream.ts";
+import type { Stream, StreamDestination } from "../../destinations/stream.ts";
 import { asCodedError, hasCode } from "../../foundation/errors.ts";
 import { forgetOnDemand } from "../../state/change-sets.ts";
 import type { Attempt, Cursor, Failure } from "../../state/subscriptions/model.ts";
@@ -16,10 +16,15 @@ import { type Step, stepsOf } from "./steps.ts";
 /** Passing change sets with nothing to send is safe to repeat, so it is written down only this often. */
 const MAX_UNSAVED_STEPS = 100;
 
+/** What follows a pass: another at once, a wait for news, or a wait for news or the stream's next inspection. */
+export type StreamOutcome = "again" | "idle" | "watching";
+
 export class StreamPass {
   readonly #pass: Pass;
   readonly #destination: StreamDestination;
   readonly #reading = new AbortController();
+  #stream: Stream | undefined;
+  #feedsCopy: boolean;
   #cursor: Cursor;
   #failure: Failure | null;
   #unsavedSteps = 0;
@@ -27,25 +32,25 @@ export class StreamPass {
   constructor(pass: Pass, destination: StreamDestination) {
     this.#pass = pass;
     this.#destination = destination;
+    this.#feedsCopy = pass.subscription.feedsCopy;
     this.#cursor = pass.subscription.cursor;
     this.#failure = pass.subscription.failure;
   }
 
-  /** True when it has caught up, and false when the subscription is to be read again. */
-  async run(): Promise<boolean> {
+  async run(): Promise<StreamOutcome> {
     const { interrupt } = this.#pass.control;
     const stopReading = () => this.#reading.abort();
     interrupt.addEventListener("abort", stopReading);
     try {
       const { backfill } = this.#cursor;
-      if (backfill?.id !== null) return await this.#deliverAll();
-      await this.#takeBackfill(backfill);
+      if (backfill?.id === null) await this.#takeBackfill(backfill);
+      else if (await this.#deliverAll()) return this.#feedsCopy && this.#stream?.inspect ? "watching" : "idle";
     } catch (error) {
       if (!interrupt.aborted) await this.#recover(error);
     } finally {
       interrupt.removeEventListener("abort", stopReading);
     }
-    return false;
+    return "again";
   }
 
   /** Change sets that are lost don't matter to a consumer that keeps a copy, since a reset replaces them. */
@@ -66,9 +71,11 @@ export class StreamPass {
     await this.#advance({ ...cursorAfter(table.lastSequence), ...taken });
   }
 
+  /** True when it has caught up, and false when the subscription is to be read again. */
   async #deliverAll(): Promise<boolean> {
     const { context, subscription, table, control } = this.#pass;
-    const stream = this.#destination.open(subscription, table, this.#reading.signal);
+    const stream = this.#destination.open(subscription, table, this.#reading.signal, this.#pass);
+    this.#stream = stream;
     const steps = stepsOf(context.state.db, subscription, table, stream);
     try {
       for (let next = await steps.next(); !next.done; ) {
@@ -80,7 +87,9 @@ export class StreamPass {
         if (!(await taken)) return false;
         next = await following;
       }
-      return (this.#unsavedSteps === 0 && !this.#failure) || (await this.#advance(this.#cursor));
+      if (this.#feedsCopy) await stream.inspect?.();
+      const isSaved = this.#unsavedSteps === 0 && !this.#failure && !this.#damageAt(this.#cursor);
+      return isSaved || (await this.#advance(this.#cursor));
     } finally {
       this.#reading.abort();
       await steps.return();
@@ -120,13 +129,30 @@ export class StreamPass {
     }
   }
 
-  async #advance(cursor: Cursor, changes: SubscriptionChanges = {}, attempt?: Attempt): Promise<boolean> {
+  /** The cause of the reset that is due, if the cursor is at the end of the backlog. */
+  #damageAt({ backfill, sequence }: Cursor): string | undefined {
+    const { lastSequence, watermark } = this.#pass.table;
+    const isAtEnd = !backfill && sequence === lastSequence && watermark !== null;
+    return this.#feedsCopy && isAtEnd ? this.#stream?.damage?.() : undefined;
+  }
+
+  /** Gives whether the pass may go on. A reset that is due is stored with the cursor, which so never looks caught up. */
+  async #advance(reached: Cursor, changes: SubscriptionChanges = {}, attempt?: Attempt): Promise<boolean> {
     const { failure = null } = changes;
-    const isCurrent = await this.#pass.recordProgress({ ...changes, cursor, failure }, attempt);
+    this.#feedsCopy ||= changes.feedsCopy === true;
+    const cause = this.#damageAt(reached);
+    const backfill = cause === undefined ? undefined : { id: null, reset: true, cause };
+    const cursor = backfill ? { ...cursorAfter(reached.sequence), backfill } : reached;
+    const repaired = backfill && { warnings: [] };
+    const isCurrent = await this.#pass.recordProgress({ ...changes, ...repaired, cursor, failure }, attempt);
     this.#cursor = cursor;
     this.#failure = failure;
     this.#unsavedSteps = 0;
-    return isCurrent;
+    if (!backfill) return isCurrent;
+    this.#pass.reportReload(backfill.cause);
+    // The next pass would take the snapshot at a later version, and pass over the deletes in between.
+    if (isCurrent) await this.#takeBackfill(backfill);
+    return false;
   }
 
   #recordFailure(changes: SubscriptionChanges, attempt?: Attempt): Promise<void> {

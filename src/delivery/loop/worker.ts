@@ -18,6 +18,7 @@ const MAX_SLEEP_MS = 600_000;
 const MAX_BUSY_MS = 60_000;
 /** An idle copy is read this often, since a restore or a change by hand shows in no other way. */
 const COPY_CHECK_MS = 10_000;
+const STREAM_WAITS_MS = { again: 0, idle: MAX_SLEEP_MS, watching: COPY_CHECK_MS };
 
 export class Worker {
   readonly lease: Lease;
@@ -126,7 +127,7 @@ export class Worker {
     const control = { lease: this.lease, interrupt: this.#interrupt.signal, cancel: this.#cancel.signal };
     const pass = new Pass(this.#context, subscription, table, control);
     const { role, destination } = destinations.for(subscription.url);
-    if (role === "stream") return (await new StreamPass(pass, destination).run()) ? MAX_SLEEP_MS : 0;
+    if (role === "stream") return STREAM_WAITS_MS[await new StreamPass(pass, destination).run()];
 
     this.#triedSequence = table.lastSequence;
     const isPatient = Date.now() - (this.#disturbedSinceMs ?? Date.now()) < COPY_CHECK_MS / 2;

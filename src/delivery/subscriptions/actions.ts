@@ -87,7 +87,8 @@ export function updated(subscription: Subscription, update: SubscriptionUpdate, 
   }
   const changes = { url, options: optionsAfter(type, table, update, subscription.options) };
   const keepsCopy = isCopy(subscription) || subscription.feedsCopy;
-  const isOutdated = keepsCopy && selectsOtherwise(subscription, { ...subscription, ...changes }, table);
+  const isMoved = type.role === "stream" && type.placeOf?.(url) !== type.placeOf?.(subscription.url);
+  const isOutdated = keepsCopy && (isMoved || selectsOtherwise(subscription, { ...subscription, ...changes }, table));
   const isLoadDue = subscription.cursor.backfill?.id === null && !isCopy(subscription);
   return {
     ...changes,

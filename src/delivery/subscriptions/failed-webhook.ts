@@ -27,8 +27,10 @@ export async function failedWebhookBody(
     throw bodyGone(`No failed attempt that is still listed sent changes as the webhook "${webhookId}".`);
   const asThen = { ...subscription, ...origin };
   const reading = new AbortController();
+  // Nothing is sent, so no lease is needed and nothing is stored.
+  const holder = { memo: () => subscription.memo, remember: async () => {}, checkLease: async () => {} };
   try {
-    for await (const step of stepsOf(db, asThen, table, destination.open(asThen, table, reading.signal))) {
+    for await (const step of stepsOf(db, asThen, table, destination.open(asThen, table, reading.signal, holder))) {
       const message = "batch" in step ? step.batch?.message : undefined;
       if (message?.id === webhookId) return message.body;
       break;

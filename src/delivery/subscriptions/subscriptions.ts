@@ -263,6 +263,7 @@ export class Subscriptions {
       failure: null,
       sync: null,
       feedsCopy: role === "stream" && start === "snapshot",
+      memo: null,
       approvedDeletes: 0,
       warnings: [],
       deliveredVersion: null,

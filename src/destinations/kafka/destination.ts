@@ -1,6 +1,6 @@
 /**
- * Writes one Kafka message for each event. A batch is accepted once all in-sync replicas have it. The producer is
- * idempotent, so its own retries write nothing twice, but a batch that failed or was cut off by a crash is sent again.
+ * Writes one Kafka message for each event. A batch is accepted once all in-sync replicas have it. A batch that failed or
+ * was cut off by a crash is sent again, and `writer.ts` keeps the earlier try from arriving after it.
  */
 import zlib from "node:zlib";
 import { DeltaCdcError } from "../../foundation/errors.ts";
@@ -8,24 +8,27 @@ import type { Attempt } from "../../state/subscriptions/model.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import { timedAttempt } from "../attempts.ts";
 import { connectionFor, type DestinationContext, type Subscription } from "../context.ts";
-import type { Stream, StreamDestination } from "../stream.ts";
+import type { Holder, Stream, StreamDestination } from "../stream.ts";
 import { KAFKA_CONNECTION, parseKafkaUrl } from "./address.ts";
-import type { TopicClient } from "./client.ts";
+import type { TopicMemo } from "./memo.ts";
 import type { KafkaOptions } from "./options.ts";
+import { checkSharing } from "./sharing.ts";
 import { KafkaStream } from "./stream.ts";
+import type { Topic } from "./topic.ts";
+import { TopicWriter } from "./writer.ts";
 
-/** A subscription's sockets are closed when it has sent nothing for this long after its last pass. */
+/** A subscription's sockets are closed when it has had no pass for this long. */
 const IDLE_MS = 60_000;
 
 interface Link {
   url: string;
-  client: TopicClient;
+  writer: TopicWriter;
   idleTimer?: NodeJS.Timeout;
 }
 
 const invalid = (message: string, remedy: string) => new DeltaCdcError({ code: "INVALID_OPTIONS", message, remedy });
 
-export class KafkaDestination implements StreamDestination<KafkaOptions> {
+export class KafkaDestination implements StreamDestination<KafkaOptions, TopicMemo> {
   readonly #context: DestinationContext;
   /** By subscription. Sharing a producer would let one subscription's failure end another's batch. */
   readonly #links = new Map<string, Link>();
@@ -35,7 +38,8 @@ export class KafkaDestination implements StreamDestination<KafkaOptions> {
   }
 
   /** It doesn't connect, so a broker that is down can't keep the service from applying its config file. */
-  async check({ url, options }: Subscription<KafkaOptions>, _table: TableRecord, given: string[]): Promise<void> {
+  async check(subscription: Subscription<KafkaOptions>, table: TableRecord, given: string[]): Promise<void> {
+    const { url, options } = subscription;
     parseKafkaUrl(url);
     if (given.includes("url")) connectionFor(this.#context, KAFKA_CONNECTION, url);
     if (options.compression === "zstd" && !("zstdCompressSync" in zlib)) {
@@ -52,20 +56,30 @@ export class KafkaDestination implements StreamDestination<KafkaOptions> {
         'Set "format" to "debezium", or leave them out.',
       );
     }
+    if (["url", "format", "onReset"].some((field) => given.includes(field))) {
+      await checkSharing(this.#context.state.db, { ...subscription, table });
+    }
   }
 
-  open(subscription: Subscription<KafkaOptions>, _table: TableRecord, signal: AbortSignal): Stream {
-    const { id } = subscription;
+  open(
+    subscription: Subscription<KafkaOptions>,
+    table: TableRecord,
+    signal: AbortSignal,
+    holder: Holder<TopicMemo>,
+  ): Stream {
+    const { id, url, lastDeliveredMs } = subscription;
     clearTimeout(this.#links.get(id)?.idleTimer);
     signal.addEventListener("abort", () => this.#closeWhenIdle(id), { once: true });
-    return new KafkaStream(this.#context.events, () => this.#linkOf(subscription), subscription, signal);
+    const turn = { holder, url, hasDelivered: lastDeliveredMs !== null };
+    const writer = () => this.#writerOf(subscription);
+    return new KafkaStream(this.#context, { ...turn, subscription, table, writer, signal });
   }
 
   /** Signs in and looks the topic up. It writes nothing, since a consumer might not understand a test message. */
   test({ url }: Subscription): Promise<Attempt> {
     const lookUp = async () => {
-      const client = await this.#connect(url);
-      await client.partitionCount().finally(() => client.close());
+      const topic = await this.#topicAt(url);
+      await topic.state().finally(() => topic.close());
     };
     return timedAttempt(lookUp, () => ({ webhookId: "test" }));
   }
@@ -74,24 +88,20 @@ export class KafkaDestination implements StreamDestination<KafkaOptions> {
     for (const id of this.#links.keys()) this.#drop(id);
   }
 
-  async #connect(url: string): Promise<TopicClient> {
-    const connection = connectionFor(this.#context, KAFKA_CONNECTION, url);
+  /** It holds no socket until it is used. */
+  async #topicAt(url: string): Promise<Topic> {
     const { TopicClient } = await import("./client.ts");
-    return new TopicClient(parseKafkaUrl(url), connection, this.#context.settings.webhookTimeoutMs);
+    const settings = () => connectionFor(this.#context, KAFKA_CONNECTION, url);
+    return new TopicClient(parseKafkaUrl(url), settings, this.#context.settings.webhookTimeoutMs);
   }
 
-  async #linkOf({ id, url }: Subscription): Promise<TopicClient> {
-    const usable = () => {
-      const link = this.#links.get(id);
-      return link?.url === url && !link.client.isClosed ? link.client : undefined;
-    };
-    const client = usable() ?? (await this.#connect(url));
-    // Reading the topic and sending to it may both have asked meanwhile. A new client holds no socket yet.
-    const other = usable();
-    if (other) return other;
+  async #writerOf({ id, url }: Subscription): Promise<TopicWriter> {
+    const link = this.#links.get(id);
+    if (link?.url === url) return link.writer;
+    const writer = new TopicWriter(await this.#topicAt(url));
     this.#drop(id);
-    this.#links.set(id, { url, client });
-    return client;
+    this.#links.set(id, { url, writer });
+    return writer;
   }
 
   /** A batch may still be in flight when its pass is interrupted, so the wait also covers its deadlines. */
@@ -105,7 +115,7 @@ export class KafkaDestination implements StreamDestination<KafkaOptions> {
   #drop(id: string): void {
     const link = this.#links.get(id);
     clearTimeout(link?.idleTimer);
-    link?.client.close();
+    link?.writer.topic.close();
     this.#links.delete(id);
   }
 }

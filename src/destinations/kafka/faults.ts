@@ -11,12 +11,25 @@ function chainOf(error: unknown): unknown[] {
   return [error, ...[...inner, error.cause].flatMap(chainOf)];
 }
 
+/** The names that Kafka's protocol gives to the errors with which a broker answered. */
+export function answersIn(error: unknown): string[] {
+  return chainOf(error).flatMap((one) => (one instanceof Error && "apiId" in one ? [String(one.apiId)] : []));
+}
+
+export const isAnswer = (error: unknown, pattern: RegExp): boolean =>
+  answersIn(error).some((name) => pattern.test(name));
+
+/** Whether the client library holds that the same request may succeed in a moment. */
+export function isPassing(error: unknown): boolean {
+  const verdicts = chainOf(error).map((one) => Reflect.get(Object(one), "canRetry"));
+  return verdicts.includes(true) && !verdicts.includes(false);
+}
+
 export function brokerFault(error: unknown, { brokers, topic }: KafkaAddress): DeltaCdcError {
   if (error instanceof DeltaCdcError) return error;
   const chain = chainOf(error);
-  // `apiId` is the name that Kafka's protocol gives to an error.
-  const names = chain.flatMap((one) => (one instanceof Error && "apiId" in one ? [String(one.apiId)] : []));
-  const has = (pattern: RegExp) => names.some((name) => pattern.test(name));
+  const names = answersIn(error);
+  const has = (pattern: RegExp) => isAnswer(error, pattern);
   const reason = messageOf(chain.at(-1) ?? error).replace(/\.?\s*$/, ".");
   const kafka = `Kafka at ${brokerNames(brokers)}`;
 
@@ -48,6 +61,7 @@ export function brokerFault(error: unknown, { brokers, topic }: KafkaAddress): D
       code: "KAFKA_REFUSED",
       message: `${kafka} answered ${names[0]} for the topic "${topic}". ${has(/^INVALID_RECORD$/) ? "A compacted topic takes no message without a key." : reason}`,
       remedy: "Check the topic's settings and replicas, and the broker's log.",
+      cause: error,
     });
   }
   return kafkaError({

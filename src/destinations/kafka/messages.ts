@@ -71,16 +71,11 @@ export function needsMarker({ reset, optionsChange, schemaChange }: ChangeSet): 
   return Boolean(reset || optionsChange) || dropped.length + renamed.length + retyped.length > 0;
 }
 
-/** In the `event` format, one for each partition, since partitions have no order among them. */
-export function markers(changeSet: ChangeSet, partitions: number): Message[] {
+/** For the `event` format. Every partition gets it, since partitions have no order among them. */
+export function marker(changeSet: ChangeSet): Message {
   const { id, table, version, keys, reset = false, schemaChange, optionsChange = null } = changeSet;
   const key = Buffer.from(JSON.stringify({ changeSet: id }));
   const facts = { id, table, version, keys, reset, schemaChange, optionsChange };
   const value = Buffer.from(JSON.stringify({ changeSet: facts }));
-  return Array.from({ length: partitions }, (_, partition) => ({
-    key,
-    value,
-    eventId: markerId(changeSet),
-    partition,
-  }));
+  return { key, value, eventId: markerId(changeSet), partition: "every" };
 }

@@ -77,6 +77,7 @@ export class OldRows {
     const isInShare = (name: string) => divisor === 1 || crc32(name) % divisor === share.remainder;
     const offsets = new Map<string, number>();
     let heldBytes = 0;
+    let foreignOffset = Number.NaN;
     const forget = (name: string) => {
       if (offsets.delete(name)) heldBytes -= name.length + ENTRY_BYTES;
     };
@@ -84,7 +85,9 @@ export class OldRows {
       for (const { offset, key, value } of messages) {
         const name = key?.length && this.#nameOf(key);
         if (!name || !isInShare(name)) continue;
-        if (value?.length && !value.includes(this.#ownMark)) continue;
+        // Another table may have the same key. Its tombstone directly follows its delete.
+        if (value?.length && !value.includes(this.#ownMark)) foreignOffset = offset;
+        if (foreignOffset === (value?.length ? offset : offset - 1)) continue;
         forget(name);
         // A delete counts as a row here, and its tombstone, which always follows it, takes it away.
         if (!value?.length) continue;

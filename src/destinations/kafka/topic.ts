@@ -9,7 +9,14 @@ export interface Message {
   value: Buffer | undefined;
   eventId: string;
   /** Without it, the key decides. */
-  partition?: number;
+  partition?: number | "every";
+}
+
+/** Kafka's name for one writer. A partition refuses an epoch once it has seen a higher one with the same id. */
+export interface Producer {
+  /** The digits of a 64-bit number. */
+  id: string;
+  epoch: number;
 }
 
 export interface StoredMessage {
@@ -17,6 +24,7 @@ export interface StoredMessage {
   key: Buffer | null;
   /** Null or empty in a tombstone. */
   value: Buffer | null;
+  producer: Producer;
 }
 
 /** The offsets from `start` up to `end`. */
@@ -26,11 +34,41 @@ export interface PartitionRange {
   end: number;
 }
 
+export interface TopicState {
+  /** Tells this topic from others. A recreated topic has a new one, if its brokers give topics an id. */
+  identity: string;
+  /** The offset that each partition's next message gets. */
+  ends: number[];
+}
+
+/** Messages that one partition takes whole or not at all. */
+export interface Append {
+  partition: number;
+  /** How many messages the producer has sent to the partition before, in its present epoch. */
+  sequence: number;
+  messages: Message[];
+}
+
+export interface WriteOptions {
+  producer: Producer;
+  compression: Compression;
+  /** Runs just before each request leaves, and throws to prevent it. */
+  confirm(): Promise<void>;
+  signal: AbortSignal;
+}
+
 export interface Topic {
-  partitionCount(signal?: AbortSignal): Promise<number>;
-  /** Resolves once all in-sync replicas have every message. After a failure, some partitions may have theirs. */
-  send(messages: Message[], compression: Compression, signal: AbortSignal): Promise<void>;
+  /** Always asks the brokers. */
+  state(signal?: AbortSignal): Promise<TopicState>;
   /** What each partition holds now. */
   ranges(signal: AbortSignal): Promise<PartitionRange[]>;
+  /** Gives the messages that a consumer with the default isolation level gets. */
   read(range: PartitionRange, signal: AbortSignal): AsyncIterable<StoredMessage[]>;
+  newProducer(signal: AbortSignal): Promise<Producer>;
+  /**
+   * Takes at most one append for each partition, and gives by partition the offset of its first message, once all in-sync
+   * replicas have them all. After a failure, some partitions may have theirs.
+   */
+  write(appends: Append[], options: WriteOptions): Promise<Map<number, number>>;
+  close(): void;
 }

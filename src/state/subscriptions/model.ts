@@ -104,6 +104,8 @@ export interface SubscriptionRecord {
   sync: string | null;
   /** True for a stream that began with a snapshot. It sends a reset whenever events can't keep its consumer's copy right. */
   feedsCopy: boolean;
+  /** What a stream keeps for itself, as JSON. Only the holder of the lease changes it. */
+  memo: unknown;
   /** How many rows an operator has allowed a copy's next change to remove. */
   approvedDeletes: number;
   /** Left by a skip, until a reset repairs the consumer's copy. */

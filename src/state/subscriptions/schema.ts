@@ -17,6 +17,7 @@ export type SubscriptionTables = {
     failure: string | null;
     sync: string | null;
     feeds_copy: number;
+    memo: string;
     approved_deletes: number;
     warnings: string;
     delivered_version: number | null;

@@ -1,6 +1,8 @@
 /** How each Delta type is declared in a Kafka Connect schema, and SQL that writes its values to match. */
-import { jsonValue, plainText } from "../../../engine/duckdb/json.ts";
+import { duckDb } from "../../../engine/duckdb/dialect.ts";
+import { type JsonOptions, jsonValue, plainText } from "../../../engine/duckdb/json.ts";
 import type { DataType } from "../../../model/data-types.ts";
+import type { Cell } from "../row-images.ts";
 
 /** A schema as Connect's `JsonConverter` writes it. `name` is the logical type, and `field` the name in a struct. */
 export interface ConnectSchema {
@@ -16,7 +18,7 @@ export interface ConnectSchema {
 interface Mapping {
   schema: ConnectSchema;
   /** SQL for the JSON text, or null for null. Without it, values are written as in events. */
-  json?(sql: string): string;
+  json?(sql: string, options: JsonOptions): string;
 }
 
 const logical = (type: string, name: string): ConnectSchema => ({ type, name, version: 1 });
@@ -37,8 +39,8 @@ function zonedTimestamp(sql: string, type: DataType): string {
 }
 
 /** Connect reads "NaN", like any string, as 0.0, so null is the nearest. It rounds a huge number to infinity. */
-function floatNumber(sql: string, type: DataType): string {
-  return `CASE WHEN isinf(${sql}) THEN if(${sql} > 0, '1e999', '-1e999') WHEN NOT isnan(${sql}) THEN ${jsonValue(sql, type)} END`;
+function floatNumber(sql: string, type: DataType, options: JsonOptions): string {
+  return `CASE WHEN isinf(${sql}) THEN if(${sql} > 0, '1e999', '-1e999') WHEN NOT isnan(${sql}) THEN ${jsonValue(sql, type, options)} END`;
 }
 
 function mappingOf(type: DataType): Mapping {
@@ -54,7 +56,7 @@ function mappingOf(type: DataType): Mapping {
       return { schema: { type: "int64" } };
     case "float":
     case "double":
-      return { schema: { type: type.kind }, json: (sql) => floatNumber(sql, type) };
+      return { schema: { type: type.kind }, json: (sql, options) => floatNumber(sql, type, options) };
     case "string":
     case "void":
       return { schema: { type: "string" } };
@@ -89,7 +91,8 @@ function mappingOf(type: DataType): Mapping {
     case "variant":
       return {
         schema: logical("string", "io.debezium.data.Json"),
-        json: (sql) => `CASE WHEN ${sql} IS NOT NULL THEN ${digits(`to_json(${jsonValue(sql, type)})`)} END`,
+        json: (sql, options) =>
+          `CASE WHEN ${sql} IS NOT NULL THEN ${digits(`to_json(${jsonValue(sql, type, options)})`)} END`,
       };
   }
 }
@@ -99,7 +102,18 @@ export function connectSchemaOf(type: DataType): ConnectSchema {
 }
 
 /** SQL for a value's JSON text, in the form that `connectSchemaOf` declares. Never null. */
-export function connectValue(sql: string, type: DataType): string {
+export function connectValue(sql: string, type: DataType, { unsignedZeros }: JsonOptions): string {
   const { json } = mappingOf(type);
-  return json ? `coalesce(${json(sql)}, 'null')` : jsonValue(sql, type);
+  return json ? `coalesce(${json(sql, { unsignedZeros })}, 'null')` : jsonValue(sql, type);
+}
+
+/**
+ * NaN and null are different keys, and Connect has only null for both. So the JSON of a key gets a last member that
+ * names its columns that are NaN. Connect ignores a member that the schema lacks.
+ */
+export function withNanNames(keyJson: string, cells: Cell[]): string {
+  const floats = cells.filter(({ type }) => type.kind === "float" || type.kind === "double");
+  if (floats.length === 0) return keyJson;
+  const names = floats.map(({ name, sql }) => `CASE WHEN isnan(${sql}) THEN ${duckDb.text(JSON.stringify(name))} END`);
+  return `concat(left(${keyJson}, -1), ',"__nan":[' || nullif(concat_ws(',', ${names}), '') || ']', '}')`;
 }

@@ -24,11 +24,19 @@ beforeAll(async () => {
   const { location } = await newTable("id long");
   const config = configWith({
     connections: [{ scope: BROKER }, { scope: "kafka://127.0.0.1:2,127.0.0.1:3/orders" }],
-    tables: [{ name: "t", location, keys: ["id"] }],
+    tables: [
+      { name: "t", location, keys: ["id"] },
+      { name: "u", location, keys: ["id"] },
+      { name: "keyless", location },
+    ],
     subscriptions: [{ name: "declared", table: "t", url: `${BROKER}/t`, format: "debezium", compression: "lz4" }],
   });
   service = await startTestService({ config });
-  exposed = new KafkaDestination({ exposed: true, connections: await readConnections(config) } as DestinationContext);
+  exposed = new KafkaDestination({
+    exposed: true,
+    state: service.state,
+    connections: await readConnections(config),
+  } as DestinationContext);
 });
 
 const subscribe = async (request: object) => {
@@ -61,6 +69,38 @@ test.each([{ schemas: false }, { onReset: "keep" }, { payload: "keys" }, { heade
   "the option %j, which would do nothing, is refused",
   async (options) => {
     expect(await subscribe({ url: `${BROKER}/t`, ...options })).toBe("INVALID_OPTIONS");
+  },
+);
+
+const DEBEZIUM = { format: "debezium" };
+const KEEP = { ...DEBEZIUM, onReset: "keep" };
+const SHARED = "KAFKA_TOPIC_SHARED";
+let topics = 0;
+
+test.each([
+  [{}, {}, SHARED],
+  [DEBEZIUM, DEBEZIUM, SHARED],
+  [DEBEZIUM, KEEP, SHARED],
+  [KEEP, KEEP, "created"],
+  [{}, { table: "u" }, "created"],
+  [DEBEZIUM, { ...DEBEZIUM, table: "u" }, "created"],
+  [{ ...DEBEZIUM, onReset: "truncate" }, { ...DEBEZIUM, table: "u" }, SHARED],
+  [DEBEZIUM, { ...DEBEZIUM, table: "keyless" }, SHARED],
+])("beside a subscription with %j, one with %j in the same topic is %s", async (first, second, outcome) => {
+  const topic = `shared${++topics}`;
+  expect(await subscribe({ url: `${BROKER}/${topic}`, ...first })).toBe("created");
+  expect(await subscribe({ url: `kafka://127.0.0.1:5/${topic}`, ...second })).toBe("created");
+  expect(await subscribe({ url: `KAFKA://127.0.0.1:4,127.0.0.1:1/${topic}`, ...second })).toBe(outcome);
+});
+
+test.each([{ url: `${BROKER}/t` }, { onReset: "delete" }])(
+  "a change of %j can't make a topic shared",
+  async (change) => {
+    const request = { table: "t", url: `${BROKER}/kept${++topics}`, ...KEEP };
+    await subscribe(request);
+    const { body } = await service.request("POST", "/v1/subscriptions", request);
+    const reply = await service.request("PATCH", `/v1/subscriptions/${body.id}`, change);
+    expect(reply).toMatchObject({ status: 409, body: { code: SHARED } });
   },
 );
 
