@@ -122,7 +122,8 @@ async function resumeAt(
     const resync = latest > mark.version ? { resumes: true } : null;
     return { ...held, source: { ...storedVersionOf(base), hasDistinctKeys: true }, options, resync };
   } catch (error) {
-    if (isRetryable(asCodedError(error)) || onGap === "block") throw error;
+    const blocks = onGap === "block" && !hasCode(error, "HISTORY_NOT_SHARED");
+    if (isRetryable(asCodedError(error)) || blocks) throw error;
   }
   // That version is gone, or lacks a column that the options name. The newest one's columns stand in for its own.
   const newest = await source.resolve(latest);
