@@ -6,7 +6,6 @@
 import { randomUUID } from "node:crypto";
 import { mkdir, rm, statfs } from "node:fs/promises";
 import { join } from "node:path";
-import { duckDb } from "../../engine/duckdb/dialect.ts";
 import { type DuckDbSession, duckDbOf } from "../../engine/duckdb/session.ts";
 import type { Engine } from "../../engine/engine.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
@@ -14,7 +13,7 @@ import type { Field } from "../../model/data-types.ts";
 import { ABSENT, bytesOf, type FileScan, type FileSet } from "../../model/file-set.ts";
 import { chunksOf } from "../groups.ts";
 import { keyHash } from "./probe.ts";
-import { ENTRY_BYTES, FILE_BITS, Segment } from "./segment.ts";
+import { BLOCK_ENTRIES, blockOf, DamagedSegment, ENTRY_BYTES, FILE_BITS, Segment } from "./segment.ts";
 
 /** Merging a segment of this size would hold one commit up for longer than it saves all the later ones. */
 const LARGE_SEGMENT_ENTRIES = 4_000_000;
@@ -40,7 +39,20 @@ const identityOf = ({ location, sizeBytes, partitionValues }: FileScan): string 
 
 const entriesOf = (segments: Segment[]): number => segments.reduce((sum, { entries }) => sum + entries, 0);
 
-const isOfOwnFile = (error: unknown): boolean => error instanceof Error && "syscall" in error;
+const isOfOwnFile = (error: unknown): boolean =>
+  error instanceof DamagedSegment || (error instanceof Error && "syscall" in error);
+
+/** Reads a table of entries in halves, which JavaScript takes much faster than numbers of 64 bits. */
+async function* blocksIn(session: DuckDbSession, table: string): AsyncIterable<DataView> {
+  for (let first = 0, isFull = true; isFull; first += BLOCK_ENTRIES) {
+    const halves = await session.execute(`
+      SELECT CAST(entry >> 32 AS UINTEGER), CAST(entry & ${2 ** 32 - 1} AS UINTEGER)
+      FROM ${table} WHERE rowid >= ${first} AND rowid < ${first + BLOCK_ENTRIES}`);
+    const [highs = [], lows = []] = halves.getColumns() as number[][];
+    isFull = highs.length === BLOCK_ENTRIES;
+    yield blockOf(highs, lows);
+  }
+}
 
 /** What can't be removed now goes at the next start, with the rest of the cache. */
 const removeFolder = (folder: string) => rm(folder, { recursive: true, force: true, maxRetries: 3 }).catch(() => {});
@@ -91,10 +103,8 @@ class KeyIndex {
     const path = join(this.folder, randomUUID());
     const entry = `${keyHash(set.fields)} * ${2 ** FILE_BITS} + CAST(c${set.fields.length} AS UBIGINT)`;
     try {
-      const copied = await session.execute(`
-        COPY (SELECT CAST(CAST(entry AS BIT) AS BLOB) FROM (SELECT ${entry} AS entry FROM ${scan.relation}) ORDER BY entry)
-        TO ${duckDb.text(path)} (FORMAT blob)`);
-      this.segments.push(await Segment.open(path, Number(copied.value(0, 0))));
+      const sorted = await session.materialize(`SELECT ${entry} AS entry FROM ${scan.relation} ORDER BY entry`);
+      this.segments.push(await Segment.write(path, scan.rows, blocksIn(session, sorted)));
     } catch (error) {
       await rm(path, { force: true });
       if (error instanceof DeltaCdcError) return false;

@@ -13,8 +13,10 @@ export const FILE_BITS = 20;
 const HASH_BITS = 64 - FILE_BITS;
 const BUCKET_ENTRIES = 128;
 /** The most entries that are read, or sorted, at once. */
-const BLOCK_ENTRIES = 65_536;
+export const BLOCK_ENTRIES = 65_536;
 const MS_PER_TURN = 4;
+
+export class DamagedSegment extends Error {}
 
 const hashAt = (block: DataView, entry: number): number =>
   block.getUint32(entry * ENTRY_BYTES) * 2 ** (32 - FILE_BITS) +
@@ -24,11 +26,35 @@ const fileAt = (block: DataView, entry: number): number => block.getUint32(entry
 
 const entriesIn = (block: DataView): number => block.byteLength / ENTRY_BYTES;
 
+/** Entries that are given as their high and low 32 bits. */
+export function blockOf(highs: number[], lows: number[]): DataView {
+  const block = new DataView(new ArrayBuffer(highs.length * ENTRY_BYTES));
+  for (let entry = 0; entry < highs.length; entry++) {
+    block.setUint32(entry * ENTRY_BYTES, highs[entry] ?? 0);
+    block.setUint32(entry * ENTRY_BYTES + 4, lows[entry] ?? 0);
+  }
+  return block;
+}
+
+function sortedTogether(blocks: DataView[], keeps: (hash: number, file: number) => boolean): DataView {
+  const entries = new BigUint64Array(blocks.reduce((sum, block) => sum + entriesIn(block), 0));
+  let kept = 0;
+  for (const block of blocks) {
+    for (let entry = 0; entry < entriesIn(block); entry++) {
+      if (keeps(hashAt(block, entry), fileAt(block, entry))) entries[kept++] = block.getBigUint64(entry * ENTRY_BYTES);
+    }
+  }
+  entries.subarray(0, kept).sort();
+  const sorted = new DataView(new ArrayBuffer(kept * ENTRY_BYTES));
+  for (let entry = 0; entry < kept; entry++) sorted.setBigUint64(entry * ENTRY_BYTES, entries[entry] ?? 0n);
+  return sorted;
+}
+
 /** Synchronous, because the trip to the thread pool would cost many times the read itself. */
 function readEntries({ fd }: FileHandle, first: number, end: number): DataView {
   const bytes = Buffer.allocUnsafe((end - first) * ENTRY_BYTES);
   if (readSync(fd, bytes, 0, bytes.length, first * ENTRY_BYTES) < bytes.length) {
-    throw Object.assign(new Error("A file of the key index is cut short."), { syscall: "read" });
+    throw new DamagedSegment("A file of the key index is cut short.");
   }
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
@@ -48,55 +74,46 @@ export class Segment {
   readonly #starts: Float64Array;
   readonly #hashesPerBucket: number;
 
-  private constructor(path: string, entries: number) {
-    const buckets = sharesOf(entries, BUCKET_ENTRIES);
+  private constructor(path: string, entries: number, starts: Float64Array) {
     this.path = path;
     this.entries = entries;
-    this.#starts = new Float64Array(buckets + 1).fill(entries);
-    this.#hashesPerBucket = 2 ** HASH_BITS / buckets;
+    this.#starts = starts;
+    this.#hashesPerBucket = 2 ** HASH_BITS / (starts.length - 1);
   }
 
-  static open(path: string, entries: number): Promise<Segment> {
-    const segment = new Segment(path, entries);
-    return withFile(path, "r", async (file) => {
-      for (let first = 0, bucket = 0; first < entries; first += BLOCK_ENTRIES) {
-        const block = readEntries(file, first, Math.min(first + BLOCK_ENTRIES, entries));
-        for (let entry = 0; entry < entriesIn(block); entry++) {
-          while (bucket * segment.#hashesPerBucket <= hashAt(block, entry)) segment.#starts[bucket++] = first + entry;
+  /** `blocks` hold the entries in order. `expected` is about their number, and sizes the table of buckets. */
+  static write(path: string, expected: number, blocks: AsyncIterable<DataView> | DataView[]): Promise<Segment> {
+    const starts = new Float64Array(sharesOf(expected, BUCKET_ENTRIES) + 1);
+    const hashesPerBucket = 2 ** HASH_BITS / (starts.length - 1);
+    return withFile(path, "w", async (file) => {
+      let [entries, bucket, last] = [0, 0, 0];
+      for await (const block of blocks) {
+        for (let entry = 0; entry < entriesIn(block); entry++, entries++) {
+          const hash = hashAt(block, entry);
+          if (hash < last) throw new DamagedSegment("The entries of the key index are out of order.");
+          last = hash;
+          while (bucket * hashesPerBucket <= hash) starts[bucket++] = entries;
         }
-        await yieldToEventLoop();
+        await file.appendFile(new Uint8Array(block.buffer));
       }
-      return segment;
+      return new Segment(path, entries, starts.fill(entries, bucket));
     });
   }
 
   /** Writes the entries of several segments as one, without those of the files that `keeps` refuses. */
-  static async merge(segments: Segment[], path: string, keeps: (file: number) => boolean): Promise<Segment> {
+  static merge(segments: Segment[], path: string, keeps: (file: number) => boolean): Promise<Segment> {
     const total = segments.reduce((sum, { entries }) => sum + entries, 0);
     const width = 2 ** HASH_BITS / sharesOf(total, BLOCK_ENTRIES);
-    let entries = 0;
-    await withFile(path, "w", async (output) => {
+    async function* shares(): AsyncIterable<DataView> {
       for (let low = 0; low < 2 ** HASH_BITS; low += width) {
-        const blocks: DataView[] = [];
-        for (const one of segments) {
-          blocks.push(await withFile(one.path, "r", async (file) => one.#read(file, low, low + width - 1)));
-        }
-        const share = new BigUint64Array(blocks.reduce((sum, block) => sum + entriesIn(block), 0));
-        let kept = 0;
-        for (const block of blocks) {
-          for (let entry = 0; entry < entriesIn(block); entry++) {
-            const hash = hashAt(block, entry);
-            if (hash < low || hash >= low + width || !keeps(fileAt(block, entry))) continue;
-            share[kept++] = block.getBigUint64(entry * ENTRY_BYTES);
-          }
-        }
-        const bytes = new DataView(new ArrayBuffer(kept * ENTRY_BYTES));
-        for (const [at, entry] of share.subarray(0, kept).sort().entries()) bytes.setBigUint64(at * ENTRY_BYTES, entry);
-        await output.appendFile(new Uint8Array(bytes.buffer));
-        entries += kept;
+        const read = (one: Segment) => withFile(one.path, "r", async (file) => one.#read(file, low, low + width - 1));
+        yield sortedTogether(
+          await Promise.all(segments.map(read)),
+          (hash, file) => hash >= low && hash < low + width && keeps(file),
+        );
       }
-    });
-    return Segment.open(path, entries);
+    }
+    return Segment.write(path, total, shares());
   }
 
   /** The numbers of the files that have any of these hashes, which ascend. */

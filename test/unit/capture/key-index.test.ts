@@ -1,8 +1,8 @@
-import { writeFileSync } from "node:fs";
+import { truncateSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { Segment } from "../../../src/changes/keys/segment.ts";
+import { blockOf, DamagedSegment, Segment } from "../../../src/changes/keys/segment.ts";
 import type { DataType } from "../../../src/model/data-types.ts";
 import { overlaps, type Point, rangeOfStatistics, textPoint } from "../../../src/model/key-bounds.ts";
 import { temporaryFolder } from "../../support/folders.ts";
@@ -13,11 +13,9 @@ let written = 0;
 
 function segmentOf(entries: [hash: number, file: number][]): Promise<Segment> {
   const numbers = BigUint64Array.from(entries, ([hash, file]) => (BigInt(hash) << 20n) + BigInt(file)).sort();
-  const bytes = Buffer.alloc(8 * entries.length);
-  for (const [at, number] of numbers.entries()) bytes.writeBigUInt64BE(number, 8 * at);
-  const path = join(folder, String(++written));
-  writeFileSync(path, bytes);
-  return Segment.open(path, entries.length);
+  const block = new DataView(new ArrayBuffer(8 * entries.length));
+  for (const [at, number] of numbers.entries()) block.setBigUint64(8 * at, number);
+  return Segment.write(join(folder, String(++written)), entries.length, [block]);
 }
 
 test.each([0, 1, 300, 70_000])(
@@ -49,6 +47,13 @@ test.each([0, 1, 300, 70_000])(
     }
   },
 );
+
+test("a segment that is cut short or out of order fails, and never gives too few files", async () => {
+  const segment = await segmentOf([[7, 1]]);
+  truncateSync(segment.path, 4);
+  await expect(segment.filesWith(Float64Array.of(7))).rejects.toThrow(DamagedSegment);
+  await expect(Segment.write(segment.path, 2, [blockOf([2, 1], [0, 0])])).rejects.toThrow(DamagedSegment);
+});
 
 function mayHold(type: DataType, min: unknown, max: unknown, point: Point): boolean {
   const range = rangeOfStatistics(type, min, max);

@@ -304,6 +304,21 @@ describe("the files that a commit's check reads", () => {
     expect(await tables.get(name)).toMatchObject({ status: "blocked", watermark: 8 });
   });
 
+  it("are found by any of their keys in an index of several blocks", async () => {
+    const table = await newTable("id string, word string", uuids(0, 140_000));
+    const name = await follow(service, table);
+    const byHash =
+      "SELECT md5(i::VARCHAR) AS id, 'again' FROM range(140000) t(i) ORDER BY hash(id, '....' || id) LIMIT 1";
+    for (const place of [0, 65_535, 65_536, 139_999]) {
+      await table.append(`${byHash} OFFSET ${place}`);
+      expect(await tables.sync(name), String(place)).toMatchObject({ status: "blocked" });
+      await removeLastFile(table);
+      expect(await tables.sync(name)).toMatchObject({ status: "active" });
+    }
+    await table.append(uuids(-1, 0));
+    expect(await filesRead(table, () => tables.sync(name))).toEqual([1]);
+  });
+
   it("are read again when the index is lost", async () => {
     const { name, append } = await randomKeys();
     rmSync(indexFolder(), { recursive: true });
