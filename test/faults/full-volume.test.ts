@@ -64,6 +64,7 @@ describe.runIf(CAN_MOUNT)("on a full volume", () => {
   it("works off a backlog that is larger than the room that retention frees", async () => {
     const service = await start(smallVolume(6).folder, "--retention", "1ms", "--cleanup-interval", "100ms");
     const table = await register(service, "words");
+    await service.request("POST", "/v1/tables/words/sync");
     // Each commit takes about a tenth of the volume.
     for (let first = 1; table.version < 16; first += 4000) {
       await table.append(
