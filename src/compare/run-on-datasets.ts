@@ -1,6 +1,6 @@
 /** Chooses the engine for two datasets, and opens them in one of its sessions. */
 
-import { type Dataset, withReadOptions } from "../datasets/dataset.ts";
+import { type Dataset, splitPin, withReadOptions } from "../datasets/dataset.ts";
 import { type OpenDataset, openDatasets } from "../datasets/open.ts";
 import { type DatasetContext, resolveDataset } from "../datasets/resolve.ts";
 import type { Session } from "../engine/engine.ts";
@@ -22,7 +22,7 @@ export async function runOnDatasets<T>(
   options: CompareOptions,
   work: (session: Session, left: OpenDataset, right: OpenDataset) => Promise<T>,
 ): Promise<T> {
-  const locations = [left, right].map((dataset) => withReadOptions(dataset).location);
+  const locations = [left, right].map((dataset) => splitPin(withReadOptions(dataset).location).table);
   run.engines.check(run.engine, ...locations);
   const { read, leftRead, rightRead, comparators } = options;
   const noted = new Set<string>();

@@ -99,8 +99,9 @@ export class SharingClient {
       onRefused(reply);
       const error = SHARE_ERRORS.refusal(what, reply.status, reasonIn(await reply.json(), token));
       if (reply.status === 401) this.#oauth?.token.discard(token);
-      const hasExpired =
-        (reply.status === 401 || reply.status === 403) && "token" in signIn && signIn.expiresMs < Date.now();
+      // To a query, 403 may only mean that history is not shared.
+      const blamesToken = reply.status === 401 || (reply.status === 403 && !body);
+      const hasExpired = blamesToken && "token" in signIn && signIn.expiresMs < Date.now();
       if (!hasExpired) throw error;
       throw unauthenticated(
         `${error.message} The profile's token expired at ${new Date(signIn.expiresMs).toISOString()}.`,
