@@ -4,6 +4,7 @@ import { dirname } from "node:path";
 import { inspect } from "node:util";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { AddressGuard } from "../../../../src/foundation/address-guard.ts";
+import { diff } from "../../../../src/index.ts";
 import { openWorkspace } from "../../../../src/library/workspace.ts";
 import { eventsOf, newTable } from "../../../support/changes.ts";
 import { configWith } from "../../../support/config.ts";
@@ -163,20 +164,15 @@ describe("signed URLs", () => {
     expect(share.store.requests.flatMap(({ headers }) => headers.authorization ?? [])).toEqual([]);
   });
 
-  test("that expire while a download breaks off are renewed", async () => {
-    const table = await newTable("id long, word string", "SELECT range, md5(range::VARCHAR) FROM range(120000)");
+  test("that expire between the parts of one file are renewed, and only that part is asked for again", async () => {
+    const table = await newTable("id long, word string", "SELECT range, sha256(range::VARCHAR) FROM range(280000)");
     const share = await TestShare.start();
-    const location = share.add("acme.sales.words", table.location);
-    const { size } = (table.files[0] as AddAction).add;
-    share.store.intercept = (_request, response) => {
-      share.store.intercept = undefined;
-      share.store.expireUrls();
-      response.writeHead(206, { "content-length": size }).write(Buffer.alloc(1000), () => response.destroy());
-      return true;
-    };
-    const where = { id: "119999" };
-    expect(await wordEvents(location, { where })).toEqual(await wordEvents(table.location, { where }));
-    expect(share.store.requests.map(({ path }) => path !== undefined)).toEqual([false, true]);
+    const { store } = share;
+    // The file's size is asked for first, and then its two parts.
+    store.intercept = () => void (store.requests.length === 2 && store.expireUrls());
+    const result = await diff(share.add("a.b.c", table.location), table.location, { keys: ["id"], only: ["C"] });
+    expect(result.counts).toMatchObject({ unchanged: 280_000, change: 0 });
+    expect(store.requests.map(({ path }) => path !== undefined)).toEqual([true, true, false, true]);
   });
 
   test.each([false, true])("give the chosen columns of a large file; ranges are ignored: %s", async (ignoresRanges) => {
