@@ -12,8 +12,8 @@ function explain(httpPart: string, schema: TSchema, value: unknown): DeltaCdcErr
   const { path, problem, nearest, known } = findMismatch(schema, value);
   const subject = path ? `The ${NOUNS[httpPart] ?? "header"} "${path}"` : "The body";
   const meaning: unknown = Type.IsObject(schema) && Reflect.get(schema.properties[path] ?? {}, "description");
-  const advice = meaning
-    ? `Correct "${path}". ${meaning}`
+  const advice = path
+    ? `Correct \`${path}\`. ${meaning || ""}`.trim()
     : "Correct the request. /openapi.json describes every route.";
   return invalidRequest(
     `${subject} ${problem}.${nearest ? ` The nearest name is "${nearest}".` : ""}`,

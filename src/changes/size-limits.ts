@@ -24,7 +24,7 @@ export function checkColumnCount(fields: Field[]): void {
   throw new DeltaCdcError({
     code: "SIZE_LIMIT_EXCEEDED",
     message: `${columns} columns would be captured, counting nested fields, and the limit is ${MAX_COLUMNS}.`,
-    remedy: "Choose fewer with `columns` (--column).",
+    remedy: "Choose fewer with `columns`.",
     details: { columns, limit: MAX_COLUMNS },
   });
 }
@@ -36,7 +36,7 @@ export function checkRowSize(bytes: number, file: string, memoryLimitBytes: numb
   throw new DeltaCdcError({
     code: "SIZE_LIMIT_EXCEEDED",
     message: `A row of ${file} takes ${megabytes(bytes)}, and the limit is ${megabytes(limit)}.`,
-    remedy: `${bytes > MAX_ROW_BYTES ? "Leave" : raise} the long column out with \`columns\` (--column).`,
+    remedy: `${bytes > MAX_ROW_BYTES ? "Leave" : raise} the long column out with \`columns\`.`,
     details: { file, bytes, limit },
   });
 }
@@ -48,7 +48,7 @@ export function checkPageSize(bytes: number, file: string, memoryLimitBytes: num
   throw new DeltaCdcError({
     code: "SIZE_LIMIT_EXCEEDED",
     message: `The Parquet pages that hold 2,048 rows of one column of ${file} take ${megabytes(bytes)}, and the limit is ${megabytes(limit)}.`,
-    remedy: `Raise the memory limit to ${megabytes((1.01 * bytes) / MAX_PAGE_SHARE_OF_MEMORY)}, or leave the long column out with \`columns\` (--column).`,
+    remedy: `Raise the memory limit to ${megabytes((1.01 * bytes) / MAX_PAGE_SHARE_OF_MEMORY)}, or leave the long column out with \`columns\`.`,
     details: { file, bytes, limit },
   });
 }

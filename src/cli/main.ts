@@ -18,6 +18,14 @@ const COMMANDS: Record<string, () => Promise<(program: Command) => void>> = {
   migrate: async () => (await import("./migrate.ts")).registerMigrate,
 };
 
+/** `serve` takes options from its config file, where they have the names of REST. */
+async function worded(remedy: string): Promise<string> {
+  const { forCommand, forServiceCommand } = await import("./remedies.ts");
+  const command = process.argv[2];
+  if (command === "serve") return remedy;
+  return command === "tables" || command === "subscriptions" ? forServiceCommand(remedy) : forCommand(remedy);
+}
+
 const { version }: { version: string } = createRequire(import.meta.url)("delta-cdc/package.json");
 
 const program = new Command("delta-cdc")
@@ -36,7 +44,7 @@ try {
     process.exitCode = thrown.exitCode === 0 ? 0 : EXIT_TROUBLE;
   } else {
     const { code, message, remedy, kind, cause } = asCodedError(thrown);
-    console.error(`${code}: ${message.split("\n").map(printable).join("\n")}\n${printable(remedy)}`);
+    console.error(`${code}: ${message.split("\n").map(printable).join("\n")}\n${printable(await worded(remedy))}`);
     if (kind === "internal" && cause instanceof Error) console.error(cause.stack);
     process.exitCode = EXIT_TROUBLE;
   }

@@ -2,6 +2,8 @@
 import type { SyncResult, TableResult } from "../sync/results.ts";
 import { type Colour, formatTable, printable } from "./text-table.ts";
 
+type Wording = (remedy: string) => string;
+
 const HEADER = ["table", "status", "version", "keys", "inserted", "updated", "deleted", "time", ""];
 const COLOURS: Record<TableResult["status"], Colour | undefined> = {
   synced: undefined,
@@ -25,10 +27,11 @@ function causeOf({ error, schemaChanges }: TableResult): string {
 export const errorLines = (
   subject: string,
   { code, message, remedy }: { code: string; message: string; remedy: string },
-) => `${printable(`${subject}${code}: ${message}`)}\n${printable(remedy)}\n`;
+  worded: Wording,
+) => `${printable(`${subject}${code}: ${message}`)}\n${printable(worded(remedy))}\n`;
 
 /** A line for each table. Causes are never cut short, since they are what a person has to act on. */
-export function summaryOf({ tables, dryRun }: SyncResult): string {
+export function summaryOf({ tables, dryRun }: SyncResult, worded: Wording): string {
   if (tables.length === 0) return "";
   const hasSeveral = new Set(tables.map(({ sync }) => sync)).size > 1;
   const nameOf = ({ sync, table }: TableResult) => (hasSeveral ? `${sync}.${table}` : table);
@@ -47,8 +50,7 @@ export function summaryOf({ tables, dryRun }: SyncResult): string {
   const remedies = new Map<string, string[]>();
   for (const one of tables) {
     if (!one.error) continue;
-    const remedy =
-      one.error.code === "TOO_MANY_DELETES" ? `${one.error.remedy} --approve lets them through.` : one.error.remedy;
+    const remedy = worded(one.error.remedy);
     remedies.set(remedy, [...(remedies.get(remedy) ?? []), nameOf(one)]);
   }
   return [
@@ -59,9 +61,9 @@ export function summaryOf({ tables, dryRun }: SyncResult): string {
 }
 
 /** For `--follow`, where lines come one by one. */
-export function lineOf(one: TableResult): string {
+export function lineOf(one: TableResult, worded: Wording): string {
   const counts = `${counted(one.inserted)} inserted, ${counted(one.updated)} updated, ${counted(one.deleted)} deleted`;
   const parts = [new Date().toISOString(), one.table, one.status, versionsOf(one)];
   const details = one.status === "synced" ? [counts, seconds(one.durationMs)] : [];
-  return `${printable([...parts, ...details, causeOf(one), one.error?.remedy].filter(Boolean).join("  "))}\n`;
+  return `${printable([...parts, ...details, causeOf(one), one.error && worded(one.error.remedy)].filter(Boolean).join("  "))}\n`;
 }

@@ -5,6 +5,7 @@ import { TABLE_OPTIONS } from "../model/table-options.ts";
 import { resolveSettings } from "../settings/resolve.ts";
 import type { SyncResult } from "../sync/results.ts";
 import { startProgress } from "./progress.ts";
+import { forCommand } from "./remedies.ts";
 import { invalidFlags } from "./remote/request-body.ts";
 import { addSchemaFlags } from "./remote/schema-flags.ts";
 import { addSettingFlags } from "./settings-flags.ts";
@@ -64,14 +65,15 @@ export function registerSync(program: Command): void {
       throw invalidFlags("The options of tables and copies need FROM and TO.", "With --config, give them in the file.");
     }
     const { approve, dryRun, follow, json } = flags;
+    const worded = (remedy: string) => forCommand(remedy, from !== undefined);
     const progress = startProgress();
     const print = (value: object, text: string, stream: NodeJS.WriteStream = process.stdout) =>
       json ? process.stdout.write(`${JSON.stringify(value)}\n`) : stream.write(text);
     const printResult = (result: SyncResult) => {
       progress.stop();
       for (const note of result.notes) progress.note(note);
-      print(result, summaryOf(result));
-      for (const error of result.errors) process.stderr.write(errorLines(from ? "" : `${error.sync}: `, error));
+      print(result, summaryOf(result, worded));
+      for (const error of result.errors) process.stderr.write(errorLines(from ? "" : `${error.sync}: `, error, worded));
     };
     const result = await sync(from === undefined || to === undefined ? undefined : { ...options, from, to }, {
       ...resolveSettings(syncSettings, readSettings(), process.env),
@@ -79,8 +81,8 @@ export function registerSync(program: Command): void {
       onProgress: (done, total, current) =>
         progress.step(`${done} of ${total} tables are done. Syncing ${current.join(", ")}`),
       onCaughtUp: printResult,
-      onTable: (table) => print(table, lineOf(table)),
-      onError: (error) => print(error, errorLines(`${error.sync}: `, error), process.stderr),
+      onTable: (table) => print(table, lineOf(table, worded)),
+      onError: (error) => print(error, errorLines(`${error.sync}: `, error, worded), process.stderr),
     }).finally(progress.stop);
     if (follow) return;
     printResult(result);

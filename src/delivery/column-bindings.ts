@@ -88,7 +88,8 @@ export function choicesIn(
     throw new DeltaCdcError({
       code: "SUBSCRIPTION_COLUMN_GONE",
       message: `The subscription names the column "${name}", which is dropped or not captured at version ${version}.`,
-      remedy: "Give the subscription its filter or columns anew, and resume it if it is paused.",
+      remedy:
+        "Give the subscription its filter or columns anew. If it is paused, go on with POST /v1/subscriptions/{id}/resume.",
       details: { column: name, version },
     });
   });

@@ -59,7 +59,7 @@ export function checkNamesDiffer(columns: { name: string; target: string }[]): v
     throw new DeltaCdcError({
       code: "NAMES_COLLIDE",
       message: `The columns "${other}" and "${name}" would both be called "${target}" in the copy.`,
-      remedy: 'Give one of them another name with "rename", or leave it out.',
+      remedy: "Give one of them another name with `rename`, or leave it out.",
     });
   }
 }

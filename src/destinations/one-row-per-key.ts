@@ -7,6 +7,6 @@ export function refuseRepeatedKeys({ name, choices, options }: TableRecord): voi
   throw new DeltaCdcError({
     code: "REPEATED_KEYS_ALLOWED",
     message: `The table "${name}" has allowRepeatedKeys, and this destination keeps only one row per key.`,
-    remedy: "Turn allowRepeatedKeys off, or take the table's keys away. A mirror without keys keeps every row.",
+    remedy: "Turn `allowRepeatedKeys` off, or take the table's keys away. A mirror without keys keeps every row.",
   });
 }

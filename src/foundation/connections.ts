@@ -8,6 +8,7 @@ import { dirname } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import Type, { type Static, type TObject, type TProperties } from "typebox";
 import { DeltaCdcError } from "./errors.ts";
+import { Formatted } from "./schemas.ts";
 import { validate } from "./validate.ts";
 
 export type Connection<Fields extends TProperties = TProperties> = Static<TObject<Fields>> & { scope: string };
@@ -29,8 +30,10 @@ export function connectionKind<Fields extends TProperties>(kind: ConnectionKind<
 }
 
 export const optionalText = () => Type.Optional(Type.String({ minLength: 1 }));
-export const variableName = () => Type.String({ pattern: "^[A-Za-z_][A-Za-z0-9_]*$" });
-export const httpUrl = () => Type.String({ pattern: "^https?://[^\\s?#@/]+(/[^\\s?#]*)?$" });
+export const variableName = () =>
+  Formatted("^[A-Za-z_][A-Za-z0-9_]*$", "the name of a variable, such as DB_PASSWORD, and not its value");
+export const httpUrl = () =>
+  Formatted("^https?://[^\\s?#@/]+(/[^\\s?#]*)?$", "an http:// or https:// URL with no user, query or fragment");
 
 /** A `problem` for fields of which at most one may be given. */
 export function conflictAmong(connection: object, ...names: string[]): string | undefined {

@@ -8,7 +8,10 @@ export interface ErrorFacts {
   code: ErrorCode;
   /** The cause, naming the file, column, version or value concerned. */
   message: string;
-  /** What the user can do next. */
+  /**
+   * What the user can do next, in the words of REST: a route as `POST /v1/tables/{name}/resync`, in a sentence that the
+   * others can do without, and an option in backticks. The console and the commands put their own words in their place.
+   */
   remedy: string;
   details?: Record<string, string | number>;
   cause?: unknown;

@@ -1,5 +1,11 @@
 /** Parts that the schemas of requests and resources are made of. */
-import Type, { type TObjectOptions, type TProperties, type TSchema, type TSchemaOptions } from "typebox";
+import Type, {
+  type TObjectOptions,
+  type TProperties,
+  type TSchema,
+  type TSchemaOptions,
+  type TStringOptions,
+} from "typebox";
 
 /** An object that refuses unknown fields. */
 export function Closed<Properties extends TProperties>(properties: Properties, options: TObjectOptions = {}) {
@@ -8,6 +14,11 @@ export function Closed<Properties extends TProperties>(properties: Properties, o
 
 export function Nullable<Schema extends TSchema>(schema: Schema, options: TSchemaOptions = {}) {
   return Type.Union([schema, Type.Null()], options);
+}
+
+/** Text that matches `pattern`. An error gives `words` in its place, which complete "It must be". */
+export function Formatted(pattern: string, words: string, options: TStringOptions = {}) {
+  return Type.String({ ...options, pattern, "x-format": words });
 }
 
 export function Version(description: string) {
@@ -24,6 +35,10 @@ export const StoredError = Type.Object({
   details: Type.Optional(Type.Record(Type.String(), Type.Union([Type.String(), Type.Number()]))),
 });
 
-export const Warnings = Type.Array(Type.Object(explained), {
+const clearable = Type.Optional(
+  Type.Boolean({ description: "It stays until it is cleared. Others end with their cause." }),
+);
+
+export const Warnings = Type.Array(Type.Object({ ...explained, clearable }), {
   description: "The user's choices that may leave a consumer's copy different from the table.",
 });

@@ -15,6 +15,8 @@ interface Shape {
   patternProperties?: Record<string, Shape>;
   required?: string[];
   additionalProperties?: unknown;
+  pattern?: string;
+  "x-format"?: string;
 }
 
 /** The first place where a value does not match its schema. */
@@ -105,6 +107,9 @@ export function findMismatch(shape: Shape, value: unknown, path = ""): Mismatch 
     return { path, problem: `must be ${describeShape(shape)}, but is ${describeValue(value)}`, nearest };
   }
   if (choice !== shape) return findMismatch(choice, value, path);
+  if (shape.pattern && !Value.Check({ pattern: shape.pattern }, value)) {
+    return { path, problem: `must be ${shape["x-format"] ?? "in another form"}` };
+  }
   return (
     mismatchInParts(shape, value, path) ?? { path, problem: Value.Errors(shape, value)[0]?.message ?? "is not valid" }
   );

@@ -5,6 +5,7 @@ import { builtInReconciliationFields } from "../compare/reconcile/options.ts";
 import { ROW_DIFF_FORMATS } from "../compare/row-diff/output.ts";
 import { type Dataset, DatasetSchema } from "../datasets/dataset.ts";
 import { ENGINE_CHOICES } from "../engine/engines.ts";
+import { Formatted } from "../foundation/schemas.ts";
 import type { JobKind } from "../state/jobs/jobs.ts";
 
 const CLOSED = { additionalProperties: false };
@@ -33,7 +34,10 @@ const reconciliationFields = {
 
 export const ReconciliationJobRequestSchema = Type.Object(reconciliationFields, CLOSED);
 
-export const ScheduleName = Type.String({ pattern: "^[A-Za-z0-9][\\w.-]{0,99}$" });
+export const ScheduleName = Formatted(
+  "^[A-Za-z0-9][\\w.-]{0,99}$",
+  'up to 100 letters, digits, "_", "-" and ".", with a letter or digit first',
+);
 
 const scheduleFields = {
   schedule: Type.String({ description: "Cron, in UTC: five fields, or six with seconds first." }),

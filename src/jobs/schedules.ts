@@ -79,7 +79,7 @@ export class ReconciliationSchedules {
     throw new DeltaCdcError({
       code: "SCHEDULE_NOT_FOUND",
       message: `No scheduled reconciliation is named "${name}".`,
-      remedy: "GET /v1/reconciliation-schedules lists them.",
+      remedy: "Check the name with GET /v1/reconciliation-schedules.",
     });
   }
 

@@ -99,7 +99,7 @@ export function checkReadable(columns: Field[]): void {
         code: "UNSUPPORTED_FEATURE",
         message: `The column ${excerpt(column.name)} has the type ${excerpt(type.unsupported)}, which is not supported.`,
         remedy:
-          "Leave the column out with `columns` (--column), or in a comparison with `ignore` (--ignore). " +
+          "Leave the column out with `columns`, or in a comparison with `ignore`. " +
           "Or cast it to a type that docs/delta-support.md lists.",
         details: { feature: excerpt(type.unsupported).slice(1, -1) },
       });

@@ -45,7 +45,7 @@ function behindWarning({ name, status, watermark, latestVersion, error }: TableR
     {
       code: "PURGE_INCOMPLETE",
       message: `The table "${name}" ${cause}, so a delete that is not captured yet will store the deleted row again.`,
-      remedy: "Resume the table or follow its error's remedy, and purge again once it has caught up.",
+      remedy: `Resume the table or follow its error's remedy. Once it has caught up, use POST /v1/tables/${name}/purge again.`,
     },
   ];
 }

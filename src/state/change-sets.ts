@@ -143,7 +143,7 @@ export async function getChangeSet(db: Db, table: TableRef, idOrVersion: string 
   throw new DeltaCdcError({
     code: "CHANGE_SET_NOT_FOUND",
     message: `The table "${table.name}" has no change set ${idOrVersion}. It was never captured, has expired or was purged.`,
-    remedy: `GET /v1/tables/${table.name}/changesets lists those that are kept.`,
+    remedy: `Choose a change set that is kept. Find those with GET /v1/tables/${table.name}/changesets.`,
   });
 }
 

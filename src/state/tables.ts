@@ -41,7 +41,7 @@ export function tableNotFound(name: string): DeltaCdcError {
   return new DeltaCdcError({
     code: "TABLE_NOT_FOUND",
     message: `No table is registered as "${name}".`,
-    remedy: "GET /v1/tables lists the tables, and POST /v1/tables registers one.",
+    remedy: "Check the name with GET /v1/tables, or register the table with POST /v1/tables.",
   });
 }
 

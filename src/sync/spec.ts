@@ -5,7 +5,7 @@ import { copyFields } from "../delivery/subscriptions/schemas.ts";
 import { destinationTypeOf } from "../destinations/registry.ts";
 import { DeltaCdcError, invalidOptions } from "../foundation/errors.ts";
 import { givenOptions, type OptionValues, requestProperties } from "../foundation/options.ts";
-import { Closed } from "../foundation/schemas.ts";
+import { Closed, Formatted } from "../foundation/schemas.ts";
 import { validate } from "../foundation/validate.ts";
 import { TABLE_OPTIONS } from "../model/table-options.ts";
 import { parseScope, type Scope } from "./scope.ts";
@@ -35,7 +35,11 @@ function syncSchema() {
   const override = Closed({ ...options, to: Type.Optional(Type.String()) });
   return Closed({
     ...options,
-    name: Type.String({ pattern: "^(?!sub_)[A-Za-z0-9][A-Za-z0-9_-]*$", maxLength: 40 }),
+    name: Formatted(
+      "^(?!sub_)[A-Za-z0-9][A-Za-z0-9_-]*$",
+      'letters, digits, "_" and "-", with a letter or digit first, and not start with "sub_"',
+      { maxLength: 40 },
+    ),
     from: Type.String(),
     to: Type.String(),
     tables: Type.Optional(Type.Record(Type.String(), Type.Union([override, Type.Boolean()]))),

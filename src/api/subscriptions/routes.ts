@@ -3,7 +3,7 @@ import Type from "typebox";
 import * as schemas from "../../delivery/subscriptions/schemas.ts";
 import type { Subscriptions } from "../../delivery/subscriptions/subscriptions.ts";
 import { DESTINATION_TYPES } from "../../destinations/registry.ts";
-import { Closed, Version } from "../../foundation/schemas.ts";
+import { Closed, Formatted, Version } from "../../foundation/schemas.ts";
 import type { ApiSettings } from "../../settings/api.ts";
 import { roleOf } from "../access.ts";
 import type { Api } from "../route.ts";
@@ -13,11 +13,17 @@ export const SubscriptionParams = Type.Object({ id: Type.String({ description: "
 
 const ListQuery = Closed({
   table: Type.Optional(Type.String()),
-  cursor: Type.Optional(Type.String({ pattern: "^[0-9]{1,15}-sub_[0-9a-z]+$" })),
+  cursor: Type.Optional(Formatted("^[0-9]{1,15}-sub_[0-9a-z]+$", 'the "next" of the page before')),
   limit: Type.Optional(Limit),
 });
 
 const Replay = Closed({ from: Type.Union([Version("The first version to deliver again."), schemas.Start]) });
+
+const Approval = Closed({
+  rows: Type.Optional(
+    Type.Integer({ minimum: 0, description: "Refuses the approval if more deletes are held by now." }),
+  ),
+});
 
 const Skip = Closed({
   scope: Type.Optional(
@@ -120,8 +126,11 @@ function actionRoutes(api: Api, subscriptions: Subscriptions): void {
   const retry = aboutOne("retrySubscription", "Try the failing batch now");
   api.post(`${ONE}/retry`, { schema: retry }, ({ params }) => subscriptions.retry(params.id));
 
-  const approve = aboutOne("approveSubscription", "Let through the deletes for which a copy is held");
-  api.post(`${ONE}/approve`, { schema: approve }, ({ params }) => subscriptions.approve(params.id));
+  const approve = {
+    ...aboutOne("approveSubscription", "Let through the deletes for which a copy is held"),
+    body: Approval,
+  };
+  api.post(`${ONE}/approve`, { schema: approve }, ({ params, body }) => subscriptions.approve(params.id, body.rows));
 
   const skip = { ...aboutOne("skipBatch", "Give up the failing batch, or its commit"), body: Skip };
   api.post(`${ONE}/skip`, { schema: skip }, ({ params, body }) => subscriptions.skip(params.id, body.scope));
@@ -131,8 +140,15 @@ function actionRoutes(api: Api, subscriptions: Subscriptions): void {
     subscriptions.replay(params.id, typeof from === "number" ? { version: from } : from),
   );
 
-  const clear = aboutOne("clearWarnings", "Clear the warnings that a skip or a replay left");
-  api.delete(`${ONE}/warnings`, { schema: clear }, ({ params }) => subscriptions.clearWarnings(params.id));
+  const clear = {
+    ...aboutOne("clearWarnings", "Clear the warnings that a skip or a replay left"),
+    querystring: Closed({
+      code: Type.Optional(Type.String({ description: "Clears only the warning with this code." })),
+    }),
+  };
+  api.delete(`${ONE}/warnings`, { schema: clear }, ({ params, query }) =>
+    subscriptions.clearWarnings(params.id, query.code),
+  );
 
   const test = {
     ...aboutOne("testSubscription", "Try the destination, and deliver no change"),

@@ -61,11 +61,11 @@ export async function faultOf(
 function remedyFor(error: DeltaCdcError, { name, choices }: TableRecord): string {
   const resync = `POST /v1/tables/${name}/resync`;
   if (error.code === "KEY_DROPPED") {
-    return `${error.remedy} PATCH /v1/tables/${name} loses no commit, and ${resync} takes keys of the newest version. Capture also goes on by itself if the key comes back.`;
+    return `${error.remedy} Changing them with PATCH /v1/tables/${name} loses no commit, and ${resync} takes keys of the newest version. Capture also goes on by itself if the key comes back.`;
   }
   if (!isGap(error)) return error.remedy;
   return choices.onGap === "block"
-    ? `${resync} continues from the table's current rows, or put back what is gone.`
+    ? `Put back what is gone, or set \`onGap\` to "reset". To go on from the table's current rows this once, use ${resync}.`
     : "Put back what is gone, or commit a version that can be read. Capture then goes on by itself.";
 }
 

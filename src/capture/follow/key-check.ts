@@ -53,8 +53,8 @@ export class KeysRepeat extends DeltaCdcError {
       code: "KEYS_REPEAT",
       message: `At version ${version} of "${table}", the key ${key} is on several rows. A copy with one row per key would lose the others.`,
       remedy:
-        "Remove the repeated rows from the table, and capture goes on by itself. Or choose keys that are unique " +
-        "(POST /v1/inspect checks them), or set allowRepeatedKeys.",
+        "Remove the repeated rows from the table, and capture goes on by itself. " +
+        "Or choose `keys` that are unique, or set `allowRepeatedKeys`.",
       details: { version, key },
     });
     this.#witness = witness;

@@ -14,7 +14,7 @@ export function keysRepeat({ version, count, example }: RepeatedKeysSeen): Warni
     code: "KEYS_REPEAT",
     message: `At version ${version}, ${keys} on several rows, such as ${example}. A copy that holds one row per key loses the others.`,
     remedy:
-      "Choose keys that are unique, or remove the repeated rows. Without allowRepeatedKeys, a reset then repairs each copy by itself.",
+      "Choose keys that are unique, or remove the repeated rows. Without `allowRepeatedKeys`, a reset then repairs each copy by itself.",
   };
 }
 
@@ -47,7 +47,7 @@ export function repeatedKeysSeen({ repeatedKeys, earlierOptions, options }: Tabl
 const NO_HISTORY: Warning = {
   code: "NO_HISTORY",
   message: "The table is shared without history, so each new version is read and stored whole, as a reset.",
-  remedy: "Ask the provider to share it with history. Until then, a slower schedule gives fewer resets.",
+  remedy: "Ask the provider to share it with history. Until then, a slower `schedule` gives fewer resets.",
 };
 
 export function warningsOf(table: TableRecord): Warning[] {

@@ -57,7 +57,9 @@ export function damaged(source: EventSource, problem: string): DeltaCdcError {
   return new DeltaCdcError({
     code: "CHANGE_SET_DAMAGED",
     message: `The change set of version ${source.version} of "${source.table}" is damaged: ${problem}`,
-    remedy: "Restore the file from a backup of the change-set store, or resync the table and skip this change set.",
+    remedy:
+      "Restore the file from a backup of the change-set store. " +
+      'Or send all rows again with POST /v1/tables/{name}/resync {"reset": true}, and pass this change set with POST /v1/subscriptions/{id}/skip.',
     details: { changeSet: source.id, version: source.version },
   });
 }

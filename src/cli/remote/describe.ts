@@ -2,6 +2,7 @@
 import type { Static } from "typebox";
 import type * as tableSchemas from "../../api/tables/schemas.ts";
 import type { AttemptView, SubscriptionView } from "../../delivery/subscriptions/schemas.ts";
+import { forServiceCommand } from "../remedies.ts";
 import { type Colour, fitLine, formatTable, paint, printable, terminalWidth, wantsColour } from "../text-table.ts";
 
 export type Table = Static<typeof tableSchemas.Table>;
@@ -21,14 +22,18 @@ function colourOf({ status, error, warnings }: Troubled): Colour {
   return error ? "red" : status !== "active" || warnings.length > 0 ? "yellow" : "green";
 }
 
-function troubles(name: string, { error, warnings }: Omit<Troubled, "status">): string {
+function troubles(
+  name: string,
+  { error, warnings, id, table }: Omit<Troubled, "status"> & { id?: string; table?: string },
+): string {
+  const names = id ? { "{id}": name, "{name}": table } : { "{name}": name };
   const all = [
     ...(error ? [{ ...error, level: "Error" }] : []),
     ...warnings.map((one) => ({ ...one, level: "Warning" })),
   ];
   const lines = all.map(({ level, code, message, remedy }) => {
     const label = paint(level, wantsColour() ? (level === "Error" ? "red" : "yellow") : undefined);
-    return `\n${label} in ${printable(`${name}: ${code}: ${message}`)}\n  ${printable(remedy)}\n`;
+    return `\n${label} in ${printable(`${name}: ${code}: ${message}`)}\n  ${printable(forServiceCommand(remedy, names))}\n`;
   });
   return lines.join("");
 }
@@ -59,7 +64,7 @@ export function describePurge(name: string, purged: tableSchemas.Purged): string
   const { version, changeSets, jobs, stoppedSubscriptions, warnings } = purged;
   const removed = `${count(changeSets, "change set")} and ${count(jobs, "job")}`;
   const stopped = stoppedSubscriptions.map(
-    (one) => `The subscription ${printable(one)} lost changes, and waits for a replay.\n`,
+    (one) => `The subscription ${printable(one)} lost changes, and waits for \`delta-cdc subscriptions replay\`.\n`,
   );
   const through = version === null ? "" : ` through version ${version}`;
   return `Purged ${printable(name)}${through}: ${removed}.\n${stopped.join("")}${troubles(name, { error: null, warnings })}`;

@@ -19,7 +19,8 @@ export async function checkRemoval(removal: Removal, subscription: Subscription,
     code: "TOO_MANY_DELETES",
     message: `Version ${version} would remove ${counted(rows)} of the copy's ${counted(of)} rows, which is over ${options.maxDeletePercent}%.${carried}`,
     remedy:
-      'If the deletes are meant, approve them. If not, fix the table, and the copy follows by itself. "maxDeletePercent" sets the limit.',
+      "If the deletes are meant, let them through with POST /v1/subscriptions/{id}/approve. " +
+      "If they are a mistake, fix the table, and the copy follows by itself. The limit is `maxDeletePercent`.",
     details: { version, rows, of, keys: `[${(await removal.examples()).join(",")}]` },
   });
 }

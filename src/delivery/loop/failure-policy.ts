@@ -39,7 +39,7 @@ function windowPassed(last: Fault, attempts: number): Fault {
   return {
     code: "RETRY_WINDOW_PASSED",
     message: `One batch failed ${attempts} times, for longer than the retry window. ${last.message}`,
-    remedy: "Fix the receiver, then resume the subscription. It goes on from the same batch.",
+    remedy: "Fix the receiver, and then go on from the same batch with POST /v1/subscriptions/{id}/resume.",
     details: last.details,
   };
 }

@@ -110,6 +110,7 @@ export class StreamPass {
     const { attempt, verdict } = await batch.send(pass.control.cancel);
     if (pass.control.cancel.aborted && verdict.kind !== "accepted") return false;
     const { run, learnedMaxBytes } = pass.subscription;
+    attempt.changeSet = batch.changeSet.id;
     if (attempt.error && batch.message) attempt.origin = { run, cursor: this.#cursor, learnedMaxBytes };
     pass.measure(attempt, batch.next === null ? batch.changeSet : undefined);
     switch (verdict.kind) {

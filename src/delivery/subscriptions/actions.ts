@@ -54,7 +54,7 @@ export function retried(subscription: Subscription): Changes {
   throw new DeltaCdcError({
     code: "SUBSCRIPTION_PAUSED",
     message: "The subscription was paused on request, so it sends nothing.",
-    remedy: "Resume it.",
+    remedy: "Go on with POST /v1/subscriptions/{id}/resume.",
   });
 }
 
@@ -120,13 +120,16 @@ export function purged({ status, failure, verification }: SubscriptionRecord): P
 }
 
 /** The approval is for as many deletes as were held. So it still applies if the table moves on, but to no larger loss. */
-export function approved(subscription: Subscription): Changes {
+export function approved(subscription: Subscription, mostRows = Number.POSITIVE_INFINITY): Changes {
   const { code, details } = subscription.failure?.error ?? {};
-  if (code === "TOO_MANY_DELETES") return { ...dueNow(subscription), approvedDeletes: Number(details?.rows) };
+  const rows = code === "TOO_MANY_DELETES" ? Number(details?.rows) : 0;
+  if (rows > 0 && rows <= mostRows) return { ...dueNow(subscription), approvedDeletes: rows };
   throw new DeltaCdcError({
     code: "NOTHING_TO_APPROVE",
-    message: "No change of this subscription is held for its deletes.",
-    remedy: "Approve only while its error is TOO_MANY_DELETES.",
+    message: rows
+      ? `The change that is held now deletes ${rows} rows, and the approval is for ${mostRows}.`
+      : "No change of this subscription is held for its deletes.",
+    remedy: "Look at the subscription again, and approve only what its error TOO_MANY_DELETES names.",
   });
 }
 
@@ -149,6 +152,8 @@ export async function skipped(db: Db, subscription: Subscription, table: TableRe
   throw new DeltaCdcError({
     code: "NOTHING_TO_SKIP",
     message: changeSet ? "No batch of this subscription is failing." : "The subscription has no change set waiting.",
-    remedy: 'A failing or paused subscription can skip a whole commit with {"scope": "change-set"}. Replay moves any.',
+    remedy:
+      'A failing or paused subscription can skip a whole commit with POST /v1/subscriptions/{id}/skip {"scope": "change-set"}. ' +
+      "Any subscription can be moved with POST /v1/subscriptions/{id}/replay.",
   });
 }

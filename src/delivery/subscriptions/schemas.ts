@@ -3,14 +3,13 @@ import Type, { type Static, type TProperties, type TSchema } from "typebox";
 import { MAX_URL_CHARACTERS } from "../../destinations/context.ts";
 import { DESTINATION_TYPES } from "../../destinations/registry.ts";
 import { type OptionShape, type OptionValues, requestProperties } from "../../foundation/options.ts";
-import { Closed, Nullable, StoredError, Timestamp, Version, Warnings } from "../../foundation/schemas.ts";
+import { Closed, Formatted, Nullable, StoredError, Timestamp, Version, Warnings } from "../../foundation/schemas.ts";
 
-const Name = Type.String({
-  pattern: "^(?!sub_)[A-Za-z0-9][A-Za-z0-9_.-]*$",
-  maxLength: 128,
-  description:
-    'It can stand for the id. Use up to 128 letters, digits, "_", "-" and ".", and don\'t start with "sub_".',
-});
+const Name = Formatted(
+  "^(?!sub_)[A-Za-z0-9][A-Za-z0-9_.-]*$",
+  'letters, digits, "_", "-" and ".", with a letter or digit first, and not start with "sub_"',
+  { maxLength: 128, description: "It can stand for the id." },
+);
 const Column = Type.String({ minLength: 1, maxLength: 1024 });
 const Columns = Type.Array(Column, { minItems: 1, maxItems: 2000 });
 const Scalar = Type.Union([Type.String(), Type.Number(), Type.Boolean()]);
@@ -145,6 +144,7 @@ export const AttemptSchema = Type.Object({
   ok: Type.Boolean(),
   webhookId: Type.String({ description: "The id of the webhook, or of what else was sent." }),
   version: Nullable(Type.Integer(), { description: "Null when no change was sent, as in a test." }),
+  changeSet: Type.Optional(Type.String({ description: "The id of the change set that a stream was sent." })),
   part: Nullable(Type.Integer()),
   events: Type.Integer(),
   bytes: Type.Integer(),

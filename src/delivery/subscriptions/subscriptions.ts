@@ -182,8 +182,8 @@ export class Subscriptions {
     return this.#revise(idOrName, actions.retried);
   }
 
-  approve(idOrName: string): Promise<SubscriptionView> {
-    return this.#revise(idOrName, actions.approved);
+  approve(idOrName: string, mostRows?: number): Promise<SubscriptionView> {
+    return this.#revise(idOrName, (subscription) => actions.approved(subscription, mostRows));
   }
 
   async skip(idOrName: string, scope: actions.SkipScope = "batch"): Promise<SubscriptionView> {
@@ -203,8 +203,10 @@ export class Subscriptions {
   }
 
   /** Clears the warnings that an operator's actions left. Those that follow from the options stay. */
-  clearWarnings(idOrName: string): Promise<SubscriptionView> {
-    return this.#revise(idOrName, () => ({ warnings: [] }));
+  clearWarnings(idOrName: string, code?: string): Promise<SubscriptionView> {
+    return this.#revise(idOrName, ({ warnings }) => ({
+      warnings: warnings.filter((one) => code && one.code !== code),
+    }));
   }
 
   /** For a purge: deletes the attempts and errors, which may quote keys and replies, and ends the passes under way. */

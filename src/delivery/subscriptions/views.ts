@@ -13,6 +13,10 @@ import { progressOf } from "../progress.ts";
 import { warningsOf } from "../warnings.ts";
 import type { AttemptView, SubscriptionView } from "./schemas.ts";
 
+const AFTER_LOST_PLACE =
+  'Send all rows again with POST /v1/subscriptions/{id}/replay {"from": "snapshot"}. ' +
+  "If the gap is acceptable, start at the oldest version that is kept with POST /v1/subscriptions/{id}/replay.";
+
 /** Of a secret map such as `headers`, only the names are shown, as `headerNames`. */
 function shownOptions({ options }: DestinationType, values: object): OptionValues {
   const entries = shapesOf(options).flatMap(([name, { writeOnly, type }]) => {
@@ -65,7 +69,9 @@ export async function viewOf(
     cursor: next ? { version: next.version, changeSet: next.id, position: cursor.position } : null,
     backfilling: cursor.backfill !== null,
     backlog: { changeSets, events },
-    error: hasLostPlace ? faultOf(await cursorExpired(db, table)) : (failure?.error ?? faultOfTable(table)),
+    error: hasLostPlace
+      ? { ...faultOf(await cursorExpired(db, table)), remedy: AFTER_LOST_PLACE }
+      : (failure?.error ?? faultOfTable(table)),
     warnings: warningsOf(destinations, subscription, table),
     retry: failure && {
       attempts: failure.attempts,

@@ -53,7 +53,7 @@ export class KafkaDestination implements StreamDestination<KafkaOptions, TopicMe
     if (asksForDebezium && options.format !== "debezium") {
       throw invalid(
         '"schemas" and "onReset" belong to the debezium format.',
-        'Set "format" to "debezium", or leave them out.',
+        'Set `format` to "debezium", or leave them out.',
       );
     }
     if (["url", "format", "onReset"].some((field) => given.includes(field))) {

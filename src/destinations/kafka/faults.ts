@@ -38,7 +38,8 @@ export function brokerFault(error: unknown, { brokers, topic }: KafkaAddress): D
       code: "PAYLOAD_TOO_LARGE",
       message: `The topic "${topic}" refuses a message as too large.`,
       remedy:
-        'Raise the topic\'s max.message.bytes, or set "compression" or "columns", then resume; or skip the event.',
+        "Raise the topic's max.message.bytes, set `compression` or send fewer columns, and then use POST /v1/subscriptions/{id}/resume. " +
+        "Or give the event up with POST /v1/subscriptions/{id}/skip.",
     });
   }
   if (has(/^UNKNOWN_TOPIC_OR_PARTITION$/)) {

@@ -37,7 +37,7 @@ function cannotReset(reason: string, choices: string): Error {
   return kafkaError({
     code: "KAFKA_RESET_UNSAFE",
     message: `A reset must remove the old rows from consumers, but ${reason}.`,
-    remedy: `Set "onReset" to ${choices}; or point the subscription at a new topic. Then resume it.`,
+    remedy: `Set \`onReset\` to ${choices}; or point the subscription at a new topic. Then go on with POST /v1/subscriptions/{id}/resume.`,
   });
 }
 

@@ -126,13 +126,13 @@ export async function rowFault(error: unknown, rows: MirrorRows, read: (query: L
       ? mirrorError({
           code: "MIRROR_NUL_IN_TEXT",
           message: `${place} has a NUL character in the column "${column}", which PostgreSQL can't store.`,
-          remedy: `${FIX_THE_TABLE} Or set mirror.nulCharacters to "replace", which writes U+FFFD.`,
+          remedy: `${FIX_THE_TABLE} Or set \`mirror.nulCharacters\` to "replace", which writes U+FFFD.`,
           details,
         })
       : mirrorError({
           code: "MIRROR_KEY_NULL",
           message: `${place} has a null in the key column "${column}", which a primary key can't hold.`,
-          remedy: `${FIX_THE_TABLE} Or set mirror.nullKeys to "skip", which leaves such rows out.`,
+          remedy: `${FIX_THE_TABLE} Or set \`mirror.nullKeys\` to "skip", which leaves such rows out.`,
           details,
         });
   }

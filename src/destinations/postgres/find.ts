@@ -81,7 +81,7 @@ export async function ownRecord(
   throw mirrorError({
     code: "MIRROR_TABLE_EXISTS",
     message: `The table ${address.relation} exists, and ${maker}.`,
-    remedy: `Choose another table, or drop it. To replace all its rows, set mirror.existingTable to "replace"${claim.isStarting ? "" : " and reload the mirror"}.`,
+    remedy: `Choose another table, or drop it. To replace all its rows, set \`mirror.existingTable\` to "replace".${claim.isStarting ? "" : ' Then use POST /v1/subscriptions/{id}/replay {"from": "snapshot"}.'}`,
   });
 }
 

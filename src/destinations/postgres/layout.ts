@@ -68,7 +68,7 @@ function targetOf(column: string, options: PostgresOptions): string {
   throw mirrorError({
     code: "MIRROR_NAME_UNFIT",
     message: `PostgreSQL can't have the column ${JSON.stringify(name)}: its name ${problem}.`,
-    remedy: `Set mirror.unfitNames to "rename", which calls it "${renamed}", or choose a name with "rename", or leave it out.`,
+    remedy: `Set \`mirror.unfitNames\` to "rename", which calls it "${renamed}", or choose a name with \`rename\`, or leave it out.`,
   });
 }
 

@@ -59,7 +59,7 @@ export function planReshaping(
     throw mirrorError({
       code: "MIRROR_TABLE_ALTERED",
       message: `The Delta table has a column "${foreign}", and the mirror has one of that name that it didn't make.`,
-      remedy: 'Rename or drop that column in PostgreSQL, or give the new one another name with "rename".',
+      remedy: "Rename or drop that column in PostgreSQL, or give the new one another name with `rename`.",
     });
   }
   const taken = new Set([...shape.columns.map(({ name }) => name), ...targets]);

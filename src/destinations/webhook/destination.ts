@@ -35,7 +35,7 @@ export class WebhookDestination implements StreamDestination<WebhookOptions> {
     throw new DeltaCdcError({
       code: "TABLE_HAS_NO_KEYS",
       message: `The payload "keys" needs keys, and the table "${table.name}" has none.`,
-      remedy: 'Give the table keys, or use the payload "full" or "notice".',
+      remedy: 'Give the table keys, or set `payload` to "full" or "notice".',
     });
   }
 

@@ -153,7 +153,7 @@ export class Sender {
     return {
       code: "RECEIVER_TIMEOUT",
       message: `The receiver did not answer within ${this.#timeoutMs} ms.`,
-      remedy: "Have it answer before it does slow work, lower the subscription's batch.maxRows, or raise the timeout.",
+      remedy: "Have it answer before it does slow work, lower `batch.maxRows`, or raise the timeout.",
     };
   }
 }

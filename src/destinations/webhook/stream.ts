@@ -17,7 +17,7 @@ const MAX_RETRY_AFTER_MS = 24 * 3_600_000;
 const GONE: Fault = {
   code: "RECEIVER_GONE",
   message: "The receiver answered 410, which asks for no more webhooks.",
-  remedy: "Resume the subscription to go on from its cursor, or delete it.",
+  remedy: "Go on from the cursor with POST /v1/subscriptions/{id}/resume, or delete the subscription.",
 };
 
 function tooLarge(content: Content, bodyBytes: number): Fault {
@@ -27,7 +27,7 @@ function tooLarge(content: Content, bodyBytes: number): Fault {
   return {
     code: "PAYLOAD_TOO_LARGE",
     message: `The receiver answered 413 to ${what} of version ${changeSet.version}, in ${bodyBytes} bytes.`,
-    remedy: `Raise the receiver's limit${hasEvent ? ' or set "oversize" to "link"' : ""}, then resume; or skip it.`,
+    remedy: `Raise the receiver's limit${hasEvent ? ' or set `oversize` to "link"' : ""}, and then use POST /v1/subscriptions/{id}/resume. Or give it up with POST /v1/subscriptions/{id}/skip.`,
   };
 }
 

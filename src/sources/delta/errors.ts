@@ -17,8 +17,8 @@ export function checkpointContradicted(version: number, file: string, checkpoint
       `Version ${version} removes ${file}, which the checkpoint of version ${checkpointVersion} lacks. ` +
       "That checkpoint may lack other files too, and the commits before it are gone.",
     remedy:
-      "Restore the earlier commits from a backup. Or check the table's rows, have its writer make a new checkpoint, " +
-      "and resync the table with a reset.",
+      "Restore the earlier commits from a backup. Or check the table's rows, and have its writer make a new checkpoint. " +
+      'Then use POST /v1/tables/{name}/resync {"reset": true}.',
     details: { version, file },
   });
 }

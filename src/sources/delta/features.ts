@@ -59,7 +59,7 @@ export function checkProtocol(protocol: JsonObject, allowCatalogManaged: boolean
       managed,
       `The table has the feature "${managed}": its newest commits may be known only to its catalog.`,
       "Give its name, uc://catalog.schema.table, as the location: a watched table carries on from there. " +
-        "Or set allowCatalogManaged (--allow-catalog-managed) to see only the published commits, which can lag.",
+        "Or set `allowCatalogManaged` to see only the published commits, which can lag.",
     );
   }
   const hasMapping = (list: unknown) =>

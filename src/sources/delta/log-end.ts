@@ -70,7 +70,7 @@ async function unpublishedError(folder: LogFolder, version: number, coordinator:
         message: `Version ${version} is staged with the commit coordinator ${excerpt(coordinator)}, but is not published in the log yet.`,
         remedy:
           "Reading goes on once a writer publishes it. " +
-          "Set allowCatalogManaged (--allow-catalog-managed) to accept the published commits, which can lag.",
+          "Set `allowCatalogManaged` to accept the published commits, which can lag.",
         details: { version },
       });
     }

@@ -45,7 +45,7 @@ function rateLimited(what: string): DeltaCdcError {
   return new DeltaCdcError({
     code: "CATALOG_RATE_LIMITED",
     message: `Asked for ${what}, the catalog answered that it gets too many requests (HTTP 429).`,
-    remedy: "It is asked again after a wait. If this lasts, poll less often (the table's schedule, or --schedule).",
+    remedy: "It is asked again after a wait. If this lasts, poll less often with `schedule`.",
   });
 }
 

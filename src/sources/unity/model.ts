@@ -1,5 +1,6 @@
 /** What a catalog says of a table, whichever of its two APIs said it. */
 import Type, { type TSchema } from "typebox";
+import { Formatted } from "../../foundation/schemas.ts";
 import type { VendedSecrets } from "../../storage/remote/vended.ts";
 
 export type TableName = readonly [catalog: string, schema: string, table: string];
@@ -40,7 +41,7 @@ export const Maybe = <Schema extends TSchema>(schema: Schema) => Type.Optional(T
 export const Properties = Maybe(Type.Record(Type.String(), Type.Unknown()));
 
 /** One path segment, so that a reply can't name a file outside the staging folder. */
-export const CommitFileName = Type.String({ pattern: "^[^/\\\\]+\\.json$" });
+export const CommitFileName = Formatted("^[^/\\\\]+\\.json$", "the name of a JSON file, with no folder");
 
 export function declaresCatalogManaged(properties: object | null | undefined): boolean {
   return Object.keys(properties ?? {}).some((key) => /^delta\.feature\.catalog(Managed|Owned-preview)$/i.test(key));

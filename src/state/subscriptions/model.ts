@@ -122,6 +122,8 @@ export interface Attempt {
   webhookId: string;
   /** Null for a test event, like `part`. */
   version: number | null;
+  /** The id of what a stream was sent, since versions start over in a recreated table. */
+  changeSet?: string;
   part: number | null;
   events: number;
   bytes: number;

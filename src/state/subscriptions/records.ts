@@ -140,7 +140,7 @@ export function subscriptionNotFound(idOrName: string): DeltaCdcError {
   return new DeltaCdcError({
     code: "SUBSCRIPTION_NOT_FOUND",
     message: `There is no subscription "${idOrName}".`,
-    remedy: "GET /v1/subscriptions lists them.",
+    remedy: "Check the name or id with GET /v1/subscriptions.",
   });
 }
 

@@ -8,6 +8,7 @@ import {
   optionalText,
   variableName,
 } from "../../foundation/connections.ts";
+import { Formatted } from "../../foundation/schemas.ts";
 import { schemesOf, splitRemote } from "../location.ts";
 
 const endpoint = Type.Optional(httpUrl());
@@ -74,7 +75,7 @@ export function r2AsS3(authority: string, connection: S3Connection | undefined):
 export const AZURE_CONNECTION = connectionKind({
   schemes: schemesOf("az"),
   fields: {
-    account: Type.Optional(Type.String({ pattern: "^[a-z0-9]{3,24}$" })),
+    account: Type.Optional(Formatted("^[a-z0-9]{3,24}$", "3 to 24 lower-case letters and digits")),
     endpoint,
     accountKeyEnv: secret,
     sasTokenEnv: secret,
