@@ -1,6 +1,6 @@
 /** Schemas that several groups of routes share. */
 import Type, { type TSchema } from "typebox";
-import { Nullable } from "../foundation/schemas.ts";
+import { Named, Nullable } from "../foundation/schemas.ts";
 
 export const DEFAULT_PAGE_ITEMS = 1000;
 export const MAX_PAGE_ITEMS = 10_000;
@@ -20,16 +20,22 @@ export const Limit = Type.Integer({
 
 export const NoContent = Type.Null({ description: "Done." });
 
-export const Counts = Type.Object({ insert: Type.Integer(), update: Type.Integer(), delete: Type.Integer() });
+export const Counts = Named(
+  "Counts",
+  Type.Object({ insert: Type.Integer(), update: Type.Integer(), delete: Type.Integer() }),
+);
 
-export const Problem = Type.Object(
-  {
-    type: Type.String(),
-    title: Type.String(),
-    status: Type.Integer(),
-    code: Type.String({ description: "Stable. Programs branch on it." }),
-    detail: Type.String({ description: "The cause." }),
-    remedy: Type.String({ description: "What to do next." }),
-  },
-  { description: "An RFC 9457 problem document. Some codes add fields, such as `nearest` or `oldestVersion`." },
+export const Problem = Named(
+  "Problem",
+  Type.Object(
+    {
+      type: Type.String(),
+      title: Type.String(),
+      status: Type.Integer(),
+      code: Type.String({ description: "Stable. Programs branch on it." }),
+      detail: Type.String({ description: "The cause." }),
+      remedy: Type.String({ description: "What to do next." }),
+    },
+    { description: "An RFC 9457 problem document. Some codes add fields, such as `nearest` or `oldestVersion`." },
+  ),
 );

@@ -6,6 +6,7 @@ import { parseExactJson } from "../foundation/exact-json.ts";
 import { type ChangeEvent, type ChangesOptions, changeLines } from "../library/changes.ts";
 import type { SchemaChange } from "../model/change-set.ts";
 import { CAPTURE_OPTIONS, TABLE_CHOICES } from "../model/table-options.ts";
+import type { Author } from "../model/table-version.ts";
 import { catalogLagWarning } from "../sources/sources.ts";
 import { repeatable, writeOutput } from "./compare-flags.ts";
 import { eventLines } from "./event-lines.ts";
@@ -38,10 +39,29 @@ function describeEvent(event: ChangeEvent, withTime: boolean): string {
   );
 }
 
-async function* asText(blocks: AsyncIterable<Buffer>, withTime: boolean): AsyncGenerator<Buffer> {
+function describeAuthor(version: number, { user, job, userMetadata }: Author): string {
+  const parts = [
+    user && `by ${user}`,
+    job && `in the job ${job.name ?? job.id}`,
+    userMetadata && `with the note ${JSON.stringify(userMetadata)}`,
+  ];
+  return `${paint(printable(`v${version}  was made ${parts.filter(Boolean).join(" ")}`), wantsColour() ? "dim" : undefined)}\n`;
+}
+
+/** `authors` has those of the versions that have not been printed yet. */
+async function* asText(
+  blocks: AsyncIterable<Buffer>,
+  withTime: boolean,
+  authors: Map<number, Author>,
+): AsyncGenerator<Buffer> {
+  const describe = (event: ChangeEvent) => {
+    const author = authors.get(event.version);
+    authors.delete(event.version);
+    return (author ? describeAuthor(event.version, author) : "") + describeEvent(event, withTime);
+  };
   for await (const block of blocks) {
     const lines = block.toString().split("\n").slice(0, -1);
-    yield Buffer.from(lines.map((line) => describeEvent(parseExactJson(line) as ChangeEvent, withTime)).join(""));
+    yield Buffer.from(lines.map((line) => describe(parseExactJson(line) as ChangeEvent)).join(""));
   }
 }
 
@@ -110,6 +130,7 @@ async function printChanges(location: string, flags: ChangesFlags, options: Chan
   if (from === "latest" && !follow && !snapshot)
     progress.note("--from latest is later commits only. Add --follow to wait for them.");
   let isWaiting = false;
+  const authors = new Map<number, Author>();
   const lines = changeLines(location, {
     ...options,
     ...{ from, to, snapshot, net, follow, where, longsAsStrings },
@@ -120,6 +141,11 @@ async function printChanges(location: string, flags: ChangesFlags, options: Chan
     },
     onReset: (version) =>
       progress.note(`Version ${version} is a reset: the table has no history, so these rows replace all earlier ones.`),
+    onCommit: ({ version, author }) => author && flags.where && format === "text" && authors.set(version, author),
+    onLateStart: (version) =>
+      progress.note(
+        `Starting with all the rows of version ${version}, the oldest whose log and files are still there.`,
+      ),
     onProgress: (version, last) => progress.step(`Reading version ${version} of ${last}`),
     onRetry: ({ code, message }) => progress.note(`${code}: ${message} Trying again.`),
     onCaughtUp(version) {
@@ -130,7 +156,7 @@ async function printChanges(location: string, flags: ChangesFlags, options: Chan
     },
   });
   const found = notingNoMatch(progress, where, lines);
-  const output = format === "text" ? asText(found, Boolean(flags.where || follow)) : found;
+  const output = format === "text" ? asText(found, Boolean(flags.where || follow), authors) : found;
   // A program that reads a long output may write to the same terminal at any moment, so the line would garble it.
   const keepsProgress = process.stdout.isTTY || flags.where;
   try {
@@ -154,7 +180,7 @@ export function registerChanges(program: Command): void {
     .option("--follow", "Go on with each new commit, until Ctrl-C.")
     .option(
       "--from <N|TIME|latest>",
-      "The first version, a time such as 2026-03-01T09:00Z or now-1h, or latest for later commits only. Without it, a snapshot of the oldest version comes first.",
+      "The first version, a time such as 2026-03-01T09:00Z or now-1h, or latest for later commits only. Without it, a snapshot of the oldest version that can be read comes first.",
       bound,
     )
     .option("--to <N|TIME>", "The last version. Without it, the newest.", bound)

@@ -31,6 +31,8 @@ const { version }: { version: string } = createRequire(import.meta.url)("delta-c
 const program = new Command("delta-cdc")
   .description("Turns any Delta Lake table into a stream of row changes, and compares datasets")
   .version(version)
+  // `subscriptions wait` has a --version of its own.
+  .enablePositionalOptions()
   .exitOverride()
   .configureOutput({ outputError: (text, write) => write(text.replace(/^error:/, "INVALID_USAGE:")) })
   .showHelpAfterError("Add --help to see the commands and their options.");

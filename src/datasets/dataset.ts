@@ -1,5 +1,7 @@
 /** How users name a dataset, and say how its text is to be read. */
+
 import Type, { type Static } from "typebox";
+import { Named } from "../foundation/schemas.ts";
 
 const STORED_FORMATS = ["delta", "parquet", "csv", "jsonl", "xlsx"] as const;
 
@@ -49,10 +51,10 @@ const location = Type.String({
     "or postgresql://user@host/database?table=schema.name.",
 });
 
-export const DatasetSchema = Type.Union([
-  location,
-  Type.Object({ location, ...readOptions }, { additionalProperties: false }),
-]);
+export const DatasetSchema = Named(
+  "Dataset",
+  Type.Union([location, Type.Object({ location, ...readOptions }, { additionalProperties: false })]),
+);
 
 export type Dataset = Static<typeof DatasetSchema>;
 

@@ -21,6 +21,11 @@ export function Formatted(pattern: string, words: string, options: TStringOption
   return Type.String({ ...options, pattern, "x-format": words });
 }
 
+/** OpenAPI gives it this name, so that a generated client has one type for it. */
+export function Named<Schema extends TSchema>(name: string, schema: Schema): Schema {
+  return Object.assign(schema, { "x-name": name });
+}
+
 export function Version(description: string) {
   return Type.Integer({ minimum: 0, maximum: Number.MAX_SAFE_INTEGER, description });
 }
@@ -30,15 +35,18 @@ export const Timestamp = Type.String({ description: "UTC, as `2026-03-01T09:00:0
 const explained = { code: Type.String(), message: Type.String(), remedy: Type.String() };
 
 /** An error that a resource holds, such as the one that blocks a table. */
-export const StoredError = Type.Object({
-  ...explained,
-  details: Type.Optional(Type.Record(Type.String(), Type.Union([Type.String(), Type.Number()]))),
-});
+export const StoredError = Named(
+  "StoredError",
+  Type.Object({
+    ...explained,
+    details: Type.Optional(Type.Record(Type.String(), Type.Union([Type.String(), Type.Number()]))),
+  }),
+);
 
 const clearable = Type.Optional(
   Type.Boolean({ description: "It stays until it is cleared. Others end with their cause." }),
 );
 
-export const Warnings = Type.Array(Type.Object({ ...explained, clearable }), {
+export const Warnings = Type.Array(Named("Warning", Type.Object({ ...explained, clearable })), {
   description: "The user's choices that may leave a consumer's copy different from the table.",
 });

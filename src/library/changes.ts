@@ -5,21 +5,24 @@ import { basename } from "node:path";
 import { type BatchWork, deriveBatch } from "../changes/commit-batch.ts";
 import { type Derived, deriveChanges } from "../changes/derive.ts";
 import { Where } from "../changes/history/where.ts";
-import type { FollowControl } from "../changes/plan/follow.ts";
-import { type ChangeRange, planRange } from "../changes/plan/plan-range.ts";
+import { type ChangeRange, planRange, type RangeControl } from "../changes/plan/plan-range.ts";
 import { EventReader } from "../changes/read/event-reader.ts";
-import { asCodedError } from "../foundation/errors.ts";
+import { asCodedError, DeltaCdcError } from "../foundation/errors.ts";
 import { type JsonValue, parseExactJson } from "../foundation/exact-json.ts";
 import { bytesTouched, type PlannedChanges } from "../model/change-plan.ts";
 import type { Op, SchemaChange } from "../model/change-set.ts";
 import type { EventQuery } from "../model/event-query.ts";
 import { CAPTURE_OPTIONS, type CaptureOptions, captureOptionsIn } from "../model/table-options.ts";
-import type { TableVersion } from "../model/table-version.ts";
+import type { CommitInfo, TableVersion } from "../model/table-version.ts";
 import { splitAtProfile } from "../storage/catalog-name.ts";
 import { joinLocation, parseLocation } from "../storage/location.ts";
 import { openWorkspace, type Workspace, type WorkspaceOptions } from "./workspace.ts";
 
-export interface ChangesOptions extends ChangeRange, Partial<CaptureOptions>, WorkspaceOptions, FollowControl {
+export interface ChangesOptions
+  extends ChangeRange,
+    Partial<CaptureOptions>,
+    WorkspaceOptions,
+    Omit<RangeControl, "onOpen"> {
   /**
    * Only the events whose row, before or after, has these values. Each is text, written as events write it but with no
    * quotes around it.
@@ -32,6 +35,8 @@ export interface ChangesOptions extends ChangeRange, Partial<CaptureOptions>, Wo
   onSchemaChange?: (change: SchemaChange, version: number) => void;
   /** Called before the events of a version that replace all earlier rows, as when a table without history is followed. */
   onReset?: (version: number) => void;
+  /** Called for each commit before its events, with who made it. */
+  onCommit?: (commit: CommitInfo) => void;
   /** Called with the next version to be read, and the last of the range. */
   onProgress?: (version: number, lastVersion: number) => void;
 }
@@ -134,6 +139,14 @@ async function* batchLines(
   }
 }
 
+function explainingVacuum(error: DeltaCdcError): DeltaCdcError {
+  const { code, message, details } = error;
+  if (code !== "FILE_NOT_FOUND" || !/\.(parquet|bin)\b/.test(message)) return error;
+  const remedy =
+    "VACUUM is the usual cause. Use later versions, or give no start to begin at the oldest that can be read.";
+  return new DeltaCdcError({ code, message, details, remedy });
+}
+
 /** The events as NDJSON, in buffers of whole lines. */
 export async function* changeLines(location: string, options: LineOptions = {}): AsyncGenerator<Buffer> {
   const others = Object.entries(options).filter(([name]) => !Object.hasOwn(CAPTURE_OPTIONS.properties, name));
@@ -148,25 +161,29 @@ export async function* changeLines(location: string, options: LineOptions = {}):
     where: wanted = {},
     ...rest
   }: LineOptions = Object.fromEntries(others);
-  const { onSchemaChange, onReset, onProgress, onCaughtUp, onRetry, signal, allowCatalogManaged, ...settings } = rest;
+  const { onSchemaChange, onReset, onCommit, onProgress, onLateStart, onCaughtUp, onRetry, ...more } = rest;
+  const { signal, allowCatalogManaged, ...settings } = more;
   const table = parseLocation(location);
   const name = splitAtProfile(table)?.parts.join(".") ?? basename(table);
   const workspace = await openWorkspace(settings, signal);
   try {
     const source = workspace.sources.open(table, { allowCatalogManaged }, signal);
-    let [where, lastVersion]: [Where | undefined, number] = [undefined, 0];
+    let [where, firstVersion, lastVersion]: [Where | undefined, number, number] = [undefined, 0, 0];
     const onOpen = async (first: TableVersion, last: number) => {
-      lastVersion = last;
+      [firstVersion, lastVersion] = [first.mark.version || -1, last];
       if (Object.keys(wanted).length > 0) where = await Where.open(source, Object.entries(wanted), first, last);
     };
     const planned = planRange(source, { from, to, snapshot, net, follow }, captureOptionsIn(options), {
       onOpen,
+      onLateStart,
       onCaughtUp,
       onRetry,
       signal,
     });
     for await (const commits of planned) {
       signal?.throwIfAborted();
+      // A snapshot or a net change has the work of many commits.
+      for (const { commit, mark } of commits) if (!net && mark.version > firstVersion) onCommit?.(commit);
       const version = commits[0]?.commit.version;
       if (version !== undefined) onProgress?.(version, Math.max(lastVersion, commits.at(-1)?.commit.version ?? 0));
       for await (const batch of deriveBatch(commits, batchWork(workspace, table, signal))) {
@@ -174,7 +191,7 @@ export async function* changeLines(location: string, options: LineOptions = {}):
       }
     }
   } catch (error) {
-    throw asCodedError(error);
+    throw explainingVacuum(asCodedError(error));
   } finally {
     await workspace.close();
   }

@@ -20,6 +20,15 @@ export interface CommitInfo {
   /** The in-commit timestamp, else that of `commitInfo`, else the log file's time. */
   timestampMs: number;
   operation: string | null;
+  /** Absent where the commit names none of these. */
+  author?: Author;
+}
+
+/** Who made a commit, as its writer says. Nothing checks it. */
+export interface Author {
+  user: string | null;
+  job: { id: string | null; name: string | null; runId: string | null } | null;
+  userMetadata: string | null;
 }
 
 export interface TableVersion {

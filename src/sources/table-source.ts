@@ -69,6 +69,8 @@ export interface TableHistory {
   latestVersion(known?: number): Promise<number>;
   /** The oldest version that can be read. Where a source has no history, that is the latest. */
   oldestVersion(): Promise<number>;
+  /** The first of these versions from which on VACUUM has taken no file. It may look for every file that was removed. */
+  oldestWithFiles?(oldest: number, last: number): Promise<number>;
   /**
    * Checks that a position is still part of this table's history, and gives the latest version. Throws TABLE_REPLACED
    * or TABLE_MISSING. It is much cheaper than `resolve`.

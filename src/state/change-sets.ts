@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import type { EngineName } from "../engine/engine.ts";
 import { DeltaCdcError } from "../foundation/errors.ts";
 import { type EventSource, type OptionsChange, type SchemaChange, totalOf } from "../model/change-set.ts";
+import type { Author } from "../model/table-version.ts";
 import type { Db, Schema } from "./schema.ts";
 import type { TableRecord } from "./table-record.ts";
 import { findTable, tableNotFound } from "./tables.ts";
@@ -19,6 +20,10 @@ export interface ChangeSet extends EventSource {
   /** The first version that it covers. Only on a `net` change set. */
   fromVersion?: number;
   operation: string | null;
+  /** Only on a `commit`, since any other kind has the work of many. */
+  author?: Author;
+  /** Only on a snapshot that was derived on demand: the sequence of the last change set whose changes it has. */
+  follows?: number;
   schemaChange: SchemaChange | null;
   /** Only where the table's options differ from those of the change set before. */
   optionsChange?: OptionsChange;
@@ -196,7 +201,7 @@ export async function cursorExpired(db: Db, table: TableRef): Promise<DeltaCdcEr
   return new DeltaCdcError({
     code: "CURSOR_EXPIRED",
     message: `Those changes of "${table.name}" have expired or were purged. Changes are kept from version ${oldestVersion} on.`,
-    remedy: `Start again with a backfill, or from version ${oldestVersion} if the gap is acceptable.`,
+    remedy: `Start again from "snapshot", or from version ${oldestVersion} if the gap is acceptable.`,
     details: { oldestVersion },
   });
 }

@@ -3,7 +3,7 @@
 import Type, { type Static } from "typebox";
 import type { Applied } from "../destinations/copy.ts";
 import { kindOf } from "../foundation/error-codes/registry.ts";
-import { Nullable, StoredError } from "../foundation/schemas.ts";
+import { Named, Nullable, StoredError } from "../foundation/schemas.ts";
 import type { Member } from "./members.ts";
 import { copyTypeOf } from "./spec.ts";
 
@@ -17,19 +17,22 @@ const described = {
   error: Nullable(StoredError),
 };
 
-export const SyncViewSchema = Type.Object({
-  name: Type.String(),
-  from: Type.String(),
-  to: Type.String(),
-  error: Nullable(StoredError, { description: "Why its tables could not be listed, or its destination reached." }),
-  notes: Type.Array(Type.String(), { description: "The names in its options that fit nothing." }),
-  tables: Type.Array(
-    Type.Object({
-      ...described,
-      subscription: Nullable(Type.String(), { description: "The name of its subscription and of its table here." }),
-    }),
-  ),
-});
+export const SyncViewSchema = Named(
+  "Sync",
+  Type.Object({
+    name: Type.String(),
+    from: Type.String(),
+    to: Type.String(),
+    error: Nullable(StoredError, { description: "Why its tables could not be listed, or its destination reached." }),
+    notes: Type.Array(Type.String(), { description: "The names in its options that fit nothing." }),
+    tables: Type.Array(
+      Type.Object({
+        ...described,
+        subscription: Nullable(Type.String(), { description: "The name of its subscription and of its table here." }),
+      }),
+    ),
+  }),
+);
 
 export type SyncView = Static<typeof SyncViewSchema>;
 

@@ -9,7 +9,8 @@ export function summaryOf(changeSet: ChangeSet): Static<typeof ChangeSetSummary>
   const timestamp = formatTimestamp(changeSet.timestampMs);
   const reset = changeSet.reset ?? false;
   const changes = { schemaChange, optionsChange: changeSet.optionsChange ?? null };
-  return { id, version, timestamp, operation, kind, fromVersion, reset, counts, repeatedKeys, ...changes, engine };
+  const commit = { timestamp, operation, author: changeSet.author ?? null };
+  return { id, version, ...commit, kind, fromVersion, reset, counts, repeatedKeys, ...changes, engine };
 }
 
 export function detailOf(changeSet: ChangeSet): Static<typeof ChangeSetDetail> {

@@ -135,6 +135,34 @@ export async function changeSetReader(
   };
 }
 
+/** Reads a snapshot that was derived on demand, as a reset, and then the change sets that `later` reads. */
+export function snapshotReader(
+  table: TableRecord,
+  snapshot: ChangeSet,
+  start: number,
+  later: RangeReader,
+): RangeReader {
+  checkOffset(snapshot, start);
+  const [changeSet, total] = [{ ...snapshot, reset: true }, totalOf(snapshot.counts)];
+  /** Undefined once the snapshot has been read. */
+  let offset: number | undefined = start;
+  const within = () => (offset === undefined ? undefined : formatCursor(table, { changeSet: snapshot.id, offset }));
+  return {
+    ...later,
+    async *pending() {
+      if (offset !== undefined) yield { changeSet, offset };
+      offset = undefined;
+      yield* later.pending();
+    },
+    advance(current, events) {
+      if (current === changeSet) offset = events < total ? events : undefined;
+      else later.advance(current, events);
+    },
+    cursor: () => within() ?? later.cursor(),
+    next: () => within() ?? later.next(),
+  };
+}
+
 /** A reader of no change sets, whose cursor stays at `start`. */
 export function emptyReader(table: TableRecord, start: Cursor): RangeReader {
   const hasPlace = [start.after, start.from, start.fromTimeMs].some((value) => value !== undefined);

@@ -1,6 +1,6 @@
 /** Turns a request's bounds and cursor into a `RangeReader`. */
 
-import { hasCode } from "../../foundation/errors.ts";
+import { DeltaCdcError, hasCode } from "../../foundation/errors.ts";
 import { parseTime } from "../../foundation/parse-time.ts";
 import { totalOf } from "../../model/change-set.ts";
 import { type ChangeSet, cursorExpired, getChangeSet } from "../../state/change-sets.ts";
@@ -10,7 +10,14 @@ import type { TableRecord } from "../../state/table-record.ts";
 import type { TableContext } from "../context.ts";
 import { invalidRequest } from "../problem.ts";
 import { type Cursor, invalidCursor, parseCursor, parseEventId } from "./cursor.ts";
-import { changeSetReader, emptyReader, type RangeReader, tableReader } from "./range-reader.ts";
+import {
+  changeSetReader,
+  emptyReader,
+  type RangeReader,
+  snapshotReader,
+  tableReader,
+  type Walk,
+} from "./range-reader.ts";
 import type { RangeQuery } from "./schemas.ts";
 
 /** An unescaped `+` in an address arrives as a space. */
@@ -67,15 +74,53 @@ export function offsetIn(changeSet: ChangeSet, cursor: Cursor): number {
   throw invalidCursor(`The cursor is not within the change set ${changeSet.id}.`);
 }
 
-export async function openRange(state: State, table: TableRecord, start: Cursor): Promise<RangeReader> {
-  if (start.changeSet === undefined) return tableReader(state, table, start);
-  return changeSetReader(state, table, await changeSetOfCursor(state, table, start.changeSet), start.offset);
+type Opener = (walk?: Walk) => RangeReader;
+
+function afterSnapshot(
+  state: State,
+  table: TableRecord,
+  snapshot: ChangeSet,
+  { offset = 0, to, toTimeMs }: Cursor,
+): Opener {
+  return (walk) =>
+    snapshotReader(table, snapshot, offset, tableReader(state, table, { after: snapshot.follows, to, toTimeMs }, walk));
+}
+
+export async function openRange(state: State, table: TableRecord, start: Cursor): Promise<Opener> {
+  if (start.changeSet === undefined) return (walk) => tableReader(state, table, start, walk);
+  const changeSet = await changeSetOfCursor(state, table, start.changeSet);
+  if (changeSet.follows !== undefined) return afterSnapshot(state, table, changeSet, start);
+  const reader = await changeSetReader(state, table, changeSet, start.offset);
+  return () => reader;
+}
+
+/** All the rows at the watermark, and then later commits. No other consumer notices it. */
+export async function openSnapshot(
+  { state, tables }: TableContext,
+  known: TableRecord,
+  query: RangeQuery & { net?: boolean },
+  signal: AbortSignal,
+) {
+  if (query.net || [query.to, query.toTime, query.fromTime].some((bound) => bound !== undefined)) {
+    throw invalidRequest("A snapshot has today's rows, so it takes no other bounds and no `net`.", "Leave them out.");
+  }
+  const table = known.watermark === null ? await tables.sync(known.name, signal) : known;
+  const snapshot = await tables.backfill(table, signal);
+  if (snapshot) return afterSnapshot(state, table, { ...snapshot, follows: table.lastSequence }, {});
+  throw new DeltaCdcError({
+    code: "TABLE_BLOCKED",
+    message: `No version of "${table.name}" has been captured. ${table.error?.message ?? "The table is paused."}`,
+    remedy: table.error?.remedy ?? "Resume the table.",
+  });
 }
 
 export async function openNetRange(context: TableContext, table: TableRecord, start: Cursor, signal: AbortSignal) {
   const { state, tables } = context;
-  if (start.changeSet !== undefined) return openRange(state, table, start);
-  if (start.offset) throw invalidCursor("Net changes can't start in the middle of a commit.");
-  const net = await tables.netChanges(table, start, signal);
-  return net ? changeSetReader(state, table, net) : emptyReader(table, start);
+  if (start.changeSet === undefined && start.offset)
+    throw invalidCursor("Net changes can't start in the middle of a commit.");
+  const net = await (start.changeSet === undefined
+    ? tables.netChanges(table, start, signal)
+    : changeSetOfCursor(state, table, start.changeSet));
+  const reader = net ? await changeSetReader(state, table, net, start.offset) : emptyReader(table, start);
+  return () => reader;
 }

@@ -9,8 +9,8 @@ import type { Api } from "../route.ts";
 import { idOrVersion } from "./change-set-routes.ts";
 import { NDJSON, ndjsonChunks } from "./ndjson.ts";
 import { readPage } from "./page.ts";
-import { offsetIn, openNetRange, openRange, startCursor } from "./range.ts";
-import { changeSetReader, type RangeReader, tableReader, type Walk } from "./range-reader.ts";
+import { offsetIn, openNetRange, openRange, openSnapshot, startCursor } from "./range.ts";
+import { changeSetReader, type RangeReader, type Walk } from "./range-reader.ts";
 import type { Reading } from "./reading.ts";
 import { RowHistory } from "./row-history.ts";
 import { RowKey } from "./row-key.ts";
@@ -55,7 +55,12 @@ export function changeRoutes(api: Api, context: TableContext): void {
     const isPage = type !== NDJSON.contentType && type !== SSE.contentType;
     const reading = (signal: AbortSignal): Reading => {
       const history = key && new RowHistory(context, key, { form, isPage, signal });
-      return { range: range(history?.walk), form, events: history ?? events, signal };
+      return {
+        range: range(history?.walk),
+        form,
+        events: history ?? events,
+        signal,
+      };
     };
     switch (type) {
       case NDJSON.contentType:
@@ -88,16 +93,21 @@ export function changeRoutes(api: Api, context: TableContext): void {
       if (query.key && query.schemas) throw invalidRequest("A `key` takes no `schemas`.", "Leave one of the two out.");
       const table = await tables.get(params.name);
       const form = formOf(query, table.source.fields);
-      const start = await startCursor(context, table, { ...query, cursor: cursorOf(reply, query) });
+      const [cursor, from] = [cursorOf(reply, query), query.from === "snapshot" ? undefined : query.from];
+      const start = await startCursor(context, table, { ...query, from, cursor });
       const key =
         query.key === undefined ? undefined : new RowKey(query.key, table, await layoutsInUse(state.db, table.id));
-      if (!query.net && start.changeSet === undefined) {
-        return sendEvents(reply, (walk) => tableReader(state, table, start, walk), form, key);
-      }
-      const range = query.net
-        ? await api.streams.hold(reply, (signal) => openNetRange(context, table, start, signal))
-        : await openRange(state, table, start);
-      await sendEvents(reply, () => range, form, key);
+      const derive = (signal: AbortSignal) =>
+        query.from === "snapshot" && !cursor
+          ? openSnapshot(context, table, { ...query, from }, signal)
+          : openNetRange(context, table, start, signal);
+      const isDerived = query.net || (query.from === "snapshot" && !cursor);
+      await sendEvents(
+        reply,
+        await (isDerived ? api.streams.hold(reply, derive) : openRange(state, table, start)),
+        form,
+        key,
+      );
     },
   );
 

@@ -1,5 +1,5 @@
 import Type, { type Static } from "typebox";
-import { Closed, Nullable, Timestamp, Version } from "../../foundation/schemas.ts";
+import { Closed, Named, Nullable, Timestamp, Version } from "../../foundation/schemas.ts";
 import { CAPTURE_OPTION_NAMES, type CaptureOptions } from "../../model/table-options.ts";
 import { Counts, Limit, Page } from "../schemas.ts";
 
@@ -9,78 +9,108 @@ const Op = Type.Enum(["insert", "update", "delete"]);
 const Typed = Type.Object({ name: Type.String(), type: Type.String() });
 const Row = Nullable(Type.Record(Type.String(), Type.Unknown()));
 
-export const Column = Type.Object({ ...Typed.properties, nullable: Type.Boolean() });
+export const Column = Named("Column", Type.Object({ ...Typed.properties, nullable: Type.Boolean() }));
 
 const path = Type.Optional(
   Type.Array(Type.String(), { description: "The names from the column down to the field, where a name holds a dot." }),
 );
 
-const SchemaChange = Type.Object({
-  added: Type.Array(Type.Object({ ...Typed.properties, path })),
-  dropped: Type.Array(Type.Object({ ...Typed.properties, path })),
-  renamed: Type.Array(Type.Object({ from: Type.String(), to: Type.String(), fromPath: path, path })),
-  retyped: Type.Array(Type.Object({ name: Type.String(), from: Type.String(), to: Type.String(), path })),
-  schema: Type.Array(Column),
-});
+export const SchemaChange = Named(
+  "SchemaChange",
+  Type.Object({
+    added: Type.Array(Type.Object({ ...Typed.properties, path })),
+    dropped: Type.Array(Type.Object({ ...Typed.properties, path })),
+    renamed: Type.Array(Type.Object({ from: Type.String(), to: Type.String(), fromPath: path, path })),
+    retyped: Type.Array(Type.Object({ name: Type.String(), from: Type.String(), to: Type.String(), path })),
+    schema: Type.Array(Column),
+  }),
+);
 
 const OptionChange = Type.Optional(Type.Object({ from: Type.Unknown(), to: Type.Unknown() }));
 
-const OptionsChange = Type.Object(
-  Object.fromEntries(CAPTURE_OPTION_NAMES.map((name) => [name, OptionChange])) as Record<
-    keyof CaptureOptions,
-    typeof OptionChange
-  >,
-  { description: "The table's options that differ from the change set before. Null is an option's default." },
+export const OptionsChange = Named(
+  "OptionsChange",
+  Type.Object(
+    Object.fromEntries(CAPTURE_OPTION_NAMES.map((name) => [name, OptionChange])) as Record<
+      keyof CaptureOptions,
+      typeof OptionChange
+    >,
+    { description: "The table's options that differ from the change set before. Null is an option's default." },
+  ),
 );
 
-export const ChangeSetSummary = Type.Object({
-  id: Type.String(),
-  version: Type.Integer(),
-  timestamp: Timestamp,
-  operation: Nullable(Type.String()),
-  kind: Type.Enum(["commit", "snapshot", "net", "reset"]),
-  fromVersion: Type.Optional(Type.Integer({ description: "The first version that a net change set covers." })),
-  reset: Type.Boolean({ description: "Its rows replace all that a consumer holds of the table." }),
-  counts: Counts,
-  repeatedKeys: Type.Integer({ description: "Keys that are on several of its deletes, or of its inserts." }),
-  schemaChange: Nullable(SchemaChange),
-  optionsChange: Nullable(OptionsChange),
-  engine: Type.String(),
-});
+const Text = Nullable(Type.String());
 
-export const ChangeSetDetail = Type.Object({
-  ...ChangeSetSummary.properties,
-  table: Type.String(),
-  keys: Type.Array(Type.String()),
-  columns: Type.Array(Typed),
-});
+const Author = Named(
+  "Author",
+  Type.Object({
+    user: Text,
+    job: Nullable(Type.Object({ id: Text, name: Text, runId: Text })),
+    userMetadata: Text,
+  }),
+);
 
-export const Event = Type.Object(
-  {
-    id: Type.String({ description: "Never changes, and is never used again." }),
-    table: Type.String(),
+export const ChangeSetSummary = Named(
+  "ChangeSet",
+  Type.Object({
+    id: Type.String(),
     version: Type.Integer(),
     timestamp: Timestamp,
-    op: Op,
-    key: Row,
-    before: Row,
-    after: Row,
-    changed: Type.Array(Type.String(), { description: "The columns that an update changed." }),
-    reset: Type.Optional(Type.Boolean()),
-    leftFilter: Type.Optional(
-      Type.Boolean({ description: "In a webhook: this update took its row out of the filter." }),
-    ),
-  },
-  { description: "The default format. `format` chooses another." },
+    operation: Text,
+    author: Nullable(Author, { description: "Who made the commit, as its writer says. Null where it does not say." }),
+    kind: Type.Enum(["commit", "snapshot", "net", "reset"]),
+    fromVersion: Type.Optional(Type.Integer({ description: "The first version that a net change set covers." })),
+    reset: Type.Boolean({ description: "Its rows replace all that a consumer holds of the table." }),
+    counts: Counts,
+    repeatedKeys: Type.Integer({ description: "Keys that are on several of its deletes, or of its inserts." }),
+    schemaChange: Nullable(SchemaChange),
+    optionsChange: Nullable(OptionsChange),
+    engine: Type.String(),
+  }),
 );
 
-export const ChangePage = Type.Object({
-  ...Page(Event).properties,
-  cursor: Type.String({ description: "Where to resume or long-poll from. Never null." }),
-  markers: Type.Array(Type.Object({ index: Type.Integer(), changeSet: ChangeSetSummary }), {
-    description: "Resets, and changes of schema or options. Each takes effect before the item at `index`.",
+export const ChangeSetDetail = Named(
+  "ChangeSetDetail",
+  Type.Object({
+    ...ChangeSetSummary.properties,
+    table: Type.String(),
+    keys: Type.Array(Type.String()),
+    columns: Type.Array(Typed),
   }),
-});
+);
+
+export const Event = Named(
+  "ChangeEvent",
+  Type.Object(
+    {
+      id: Type.String({ description: "Never changes, and is never used again." }),
+      table: Type.String(),
+      version: Type.Integer(),
+      timestamp: Timestamp,
+      op: Op,
+      key: Row,
+      before: Row,
+      after: Row,
+      changed: Type.Array(Type.String(), { description: "The columns that an update changed." }),
+      reset: Type.Optional(Type.Boolean()),
+      leftFilter: Type.Optional(
+        Type.Boolean({ description: "In a webhook: this update took its row out of the filter." }),
+      ),
+    },
+    { description: "The default format. `format` chooses another." },
+  ),
+);
+
+export const ChangePage = Named(
+  "ChangePage",
+  Type.Object({
+    ...Page(Event).properties,
+    cursor: Type.String({ description: "Where to resume or long-poll from. Never null." }),
+    markers: Type.Array(Type.Object({ index: Type.Integer(), changeSet: ChangeSetSummary }), {
+      description: "Resets, and changes of schema or options. Each takes effect before the item at `index`.",
+    }),
+  }),
+);
 
 export const ChangesReply = {
   description: "A page of events; or, by the Accept header, the whole range as NDJSON or as Server-Sent Events.",
@@ -141,6 +171,12 @@ export type FormQuery = Static<typeof Form> & { key?: string };
 export const ChangesQuery = Closed({
   ...range,
   ...form,
+  from: Type.Optional(
+    Type.Union([Version("A version."), Type.Enum(["latest", "snapshot"])], {
+      description:
+        "The first version, `latest` for later commits only, or `snapshot` for today's rows as a reset and then later commits. By default the oldest kept. A time goes in `fromTime`.",
+    }),
+  ),
   key: Type.Optional(
     Type.String({
       maxLength: 8000,

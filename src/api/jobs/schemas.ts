@@ -1,7 +1,7 @@
 import Type from "typebox";
 import { KEY_STATUSES } from "../../compare/reconcile/result.ts";
 import { SAMPLE_ROWS } from "../../compare/row-diff/sample.ts";
-import { Closed, Nullable, StoredError, Timestamp } from "../../foundation/schemas.ts";
+import { Closed, Named, Nullable, StoredError, Timestamp } from "../../foundation/schemas.ts";
 import { ScheduleName } from "../../jobs/requests.ts";
 import { JOB_KINDS, JOB_STATUSES } from "../../state/jobs/jobs.ts";
 
@@ -35,23 +35,28 @@ const Summary = Type.Object({
 
 const Request = Type.Record(Type.String(), Type.Unknown(), { description: "As it was sent, with passwords hidden." });
 
-export const Job = Type.Object({
-  id: Type.String(),
-  kind: Type.Enum(JOB_KINDS),
-  status: Type.Enum(JOB_STATUSES, { description: "A job that finds differences has succeeded: see `summary.equal`." }),
-  schedule: Nullable(Type.String(), { description: "The name of the schedule that started it." }),
-  request: Request,
-  step: Nullable(Type.String(), { description: "What a running job is doing, for people to read." }),
-  engine: Nullable(Type.String(), { description: "The engine that ran it." }),
-  createdAt: Timestamp,
-  startedAt: Nullable(Timestamp),
-  finishedAt: Nullable(Timestamp),
-  expiresAt: Nullable(Timestamp),
-  notices: Type.Array(Type.String(), { description: "Choices that were made in reading the datasets." }),
-  summary: Nullable(Summary),
-  files: Type.Array(Type.Object({ name: Type.String(), sizeBytes: Type.Integer() })),
-  error: Nullable(StoredError),
-});
+export const Job = Named(
+  "Job",
+  Type.Object({
+    id: Type.String(),
+    kind: Type.Enum(JOB_KINDS),
+    status: Type.Enum(JOB_STATUSES, {
+      description: "A job that finds differences has succeeded: see `summary.equal`.",
+    }),
+    schedule: Nullable(Type.String(), { description: "The name of the schedule that started it." }),
+    request: Request,
+    step: Nullable(Type.String(), { description: "What a running job is doing, for people to read." }),
+    engine: Nullable(Type.String(), { description: "The engine that ran it." }),
+    createdAt: Timestamp,
+    startedAt: Nullable(Timestamp),
+    finishedAt: Nullable(Timestamp),
+    expiresAt: Nullable(Timestamp),
+    notices: Type.Array(Type.String(), { description: "Choices that were made in reading the datasets." }),
+    summary: Nullable(Summary),
+    files: Type.Array(Type.Object({ name: Type.String(), sizeBytes: Type.Integer() })),
+    error: Nullable(StoredError),
+  }),
+);
 
 const Row = Nullable(Type.Record(Type.String(), Type.Unknown()));
 
@@ -86,18 +91,21 @@ export const DownloadQuery = Closed({
 
 export const ScheduleParams = Type.Object({ name: ScheduleName });
 
-export const Schedule = Type.Object({
-  name: Type.String(),
-  schedule: Type.String(),
-  request: Request,
-  createdAt: Timestamp,
-  lastRun: Nullable(
-    Type.Object({
-      jobId: Type.String(),
-      finishedAt: Timestamp,
-      pairs: Type.Array(
-        Type.Object({ name: Type.String(), counts: Nullable(KeyCounts, { description: "Null if it failed." }) }),
-      ),
-    }),
-  ),
-});
+export const Schedule = Named(
+  "Schedule",
+  Type.Object({
+    name: Type.String(),
+    schedule: Type.String(),
+    request: Request,
+    createdAt: Timestamp,
+    lastRun: Nullable(
+      Type.Object({
+        jobId: Type.String(),
+        finishedAt: Timestamp,
+        pairs: Type.Array(
+          Type.Object({ name: Type.String(), counts: Nullable(KeyCounts, { description: "Null if it failed." }) }),
+        ),
+      }),
+    ),
+  }),
+);

@@ -3,7 +3,7 @@ import Type from "typebox";
 import * as schemas from "../../delivery/subscriptions/schemas.ts";
 import type { Subscriptions } from "../../delivery/subscriptions/subscriptions.ts";
 import { DESTINATION_TYPES } from "../../destinations/registry.ts";
-import { Closed, Formatted, Version } from "../../foundation/schemas.ts";
+import { Closed, Formatted, Nullable, Version } from "../../foundation/schemas.ts";
 import type { ApiSettings } from "../../settings/api.ts";
 import { roleOf } from "../access.ts";
 import type { Api } from "../route.ts";
@@ -37,6 +37,22 @@ const Rotation = Closed({
     Type.Integer({ minimum: 0, maximum: 30 * 86_400, description: "How long the old secret signs too. One day." }),
   ),
 });
+
+const WaitQuery = Closed({
+  version: Type.Optional(Version("By default, the newest in the table's log.")),
+  wait: Type.Optional(
+    Type.Number({ minimum: 0, maximum: 300, description: "The most seconds to wait. By default, 30." }),
+  ),
+});
+
+export const waitedSchema = () =>
+  Type.Object({
+    reached: Type.Boolean(),
+    version: Nullable(Type.Integer(), {
+      description: "The version that was waited for. Null while the table can't be read.",
+    }),
+    subscription: schemas.subscriptionSchema(),
+  });
 
 const ALL = "/v1/subscriptions";
 const ONE = `${ALL}/:id`;
@@ -82,6 +98,19 @@ function resourceRoutes(api: Api, subscriptions: Subscriptions, settings: ApiSet
   api.get(ONE, { schema: get }, async (request) => {
     const view = await subscriptions.get(request.params.id);
     return isAdmin(request) ? view : withoutWebhookPath(view);
+  });
+
+  const wait = {
+    ...aboutOne("waitForSubscription", "Wait until the destination has a version"),
+    querystring: WaitQuery,
+    response: { 200: waitedSchema() },
+  };
+  api.get(`${ONE}/wait`, { schema: wait }, async (request, reply) => {
+    const timeout = AbortSignal.timeout(Math.ceil((request.query.wait ?? 30) * 1000));
+    const waited = await api.streams.hold(reply, (signal) =>
+      subscriptions.wait(request.params.id, request.query.version, AbortSignal.any([signal, timeout])),
+    );
+    return isAdmin(request) ? waited : { ...waited, subscription: withoutWebhookPath(waited.subscription) };
   });
 
   const update = {

@@ -1,34 +1,37 @@
 import Type, { type Static } from "typebox";
 import { TableRegistrationSchema } from "../../capture/tables/requests.ts";
-import { Closed, Nullable, StoredError, Timestamp, Warnings } from "../../foundation/schemas.ts";
+import { Closed, Named, Nullable, StoredError, Timestamp, Warnings } from "../../foundation/schemas.ts";
 import { Column } from "../changes/schemas.ts";
 
-export const Table = Type.Object({
-  ...TableRegistrationSchema.properties,
-  keys: Type.Array(Type.String()),
-  comparators: Type.Optional(Type.Unknown()),
-  status: Type.Enum(["active", "paused", "blocked"]),
-  watermark: Nullable(Type.Integer(), { description: "The last version captured." }),
-  latestVersion: Type.Integer({ description: "The newest version seen in the Delta log." }),
-  error: Nullable(
-    Type.Object({
-      ...StoredError.properties,
-      details: Type.Record(Type.String(), Type.Union([Type.String(), Type.Number()])),
-      since: Timestamp,
+export const Table = Named(
+  "Table",
+  Type.Object({
+    ...TableRegistrationSchema.properties,
+    keys: Type.Array(Type.String()),
+    comparators: Type.Optional(Type.Unknown()),
+    status: Type.Enum(["active", "paused", "blocked"]),
+    watermark: Nullable(Type.Integer(), { description: "The last version captured." }),
+    latestVersion: Type.Integer({ description: "The newest version seen in the Delta log." }),
+    error: Nullable(
+      Type.Object({
+        ...StoredError.properties,
+        details: Type.Record(Type.String(), Type.Union([Type.String(), Type.Number()])),
+        since: Timestamp,
+      }),
+      { description: "Why the table is blocked. On an active table, a transient error that is being retried." },
+    ),
+    warnings: Warnings,
+    lag: Type.Object({
+      versions: Type.Integer(),
+      seconds: Type.Number({ description: "The age of the oldest commit not yet captured." }),
+      retentionSeconds: Type.Number({ description: "How long the Delta table keeps what a commit needs." }),
+      retentionHeadroomSeconds: Type.Number({ description: "The retention, less the lag." }),
     }),
-    { description: "Why the table is blocked. On an active table, a transient error that is being retried." },
-  ),
-  warnings: Warnings,
-  lag: Type.Object({
-    versions: Type.Integer(),
-    seconds: Type.Number({ description: "The age of the oldest commit not yet captured." }),
-    retentionSeconds: Type.Number({ description: "How long the Delta table keeps what a commit needs." }),
-    retentionHeadroomSeconds: Type.Number({ description: "The retention, less the lag." }),
+    schema: Type.Array(Column, { description: "The columns at the watermark." }),
+    excluded: Type.Array(Type.String(), { description: "The columns and nested fields that `exclude` matches there." }),
+    createdAt: Timestamp,
   }),
-  schema: Type.Array(Column, { description: "The columns at the watermark." }),
-  excluded: Type.Array(Type.String(), { description: "The columns and nested fields that `exclude` matches there." }),
-  createdAt: Timestamp,
-});
+);
 
 export const Resync = Closed({
   keys: Type.Optional(Type.Array(Type.String(), { description: "New keys, as named in the latest schema." })),

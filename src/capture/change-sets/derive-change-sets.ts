@@ -52,6 +52,7 @@ export async function deriveChangeSets(
       version: commit.version,
       timestampMs: commit.timestampMs,
       operation: kind === "net" ? null : commit.operation,
+      ...(kind === "commit" && commit.author && { author: commit.author }),
       schemaChange: plan.schemaChange,
       ...(optionsChange && { optionsChange }),
       engine: engine.name,

@@ -31,7 +31,7 @@ export async function deriveForCopy(
   const { stored = [] } = since;
   const last = stored.at(-1);
   if (!last || !canNet(stored, table.options)) return deriveOnce(context, table, wanted, signal);
-  const net = { ...last, kind: wanted.kind, fromVersion: wanted.fromVersion, operation: null };
+  const net = { ...last, kind: wanted.kind, fromVersion: wanted.fromVersion, operation: null, author: undefined };
   const rows = joined(stored);
   if (rows) return { ...net, ...rows };
   const derive = async (batch: string, stop: AbortSignal): Promise<ChangeSet> => {

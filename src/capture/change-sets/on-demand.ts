@@ -100,7 +100,8 @@ export function deriveOnce(context: CaptureContext, table: TableRecord, wanted: 
       batch,
       stop,
     );
-    return changeSet as ChangeSet;
+    const isAtWatermark = wanted.kind === "snapshot" && wanted.version === table.watermark;
+    return { ...(changeSet as ChangeSet), ...(isAtWatermark && { follows: table.lastSequence }) };
   };
   return storeOnce(context, table, wanted, derive, signal);
 }

@@ -16,7 +16,7 @@ export type Bound = number | Date | string;
 export interface ChangeRange {
   /**
    * The first version, or the first at or after a time. `"latest"` is later commits only. Without it, a snapshot of the
-   * oldest version comes first.
+   * oldest version whose files are still there comes first.
    */
   from?: Bound;
   /** The last version, or the last at or before a time. Without it, the newest. */
@@ -32,6 +32,8 @@ export interface ChangeRange {
 export interface RangeControl extends FollowControl {
   /** Called before anything is planned, with the table at the version it is opened at. */
   onOpen?: (first: TableVersion, lastVersion: number) => Promise<void>;
+  /** Called when a range with no `from` starts after version 0, because the log or the files before are gone. */
+  onLateStart?: (version: number) => void;
 }
 
 function invalidRange(message: string, remedy: string): DeltaCdcError {
@@ -75,7 +77,7 @@ function requestedStart({ from, snapshot, follow }: ChangeRange, latest: number)
 }
 
 /** Gives the start and the last version, or undefined when no commit lies between the times. */
-async function resolveRange(source: TableSource, range: ChangeRange) {
+async function resolveRange(source: TableSource, range: ChangeRange, { onLateStart }: RangeControl) {
   if (range.follow) checkFollow(range);
   const latest = await source.latestVersion();
   const found = await findStart(source, requestedStart(range, latest), latest);
@@ -102,7 +104,10 @@ async function resolveRange(source: TableSource, range: ChangeRange) {
       details: { version: needed, oldestVersion: oldest },
     });
   }
-  return { start, to };
+  if (range.from !== undefined || range.net) return { start, to };
+  const version = (await source.oldestWithFiles?.(oldest, to)) ?? oldest;
+  if (version > 0) onLateStart?.(version);
+  return { start: { version, withRows: true }, to };
 }
 
 /** Yields the plans in batches. The commits before an unreadable one are yielded, and then its error is thrown. */
@@ -112,7 +117,7 @@ export async function* planRange(
   given: CaptureOptions,
   control: RangeControl = {},
 ): AsyncGenerator<PlannedChanges[]> {
-  const resolved = await resolveRange(source, range);
+  const resolved = await resolveRange(source, range, control);
   if (!resolved) return;
   const { start, to } = resolved;
   const first = await source.resolve(range.net && start.withRows ? to : start.version);

@@ -19,6 +19,7 @@ import {
 import { fromVariable } from "./schema-flags.ts";
 import { addSubscriptionFlags, type ReadFields } from "./subscription-flags.ts";
 import { verifyMirror } from "./verify.ts";
+import { timeoutMs, waitForVersion } from "./wait.ts";
 
 interface Flags extends BodyFlags {
   table?: string;
@@ -30,6 +31,8 @@ interface Flags extends BodyFlags {
   commit?: boolean;
   overlapSeconds?: number;
   wait?: boolean;
+  version?: number;
+  timeout?: number;
   yes?: boolean;
 }
 
@@ -138,6 +141,9 @@ export function registerSubscriptions(program: Command): void {
   onOne("verify", "Compare a copy with its table; exits with 1 when they differ", (service, path, flags) =>
     verifyMirror(service, path, flags.wait !== false),
   ).option("--no-wait", "only start the job");
+  onOne("wait", "Wait until the destination has a version; exits with 1 when the time is up", waitForVersion)
+    .option("--version <number>", "the version (default: the table's newest)", wholeNumber)
+    .option("--timeout <time>", "the longest wait, such as 30s or 10m (default: none)", timeoutMs);
   onOne("attempts", "List the latest attempts to deliver", attempts);
   onOne("test", "Try the destination; exits with 1 when that fails", test);
   onOne("retry", "Try the failing batch now", post("retry"));

@@ -3,7 +3,16 @@ import Type, { type Static, type TProperties, type TSchema } from "typebox";
 import { MAX_URL_CHARACTERS } from "../../destinations/context.ts";
 import { DESTINATION_TYPES } from "../../destinations/registry.ts";
 import { type OptionShape, type OptionValues, requestProperties } from "../../foundation/options.ts";
-import { Closed, Formatted, Nullable, StoredError, Timestamp, Version, Warnings } from "../../foundation/schemas.ts";
+import {
+  Closed,
+  Formatted,
+  Named,
+  Nullable,
+  StoredError,
+  Timestamp,
+  Version,
+  Warnings,
+} from "../../foundation/schemas.ts";
 
 const Name = Formatted(
   "^(?!sub_)[A-Za-z0-9][A-Za-z0-9_.-]*$",
@@ -14,21 +23,27 @@ const Column = Type.String({ minLength: 1, maxLength: 1024 });
 const Columns = Type.Array(Column, { minItems: 1, maxItems: 2000 });
 const Scalar = Type.Union([Type.String(), Type.Number(), Type.Boolean()]);
 
-const Condition = Closed({
-  column: Column,
-  operator: Type.Enum(["=", "!=", "<", "<=", ">", ">=", "in", "is-null", "is-not-null"]),
-  value: Type.Optional(
-    Type.Union([Scalar, Type.Array(Scalar, { maxItems: 1000 })], {
-      description: "Write it as events do, so a decimal, date or timestamp is a string. `in` takes a list.",
-    }),
-  ),
-});
+const Condition = Named(
+  "Condition",
+  Closed({
+    column: Column,
+    operator: Type.Enum(["=", "!=", "<", "<=", ">", ">=", "in", "is-null", "is-not-null"]),
+    value: Type.Optional(
+      Type.Union([Scalar, Type.Array(Scalar, { maxItems: 1000 })], {
+        description: "Write it as events do, so a decimal, date or timestamp is a string. `in` takes a list.",
+      }),
+    ),
+  }),
+);
 
-const Filter = Closed({
-  ops: Type.Optional(Type.Array(Type.Enum(["insert", "update", "delete"]), { minItems: 1, maxItems: 3 })),
-  changedColumns: Type.Optional(Columns),
-  where: Type.Optional(Type.Array(Condition, { maxItems: 50 })),
-});
+const Filter = Named(
+  "Filter",
+  Closed({
+    ops: Type.Optional(Type.Array(Type.Enum(["insert", "update", "delete"]), { minItems: 1, maxItems: 3 })),
+    changedColumns: Type.Optional(Columns),
+    where: Type.Optional(Type.Array(Condition, { maxItems: 50 })),
+  }),
+);
 
 export const Start = Type.Union(
   [Type.Enum(["latest", "earliest", "snapshot"]), Closed({ version: Version("The first version to deliver.") })],
@@ -87,17 +102,21 @@ export function declarationSchema() {
   return Closed(withOwn({ ...creatable, name: Name }, own));
 }
 
-const Verification = Type.Object({
-  jobId: Type.String({ description: "Its reconciliation, whose file names some of the keys that differ." }),
-  finishedAt: Timestamp,
-  status: Type.Enum(["matched", "drifted", "failed"]),
-  version: Nullable(Type.Integer()),
-  counts: Nullable(Type.Record(Type.String(), Type.Integer()), {
-    description: "Keys by status. After a failure, these and `version` are those of the last verification that ended.",
+const Verification = Named(
+  "Verification",
+  Type.Object({
+    jobId: Type.String({ description: "Its reconciliation, whose file names some of the keys that differ." }),
+    finishedAt: Timestamp,
+    status: Type.Enum(["matched", "drifted", "failed"]),
+    version: Nullable(Type.Integer()),
+    counts: Nullable(Type.Record(Type.String(), Type.Integer()), {
+      description:
+        "Keys by status. After a failure, these and `version` are those of the last verification that ended.",
+    }),
+    error: Nullable(StoredError),
+    repairedAt: Nullable(Timestamp, { description: "When a reload put the drift right." }),
   }),
-  error: Nullable(StoredError),
-  repairedAt: Nullable(Timestamp, { description: "When a reload put the drift right." }),
-});
+);
 
 const shown = {
   id: Type.String(),
@@ -132,39 +151,50 @@ const shown = {
 
 /** A subscription shows the options of its own destination, but for the secret ones. */
 export const subscriptionSchema = () =>
-  Type.Object(
-    withOwn(
-      shown,
-      ownOptions((_, { writeOnly }) => !writeOnly),
+  Named(
+    "Subscription",
+    Type.Object(
+      withOwn(
+        shown,
+        ownOptions((_, { writeOnly }) => !writeOnly),
+      ),
     ),
   );
 
-export const AttemptSchema = Type.Object({
-  time: Timestamp,
-  ok: Type.Boolean(),
-  webhookId: Type.String({ description: "The id of the webhook, or of what else was sent." }),
-  version: Nullable(Type.Integer(), { description: "Null when no change was sent, as in a test." }),
-  changeSet: Type.Optional(Type.String({ description: "The id of the change set that a stream was sent." })),
-  part: Nullable(Type.Integer()),
-  events: Type.Integer(),
-  bytes: Type.Integer(),
-  status: Nullable(Type.Integer(), { description: "The HTTP status, where there was one." }),
-  durationMs: Type.Integer(),
-  reply: Type.String({
-    description: "The start of the answer, without the rows that it quotes. The read token gets none.",
+export const AttemptSchema = Named(
+  "Attempt",
+  Type.Object({
+    time: Timestamp,
+    ok: Type.Boolean(),
+    webhookId: Type.String({ description: "The id of the webhook, or of what else was sent." }),
+    version: Nullable(Type.Integer(), { description: "Null when no change was sent, as in a test." }),
+    changeSet: Type.Optional(Type.String({ description: "The id of the change set that a stream was sent." })),
+    part: Nullable(Type.Integer()),
+    events: Type.Integer(),
+    bytes: Type.Integer(),
+    status: Nullable(Type.Integer(), { description: "The HTTP status, where there was one." }),
+    durationMs: Type.Integer(),
+    reply: Type.String({
+      description: "The start of the answer, without the rows that it quotes. The read token gets none.",
+    }),
+    error: Nullable(StoredError),
   }),
-  error: Nullable(StoredError),
-});
+);
 
-export const DestinationSchema = Type.Object({
-  kind: Type.String(),
-  role: shown.role,
-  label: Type.String(),
-  description: Type.String(),
-  schemes: Type.Array(Type.String()),
-  exampleUrl: Type.String(),
-  options: Type.Record(Type.String(), Type.Unsafe<OptionShape>({}), { description: "The JSON Schema of each option." }),
-});
+export const DestinationSchema = Named(
+  "Destination",
+  Type.Object({
+    kind: Type.String(),
+    role: shown.role,
+    label: Type.String(),
+    description: Type.String(),
+    schemes: Type.Array(Type.String()),
+    exampleUrl: Type.String(),
+    options: Type.Record(Type.String(), Type.Unsafe<OptionShape>({}), {
+      description: "The JSON Schema of each option.",
+    }),
+  }),
+);
 
 export type DestinationView = Static<typeof DestinationSchema>;
 export type SubscriptionStart = Static<typeof Start>;

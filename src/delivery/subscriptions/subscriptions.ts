@@ -35,6 +35,7 @@ import type {
   SubscriptionView,
 } from "./schemas.ts";
 import { attemptView, viewOf } from "./views.ts";
+import { waitForVersion } from "./wait.ts";
 
 type Unsealed = Subscription & Secrets;
 /** What declared a subscription: an entry of the config file, or a sync. */
@@ -195,6 +196,16 @@ export class Subscriptions {
   /** A copy is reloaded, whatever `from` says. */
   async replay(idOrName: string, from: SubscriptionStart): Promise<SubscriptionView> {
     const { subscription, table: before } = await this.#find(idOrName);
+    const newest =
+      typeof from === "object" && ((await this.#context.tables.newestUncaptured(before)) ?? before.latestVersion);
+    if (newest !== false && from.version > newest) {
+      throw new DeltaCdcError({
+        code: "VERSION_NOT_FOUND",
+        message: `The table "${before.name}" has no version ${from.version}: its newest is ${newest}.`,
+        remedy: 'Replay from an earlier version, or from "latest" to give up all that is not delivered.',
+        details: { version: from.version, latestVersion: newest },
+      });
+    }
     const isCopy = this.#context.destinations.for(subscription.url).role === "copy";
     const start = isCopy ? "snapshot" : await this.#pinned(from, before);
     return this.#revise(idOrName, async (current, table, trx) =>
@@ -234,6 +245,13 @@ export class Subscriptions {
       : timedAttempt(read, () => ({ reply })));
     await this.#db.transaction().execute((trx) => logAttempt(trx, subscription.id, attempt));
     return attemptView(attempt);
+  }
+
+  async wait(idOrName: string, version: number | undefined, signal: AbortSignal) {
+    return {
+      ...(await waitForVersion(this.#context, idOrName, version, signal)),
+      subscription: await this.get(idOrName),
+    };
   }
 
   async attempts(idOrName: string): Promise<AttemptView[]> {

@@ -1,7 +1,9 @@
 /** Comparators say when two values that are not equal still count as unchanged. This is how users write them. */
+
 import Type, { type Static, type TSchema } from "typebox";
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import { nearestName } from "../../foundation/names.ts";
+import { Named } from "../../foundation/schemas.ts";
 import { containsType, type DataType, describeType, PRIMITIVE_KINDS } from "../data-types.ts";
 import { allPaths, findPath, type NamedType, PathWriter } from "../field-paths.ts";
 
@@ -60,7 +62,7 @@ const BUILT_IN = [
   Type.Object({ kind: Type.Literal("unordered") }, CLOSED),
 ] as const;
 
-const BuiltInSchema = Type.Union([...BUILT_IN]);
+const BuiltInSchema = Named("Comparator", Type.Union([...BUILT_IN]));
 
 const SqlSchema = Type.Object({ kind: Type.Literal("sql"), expression: Type.String({ minLength: 1 }) }, CLOSED);
 

@@ -28,6 +28,8 @@ export interface FileAction {
   /** Set for an `add`, absent for a `remove`. */
   added?: DataFile;
   dataChange: boolean;
+  /** Of a `remove`. */
+  removedVector?: DeletionVector;
 }
 
 /** What one log file says. */
@@ -87,7 +89,7 @@ export function parseFileAction(json: unknown, kind: "add" | "remove", table: Ta
   // No location holds a NUL, so the keys of different logical files differ.
   const key = vector ? `${location}\0${vector.storageType}${vector.pathOrInlineDv}@${vector.offset ?? ""}` : location;
   const dataChange = action.dataChange !== false;
-  if (kind === "remove") return { key, location, dataChange };
+  if (kind === "remove") return { key, location, dataChange, ...(vector && { removedVector: vector }) };
   const added = {
     location,
     sizeBytes: countOf(action.size, "add.size"),

@@ -1,7 +1,9 @@
 /** Reads one commit, and refuses it while there is a sign that its writer has not finished. */
+
 import { createHash, type Hash } from "node:crypto";
 import type { CommitInfo } from "../../model/table-version.ts";
 import { type Actions, parseActions } from "./actions.ts";
+import { authorOf } from "./author.ts";
 import { commitIncomplete, invalidLog } from "./errors.ts";
 import { isObject, type JsonObject } from "./json-shape.ts";
 import { ifPresent, type LogFolder } from "./log-folder.ts";
@@ -107,10 +109,12 @@ export async function readCommit(folder: LogFolder, version: number): Promise<Co
   if (!actions) return undefined;
   await checkFinished(folder, version, sizeBytes, actions);
   const operation = actions.commitInfo?.operation;
+  const author = authorOf(actions.commitInfo);
   const info = {
     version,
     timestampMs: statedTimeMs(actions.commitInfo) ?? (await fileTimeMs(folder, version)),
     operation: typeof operation === "string" ? operation : null,
+    ...(author && { author }),
   };
   return { info, actions, fingerprint: fingerprintOf(hash), sizeBytes };
 }

@@ -20,7 +20,11 @@ const MAX_VECTOR_BYTES = 512 << 20;
 type Folder = Pick<LogFolder, "storage" | "table" | "resolvePath">;
 type Refuse = (reason: string) => DeltaCdcError;
 
-function vectorLocation(folder: Folder, { storageType, pathOrInlineDv }: DeletionVector, refuse: Refuse): string {
+export function vectorLocation(
+  folder: Folder,
+  { storageType, pathOrInlineDv }: DeletionVector,
+  refuse: Refuse,
+): string {
   if (storageType === "p") return folder.resolvePath(pathOrInlineDv);
   const uuid = decodeZ85(pathOrInlineDv.slice(-UUID_CHARACTERS))?.toString("hex");
   if (uuid?.length !== 32 || pathOrInlineDv.includes("\0")) throw refuse("does not name its file by a UUID");

@@ -1,4 +1,5 @@
 /** Opens a Delta table's log, for reading only. */
+
 import { hasCode } from "../../foundation/errors.ts";
 import type { Position } from "../../model/table-version.ts";
 import type { OpenOptions } from "../table-source.ts";
@@ -17,6 +18,7 @@ import type { PathResolver } from "./paths.ts";
 import { replay } from "./replay.ts";
 import { missingCommit, startingVersions } from "./segment.ts";
 import { FollowingSnapshot } from "./snapshot.ts";
+import { oldestWithFiles } from "./vacuumed.ts";
 
 export interface DeltaLogOptions extends OpenOptions {
   /** For a table whose location is a name, and not the folder that its paths are relative to. */
@@ -90,6 +92,7 @@ export function openDeltaLog(location: string, options: DeltaLogOptions): DeltaL
     resume,
     poll: async (mark) => Math.max(mark.version, (await lineage.listFrom(mark)).latest),
     oldestVersion: () => oldestVersion(folder, readCheckpoint),
+    oldestWithFiles: (oldest, last) => oldestWithFiles(folder, oldest, last),
     commitInfo: async (version) => (isCount(version) ? (await readCommit(folder, version))?.info : undefined),
     versionAt: (timeMs, bound) => versionAt(folder, timeMs, bound),
     latestTimeUpTo: (version) => latestTimeUpTo(folder, version),

@@ -1,5 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { readdirSync, rmSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { newTable } from "../../support/changes.ts";
 import { cliPath, runCli } from "../../support/process.ts";
@@ -67,4 +69,35 @@ test("--follow prints each new commit, and ends well on Ctrl-C", async () => {
     child.kill("SIGINT");
   }
   expect([(await closed)[0], output().split("\n").length]).toEqual([0, 3]);
+});
+
+test("without --from it starts at the oldest version whose files are still there, and says so", async () => {
+  const vacuumed = await newTable("number long, word string", [[1, "a"]]);
+  await vacuumed.append([[2, "b"]]);
+  const [, gone] = vacuumed.files;
+  await vacuumed.commit([vacuumed.removeAction(gone)]);
+  const commitInfo = { timestamp: Date.now(), userName: "etl", userMetadata: "load 12" };
+  await vacuumed.commit([{ commitInfo }, ...(await vacuumed.writeFiles([[3, "c"]]))]);
+  rmSync(vacuumed.pathOf(gone));
+  const { code, stdout, stderr } = await runCli(["changes", vacuumed.location]);
+  expect([code, stdout.match(/"version":\d|"number":\d/g)?.join(" ")]).toEqual([
+    0,
+    '"version":2 "number":1 "version":3 "number":3',
+  ]);
+  expect(stderr).toContain("all the rows of version 2");
+  expect((await runCli(["changes", vacuumed.location, "--from", "1"])).stderr).toContain("VACUUM");
+  const history = await runCli(["changes", vacuumed.location, "--where", "number=3", "--format", "text"]);
+  expect(history.stdout).toMatch(/^v3 +was made by etl with the note "load 12"\nv3 .*insert/);
+});
+
+test("a deletion vector that was vacuumed counts too", async () => {
+  const vacuumed = await newTable("number long", [[1], [2], [3]]);
+  await vacuumed.setDeletedRows(vacuumed.files[0], [0]);
+  const vectors = readdirSync(vacuumed.location, { recursive: true, encoding: "utf8" }).filter((name) =>
+    name.endsWith(".bin"),
+  );
+  await vacuumed.setDeletedRows(vacuumed.files[0], [0, 1]);
+  for (const name of vectors) rmSync(join(vacuumed.location, name));
+  const { stdout } = await runCli(["changes", vacuumed.location]);
+  expect(JSON.parse(stdout)).toMatchObject({ version: 2, after: { number: 3 } });
 });

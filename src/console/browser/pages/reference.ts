@@ -27,6 +27,11 @@ interface Operation {
   responses: Record<string, { description?: string; content?: Content }>;
 }
 
+interface Document {
+  paths: Record<string, Record<string, Operation>>;
+  components: { schemas: Record<string, Schema> };
+}
+
 interface Field {
   name: string;
   schema: Schema;
@@ -106,7 +111,10 @@ function operationOf(method: string, address: string, operation: Operation): HTM
 
 export const referencePage: Page = async (view) => {
   view.title("API");
-  const { paths } = await get<{ paths: Record<string, Record<string, Operation>> }>("openapi.json");
+  const { paths: given, components } = await get<Document>("openapi.json");
+  const inline = (_key: string, value: { $ref?: string }) =>
+    components.schemas[value?.$ref?.split("/").at(-1) ?? ""] ?? value;
+  const paths: Document["paths"] = JSON.parse(JSON.stringify(given, inline));
   const groups = new Map<string, HTMLElement[]>();
   for (const [address, operations] of Object.entries(paths)) {
     for (const [method, operation] of Object.entries(operations)) {
