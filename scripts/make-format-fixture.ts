@@ -2,6 +2,7 @@
  * Freezes a small install in today's stored format: `tsx scripts/make-format-fixture.ts test/fixtures/format-N`.
  * Add one when a release changes the format, and never make a released one again: later releases must open it as it is.
  */
+
 import { once } from "node:events";
 import { cpSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
@@ -9,9 +10,12 @@ import { type AddressInfo, createServer as createSocketServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { sync } from "../src/index.ts";
 import { startService } from "../src/service/service.ts";
+import { runPostgres } from "../test/support/postgres-server.ts";
 import { requester } from "../test/support/requester.ts";
 import { TestTable } from "../test/support/table-writer.ts";
+import { run } from "../test/support/tools.ts";
 
 const NEVER = "0 0 29 2 *";
 const SECRET_KEY = "the key of a fixture, which guards nothing";
@@ -22,7 +26,7 @@ if (target === undefined) throw new Error("Name the folder to make.");
 mkdirSync(target);
 
 const work = mkdtempSync(join(tmpdir(), "delta-cdc-fixture-"));
-const service = await startService({ port: 0, dataDir: join(work, "data"), secretKey: SECRET_KEY, logLevel: "error" });
+const service = await startService({ port: 0, dataDir: join(work, "data"), secretKey: SECRET_KEY, logLevel: "silent" });
 
 async function call<Body>(method: string, path: string, body?: object): Promise<Body> {
   const reply = await requester(service.url)<Body>(method, `/v1/${path}`, body);
@@ -44,6 +48,7 @@ const table = await TestTable.create(join(work, "words"), {
 const followed = { location: table.location, watch: false, schedule: NEVER };
 await call("POST", "tables", { ...followed, name: "words", keys: ["id"], start: "snapshot" });
 await call("POST", "tables", { ...followed, name: "resting", ignore: ["word"] });
+await call("POST", "tables/resting/purge");
 await call("PATCH", "tables/resting", { status: "paused" });
 await table.overwrite(rows({ 1: "A", 3: "c" }));
 await table.renameColumn("id", "number");
@@ -75,22 +80,38 @@ const twins = await TestTable.create(join(work, "twins"), {
     [1, "b"],
   ],
 });
-await call("POST", "tables", { ...followed, name: "twins", location: twins.location, keys: ["id"], start: "snapshot" });
+await call("POST", "tables", {
+  ...followed,
+  name: "twins",
+  location: twins.location,
+  keys: ["id"],
+  start: "snapshot",
+  allowRepeatedKeys: true,
+  exclude: ["ssn"],
+  retention: "36500d",
+});
 await call("POST", "tables/twins/sync");
 await call("PATCH", "tables/twins", { ignore: ["word"] });
 await twins.append([[2, "c"]]);
 await call("POST", "tables/twins/sync");
+await call("PATCH", "tables/twins", { allowRepeatedKeys: false, status: "paused" });
 const refuser = createSocketServer((socket) => socket.destroy());
 await once(refuser.listen(0, "127.0.0.1"), "listening");
 const refusing = `127.0.0.1:${(refuser.address() as AddressInfo).port}`;
 for (const request of [
-  { name: "mirror", url: `postgresql://cdc@${refusing}/shop?table=twins`, mirror: { nullKeys: "skip" } },
+  {
+    name: "mirror",
+    url: `postgresql://cdc@${refusing}/shop?table=twins`,
+    mirror: { nullKeys: "skip" },
+    softDelete: true,
+  },
   { name: "topic", url: `kafka://${refusing}/twins`, format: "debezium", compression: "lz4" },
 ]) {
   await call("POST", "subscriptions", { table: "twins", ...request });
   await call("POST", `subscriptions/${request.name}/pause`);
 }
 await call("PATCH", "subscriptions/topic", { columns: ["id"] });
+await call("PATCH", "tables/twins", { status: "active" });
 
 const [left, right] = [join(work, "left.csv"), join(work, "right.csv")];
 writeFileSync(left, "id,word,at\n1,a,2026-01-01\n2,b,2026-01-01\n");
@@ -106,6 +127,14 @@ const page = await call<{ items: { id: string }[]; next: string }>("GET", "table
 await service.close();
 receiver.close().closeAllConnections();
 refuser.close();
+
+// A mirror with its position row, one version behind the table.
+const postgres = await runPostgres();
+const database = await postgres.createDatabase();
+await sync({ from: table.location, to: database, keys: ["number"] });
+const dump = await run(join(postgres.programs, "pg_dump"), ["--inserts", "--no-owner", database]);
+writeFileSync(join(target, "database.sql"), dump.replace(/^(--|\\|SET |SELECT |$).*\n/gm, ""));
+await postgres.remove();
 await table.append(rows({ 4: "d" }));
 
 for (const kept of ["data/state.db", "data/change-sets", "words", "twins"]) {

@@ -2,12 +2,14 @@
  * Writes one Kafka message for each event. A batch is accepted once all in-sync replicas have it. A batch that failed or
  * was cut off by a crash is sent again, and `writer.ts` keeps the earlier try from arriving after it.
  */
+
 import zlib from "node:zlib";
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import type { Attempt } from "../../state/subscriptions/model.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import { timedAttempt } from "../attempts.ts";
 import { connectionFor, type DestinationContext, type Subscription } from "../context.ts";
+import { refuseRepeatedKeys } from "../one-row-per-key.ts";
 import type { Holder, Stream, StreamDestination } from "../stream.ts";
 import { KAFKA_CONNECTION, parseKafkaUrl } from "./address.ts";
 import type { TopicMemo } from "./memo.ts";
@@ -57,6 +59,7 @@ export class KafkaDestination implements StreamDestination<KafkaOptions, TopicMe
       );
     }
     if (["url", "format", "onReset"].some((field) => given.includes(field))) {
+      if (options.format === "debezium") refuseRepeatedKeys(table);
       await checkSharing(this.#context.state.db, { ...subscription, table });
     }
   }

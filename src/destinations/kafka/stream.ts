@@ -1,4 +1,5 @@
 /** Cuts a subscription's change sets into batches of messages, and says what each of Kafka's answers means. */
+
 import { markerId } from "../../changes/read/debezium/envelope.ts";
 import { hasCode } from "../../foundation/errors.ts";
 import { totalOf } from "../../model/change-set.ts";
@@ -8,6 +9,7 @@ import type { Attempt } from "../../state/subscriptions/model.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import { timedAttempt } from "../attempts.ts";
 import type { DestinationContext, Subscription } from "../context.ts";
+import { refuseRepeatedKeys } from "../one-row-per-key.ts";
 import type { Batch, PendingChangeSet, Stream, Verdict } from "../stream.ts";
 import { kafkaError } from "./errors.ts";
 import { KafkaBatch } from "./kafka-batch.ts";
@@ -84,6 +86,8 @@ export class KafkaStream implements Stream {
   async *batches(pending: PendingChangeSet): AsyncGenerator<Batch> {
     const { changeSet, filter, columns, position, partsSent } = pending;
     const { format, schemas, longsAsStrings } = this.#subscription.options;
+    // Sinks that read this format store each row under its message's key.
+    if (format === "debezium") refuseRepeatedKeys(this.#pass.table);
     const isSnapshot = changeSet.kind === "snapshot";
     const query: EventQuery = {
       filter: filter ?? undefined,

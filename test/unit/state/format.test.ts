@@ -11,7 +11,7 @@ import { startTestService } from "../../support/service.ts";
 
 const CENTURY_MS = 100 * 365 * 86_400_000;
 
-describe.each([1, 2])("format %d", async (format) => {
+describe.each([1, 2, 3])("format %d", async (format) => {
   const folder = temporaryFolder();
   cpSync(fileURLToPath(new URL(`../../fixtures/format-${format}`, import.meta.url)), folder, { recursive: true });
   const held = JSON.parse(readFileSync(join(folder, "held-by-clients.json"), "utf8"));
@@ -87,12 +87,20 @@ describe.each([1, 2])("format %d", async (format) => {
     await service.tables.update("twins", { allowRepeatedKeys: true });
     expect(await get("tables/twins")).toMatchObject({ watermark: 1, warnings: [{ code: "KEYS_REPEAT" }] });
     expect((await changeSetsOf(service, "twins"))[1]).toMatchObject({ optionsChange: { ignore: { to: ["word"] } } });
+    // Format 2 warned where later ones send a reset.
+    const warnings = format === 2 ? [{ code: "SELECTION_CHANGED" }] : [];
     expect(await get("subscriptions?table=twins")).toMatchObject({
       items: [
-        { destination: "postgres", status: "paused", mirror: { nullKeys: "skip" } },
-        { destination: "kafka", format: "debezium", compression: "lz4", warnings: [{ code: "SELECTION_CHANGED" }] },
+        { destination: "postgres", status: "paused", mirror: { nullKeys: "skip" }, softDelete: format > 2 },
+        { destination: "kafka", format: "debezium", compression: "lz4", warnings },
       ],
     });
     expect(await get(`diffs/${held.diffId}/rows`)).toMatchObject({ items: [{ op: "delete", before: { word: "b" } }] });
+  });
+
+  if (format < 3) return;
+
+  it("has its exclusions and its own retention", async () => {
+    expect(await get("tables/twins")).toMatchObject({ exclude: ["ssn"], retention: "36500d" });
   });
 });

@@ -140,3 +140,12 @@ test.each([
   await subscriptions.pause(body.id);
   expect((await subscriptions.update(body.id, change)).backfilling).toBe(isReset);
 });
+
+test("the debezium format refuses a table that allows repeated keys, and the event format takes it", async () => {
+  const { location } = await newTable("id long");
+  await service.tables.register({ name: "repeating", location, keys: ["id"], allowRepeatedKeys: true });
+  const create = (format: string) =>
+    service.subscriptions.create({ table: "repeating", url: `${BROKER}/repeating`, format });
+  await expect(create("debezium")).rejects.toMatchObject({ code: "REPEATED_KEYS_ALLOWED" });
+  expect(await create("event")).toMatchObject({ status: "active" });
+});
