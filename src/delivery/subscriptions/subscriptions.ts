@@ -183,8 +183,11 @@ export class Subscriptions {
     return this.#revise(idOrName, actions.retried);
   }
 
-  approve(idOrName: string, mostRows?: number): Promise<SubscriptionView> {
-    return this.#revise(idOrName, (subscription) => actions.approved(subscription, mostRows));
+  /** A revision interrupts the pass under way, so an approval that is repeated must not make one. */
+  async approve(idOrName: string, mostRows?: number): Promise<SubscriptionView> {
+    const { subscription } = await this.#find(idOrName);
+    const isRepeat = actions.approved(subscription, mostRows).approvedDeletes === subscription.approvedDeletes;
+    return isRepeat ? this.get(idOrName) : this.#revise(idOrName, (current) => actions.approved(current, mostRows));
   }
 
   async skip(idOrName: string, scope: actions.SkipScope = "batch"): Promise<SubscriptionView> {
