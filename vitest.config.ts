@@ -3,7 +3,18 @@ import { defineConfig } from "vitest/config";
 const MINUTE_MS = 60_000;
 
 /** Suites that need more than Node.js. Each is a folder of test/ and an `npm run test:*` script. */
-const SUITES = ["conformance", "interop", "storage", "faults", "postgres", "kafka", "deploy", "browser", "spark"];
+const SUITES = [
+  "conformance",
+  "interop",
+  "storage",
+  "faults",
+  "postgres",
+  "kafka",
+  "opensearch",
+  "deploy",
+  "browser",
+  "spark",
+];
 
 export default defineConfig({
   test: {

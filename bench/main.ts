@@ -20,6 +20,7 @@ import { quietPoll } from "./quiet-poll.ts";
 import { manyFiles, sparkMerge, tpch } from "./rewrites.ts";
 import { rowHistory } from "./row-history.ts";
 import { idle, largeTable, onSpark } from "./scale.ts";
+import { indexLoad, indexMemory } from "./search-index.ts";
 import { withService } from "./service.ts";
 import { smallCommits } from "./small-commits.ts";
 import { syncUnchanged } from "./sync.ts";
@@ -50,6 +51,8 @@ const PARTS: Record<string, (stage: Stage) => Report> = {
   large: largeTable,
   kafka: toKafka,
   "kafka-memory": kafkaMemory,
+  "index-load": indexLoad,
+  "index-memory": indexMemory,
   "store-requests": storeRequests,
   "store-overwrite": storeOverwrite,
   spark: onSpark,

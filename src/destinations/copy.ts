@@ -21,10 +21,10 @@ export type { CopyOptions };
 export interface CopyDestination<Options = CopyOptions> extends Destination<Options> {
   open(subscription: Pick<Subscription<Options>, "url" | "options">, claim: Claim): Copy;
   /**
-   * The locations of the tables whose copies a sync keeps beside the one that the URL names, whether that one exists or
-   * not. It throws when the destination can't be used at all.
+   * The locations of the tables whose copies a sync keeps in the place that its URL names, with `{table}` not yet filled
+   * in. It throws when the destination can't be used at all.
    */
-  syncedBeside?(url: string, signal?: AbortSignal): Promise<string[]>;
+  syncedBeside?(template: string, signal?: AbortSignal): Promise<string[]>;
   /** The cron schedule on which the subscription is verified, if it has one. */
   verifySchedule?(options: Options): string | null;
 }

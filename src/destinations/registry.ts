@@ -2,10 +2,11 @@
 import { DeltaCdcError } from "../foundation/errors.ts";
 import type { DestinationType } from "./destination.ts";
 import { KAFKA } from "./kafka/type.ts";
+import { OPENSEARCH } from "./opensearch/type.ts";
 import { POSTGRES } from "./postgres/type.ts";
 import { WEBHOOK } from "./webhook/type.ts";
 
-export const DESTINATION_TYPES: DestinationType[] = [WEBHOOK, POSTGRES, KAFKA];
+export const DESTINATION_TYPES: DestinationType[] = [WEBHOOK, POSTGRES, KAFKA, OPENSEARCH];
 
 /** Throws INVALID_URL. The message doesn't repeat the URL, which might hold a password. */
 export function destinationTypeOf(url: string): DestinationType {

@@ -101,7 +101,7 @@ export async function findMembers(context: SyncContext, sync: Sync, known: strin
   try {
     const [names, synced = []] = await Promise.all([
       scope.list(context.sources),
-      copiesAt(context, to).syncedBeside?.(copyTypeOf(to).urlFor(to, "t"), context.signal),
+      copiesAt(context, to).syncedBeside?.(to, context.signal),
     ]);
     const earlier = new Set([...known, ...synced]);
     const locations = [...new Set([...names.map(scope.locationOf), ...earlier])].sort(compareNames);

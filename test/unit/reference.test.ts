@@ -5,7 +5,7 @@ import { flagOf } from "../../src/cli/remote/schema-flags.ts";
 import { DESTINATION_TYPES } from "../../src/destinations/registry.ts";
 import { TABLE_OPTIONS } from "../../src/model/table-options.ts";
 
-const PAGES = { webhook: "delivery", postgres: "postgres-mirror", kafka: "kafka" };
+const PAGES = { webhook: "delivery", postgres: "postgres-mirror", kafka: "kafka", opensearch: "search-index" };
 
 function rowsOf({ properties }, prefix = ""): string[] {
   return Object.entries(properties).flatMap(([name, shape]) => {

@@ -89,10 +89,16 @@ export class CopyPass {
     const { context, table, subscription, control } = pass;
     const { backfill, holds } = subscription.cursor;
     const position = holding?.position;
-    // Another writer may have seen the table recreated before our capture has, and must not be undone.
-    if (position?.tableId && position.tableId !== table.source.mark.tableId && holds !== commitDigestOf(position)) {
+    // Another writer may have seen the table recreated, or later commits, before our capture has. No reload may undo that.
+    const isRecreated =
+      position?.tableId && position.tableId !== table.source.mark.tableId && holds !== commitDigestOf(position);
+    const isAhead = [position ?? [], holding?.unfinished ?? []]
+      .flat()
+      .some(({ version }) => version > Number(table.watermark));
+    if (isRecreated || (isAhead && backfill?.reset)) {
       const current = await context.tables.sync(table.name, control.interrupt);
-      if (current.lastSequence !== table.lastSequence) return { kind: "reload", cause: "the table was recreated" };
+      const cause = isRecreated ? "the table was recreated" : "the table has moved on";
+      if (current.lastSequence !== table.lastSequence) return { kind: "reload", cause };
     }
     if (backfill && (backfill.reset || !holding)) return { kind: "change", changeSet: await allRowsOf(pass) };
     if (!holding) return { kind: "reload", cause: "the copy is gone" };

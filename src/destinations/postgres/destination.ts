@@ -9,7 +9,7 @@ import type { DestinationContext, Subscription } from "../context.ts";
 import { type Claim, type Copy, type CopyDestination, claimOf } from "../copy.ts";
 import { checkNaming } from "../copy-options.ts";
 import { inexactWarnings } from "../copy-rows.ts";
-import { driverUrl, type MirrorAddress, parseMirrorUrl, serverOf } from "./address.ts";
+import { driverUrl, type MirrorAddress, mirrorUrlFor, parseMirrorUrl, serverOf } from "./address.ts";
 import { databaseFault } from "./faults.ts";
 import { tableInUse } from "./find.ts";
 import { DELETED_AT } from "./layout.ts";
@@ -58,8 +58,8 @@ export class PostgresDestination implements CopyDestination<PostgresOptions> {
     return new Mirror(this.#context, parseMirrorUrl(url), options, claim);
   }
 
-  async syncedBeside(url: string, signal?: AbortSignal): Promise<string[]> {
-    const address = parseMirrorUrl(url);
+  async syncedBeside(template: string, signal?: AbortSignal): Promise<string[]> {
+    const address = parseMirrorUrl(mirrorUrlFor(template, "t"));
     return this.#context.pool
       .transaction(
         driverUrl(this.#context, address),

@@ -8,5 +8,5 @@ export const WARNING_CODES = {
   NO_HISTORY: "A table is shared without history, so each new version is a reset",
   FILTER_UNRELIABLE: "A subscription filters on a column that can change with no event",
   CHANGES_SKIPPED: "A subscription's cursor was moved past changes that were not delivered",
-  MIRROR_INEXACT: "A mirror's options, or its table's, let it differ from the Delta table",
+  MIRROR_INEXACT: "A copy's options, or its table's, let it differ from the Delta table",
 };
