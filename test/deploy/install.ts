@@ -3,8 +3,8 @@ import { s3Program } from "../support/s3.ts";
 import { checkerProgram, helmProgram, imageNodeProgram, prometheusProgram } from "./programs.ts";
 
 await Promise.all([
-  // One after the other, since they share the compiled standard library.
-  s3Program().then(helmProgram),
+  s3Program(),
+  helmProgram(),
   checkerProgram("hadolint"),
   prometheusProgram("prometheus"),
   imageNodeProgram(),

@@ -2,29 +2,13 @@
 import { existsSync, readFileSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { goProgram } from "../support/go.ts";
+import { condaEnvironment } from "../support/conda.ts";
 import { installOnce, python, run } from "../support/tools.ts";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 
-/** From conda-forge where micromamba is installed. Otherwise it is compiled, which takes minutes. */
 export async function helmProgram(): Promise<string> {
-  const hasMicromamba = await run("micromamba", ["--version"]).then(Boolean, () => false);
-  if (!hasMicromamba) return goProgram("helm", "helm.sh/helm/v4/cmd/helm@v4.3.2");
-  const helm = "kubernetes-helm=4.2.0";
-  const folder = await installOnce("helm", helm, (target) =>
-    run("micromamba", [
-      "create",
-      "--yes",
-      "--quiet",
-      "--prefix",
-      join(target, "env"),
-      "--channel",
-      "conda-forge",
-      helm,
-    ]),
-  );
-  return join(folder, "env", "bin", "helm");
+  return join(await condaEnvironment("helm", ["kubernetes-helm=4.2.0"]), "bin", "helm");
 }
 
 /** One that test/tools/deploy.txt installs. */

@@ -5,24 +5,16 @@ import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } f
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { condaEnvironment } from "../support/conda.ts";
 import { freePort } from "../support/http-server.ts";
 import { serverUser } from "../support/postgres-server.ts";
-import { installOnce, run } from "../support/tools.ts";
+import { run } from "../support/tools.ts";
 
-const PACKAGE = "opensearch=3.5.0";
-
-/** Gives the folder of a conda environment. Under root the server runs as another user, who can't read root's home folder. */
+/** Gives the folder of a conda environment. */
 export async function installOpenSearch(): Promise<string> {
-  const install = async (target: string) => {
-    await run("micromamba", ["--version"]).catch(() => {
-      throw new Error("This suite installs OpenSearch from conda-forge, and needs micromamba on the PATH for that.");
-    });
-    const prefix = join(target, "env");
-    await run("micromamba", ["create", "--yes", "--quiet", "--prefix", prefix, "--channel", "conda-forge", PACKAGE]);
-    mkdirSync(join(prefix, "libexec", "opensearch", "plugins"), { recursive: true });
-  };
-  const parent = process.getuid?.() === 0 ? join(tmpdir(), "delta-cdc-tests") : undefined;
-  return join(await installOnce("opensearch", PACKAGE, install, parent), "env");
+  const folder = await condaEnvironment("opensearch", ["opensearch=3.5.0"], { forOtherUser: true });
+  mkdirSync(join(folder, "libexec", "opensearch", "plugins"), { recursive: true });
+  return folder;
 }
 
 export type OpenSearch = Awaited<ReturnType<typeof startOpenSearch>>;

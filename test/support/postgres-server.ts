@@ -13,6 +13,7 @@ import {
 import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
 import pg from "pg";
+import { condaEnvironment } from "./conda.ts";
 import { freePort } from "./http-server.ts";
 import { installOnce, run } from "./tools.ts";
 
@@ -24,18 +25,8 @@ function findPrograms(): string | undefined {
   return folders.find((folder) => existsSync(join(folder, "initdb")));
 }
 
-const NEWEST = "postgresql=18.6";
-
-/** From conda-forge. Under root the server runs as another user, who can't read root's home folder. */
 async function newestPrograms(): Promise<string> {
-  const install = (target: string) =>
-    run("micromamba", [
-      ..."create --yes --quiet --channel conda-forge --prefix".split(" "),
-      join(target, "env"),
-      NEWEST,
-    ]);
-  const parent = process.getuid?.() === 0 ? join(tmpdir(), "delta-cdc-tests") : undefined;
-  return join(await installOnce("postgresql", NEWEST, install, parent), "env", "bin");
+  return join(await condaEnvironment("postgresql", ["postgresql=18.6"], { forOtherUser: true }), "bin");
 }
 
 async function programFolder(): Promise<string> {
