@@ -31,6 +31,8 @@ export interface OptionMarks {
 export interface OptionShape extends Partial<OptionMarks> {
   type?: string;
   enum?: string[];
+  minimum?: number;
+  maximum?: number;
   anyOf?: OptionShape[];
   /** Of a group of options. An object without them is a map from names to text. */
   properties?: Record<string, OptionShape>;

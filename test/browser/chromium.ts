@@ -59,3 +59,42 @@ export async function tabTo(target: Locator): Promise<void> {
   }
   throw new Error(`The keyboard can't reach ${target}.`);
 }
+
+/** Expects the texts of the elements to become what is matched. */
+export const expectTexts = (target: Locator) => expect.poll(() => target.allTextContents(), { timeout: PATIENCE_MS });
+
+export const confirm = (page: Page, action: string) => button(page.getByRole("dialog"), action).click();
+
+/** Waits until the page has been drawn again twice, so that whatever a drawing would undo has been undone. */
+export async function twoRounds(page: Page): Promise<void> {
+  for (let round = 0; round < 3; round++) await page.waitForResponse("**/v1/session");
+}
+
+/**
+ * Expects that no page, and no list on one, is wider than a desktop's or a phone's screen. The variable SCREENSHOTS
+ * names a folder that gets a picture of each, in both themes.
+ */
+export async function expectPagesToFit(url: string, prefix: string, addresses: string[]): Promise<void> {
+  const page = await openPage(`${url}/#/nowhere`);
+  const folder = process.env.SCREENSHOTS;
+  for (const [index, address] of addresses.entries()) {
+    await page.evaluate((hash) => {
+      document.querySelector("main")?.remove();
+      location.assign(`#${hash}`);
+    }, address);
+    await page.locator("body:has(main h1) .pulse.good").waitFor();
+    for (const width of [1280, 390]) {
+      await page.setViewportSize({ width, height: 720 });
+      const tooWide = await page.evaluate(() =>
+        [document.documentElement, ...document.querySelectorAll(".scroller, .card, .notice")]
+          .filter(({ scrollWidth, clientWidth }) => scrollWidth > clientWidth)
+          .map((element) => element.ariaLabel ?? element.getAttribute("data-key") ?? element.nodeName),
+      );
+      expect.soft(tooWide, `${address} at ${width}`).toEqual([]);
+      for (const colorScheme of folder ? (["light", "dark"] as const) : []) {
+        await page.emulateMedia({ colorScheme });
+        await page.screenshot({ path: `${folder}/${prefix}-${index}-${width}-${colorScheme}.png`, fullPage: true });
+      }
+    }
+  }
+}

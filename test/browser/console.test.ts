@@ -1,13 +1,12 @@
 import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import type { Page } from "playwright-core";
 import { beforeAll, describe, expect, it, onTestFinished, vi } from "vitest";
 import { CATALOG_TOKEN, TestCatalog } from "../support/catalog.ts";
 import { temporaryFolder } from "../support/folders.ts";
 import { eventually, startReceiver } from "../support/receiver.ts";
 import { startTestService, type TestService } from "../support/service.ts";
 import { type Rows, TestTable } from "../support/table-writer.ts";
-import { button, expectCells, link, openPage, tabTo } from "./chromium.ts";
+import { button, confirm, expectCells, link, openPage, tabTo } from "./chromium.ts";
 import { register as registerOn } from "./lake.ts";
 
 const SCHEMA = "id long, word string";
@@ -27,8 +26,6 @@ const write = (name: string, first: Rows, schema = SCHEMA) =>
 const register = (name: string, table: TestTable, on = service) => registerOn(on, name, table);
 
 const visit = (address: string) => openPage(`${service.url}/#${address}`);
-
-const confirm = (page: Page, action: string) => button(page.getByRole("dialog"), action).click();
 
 describe("a table", () => {
   it("is registered by keyboard alone, its next commit arrives, and its rows open", async () => {
@@ -70,7 +67,7 @@ describe("a table", () => {
     const folder = temporaryFolder();
     await page.getByLabel("Location").fill(folder);
     await button(page, "Register").click();
-    await page.locator(".outcome").getByText("NOT_A_DELTA_TABLE").waitFor();
+    await page.locator("form > .outcome").getByText("NOT_A_DELTA_TABLE").waitFor();
     expect(await page.getByLabel("Location").inputValue()).toBe(folder);
   });
 
@@ -141,7 +138,7 @@ describe("a table", () => {
     for (const path of vacuumed) rmSync(path);
     const page = await visit("/tables/stock");
     await button(page, "Sync now").click();
-    await page.getByRole("alert").getByText("FILE_VACUUMED").waitFor();
+    await page.getByRole("main").getByText("use the table's “Resync”").waitFor();
     await button(page, "Delete").click();
     await page.getByRole("dialog").press("Escape");
     await button(page, "Resync").click();

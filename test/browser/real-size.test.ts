@@ -1,11 +1,11 @@
-import { join } from "node:path";
 import type { Locator, Page } from "playwright-core";
 import { beforeAll, describe, expect, it } from "vitest";
+import { DESTINATION_TYPES } from "../../src/destinations/registry.ts";
 import { startPostgres } from "../support/postgres.ts";
 import { eventually, startReceiver } from "../support/receiver.ts";
 import { startTestService, type TestService } from "../support/service.ts";
 import type { TestTable } from "../support/table-writer.ts";
-import { button, expectCells, link, openPage } from "./chromium.ts";
+import { button, expectCells, expectPagesToFit, link, openPage } from "./chromium.ts";
 import { fillLake } from "./lake.ts";
 
 const SCREEN = { width: 1280, height: 720 };
@@ -172,7 +172,7 @@ describe("editing", () => {
     const page = await visit("/subscriptions/audit/edit");
     await page.getByText("Filter and columns").click();
     const conditions = [
-      ["id", "in", "7, 9007199254740993"],
+      ["id", "in", "7"],
       ["customer", "!=", "007"],
       ["note", "is-null", ""],
     ];
@@ -180,8 +180,9 @@ describe("editing", () => {
       await button(page, "Add a condition").click();
       await page.getByLabel("Column", { exact: true }).last().selectOption(column);
       await page.getByLabel("Operator").last().selectOption(operator);
-      await page.getByLabel("Value", { exact: true }).last().fill(value);
+      if (value) await page.getByLabel("Value", { exact: true }).last().fill(value);
     }
+    await page.getByLabel("Value 2").first().fill("9007199254740993");
     await button(page, "Save").click();
     await button(page, "New secret").waitFor();
     expect((await read("/v1/subscriptions/audit")).filter).toEqual({
@@ -216,24 +217,23 @@ describe("editing", () => {
   });
 
   it("the forms have every field that the API can change", async () => {
-    const { paths } = JSON.parse(await (await fetch(`${service.url}/openapi.json`)).text());
-    const editable = (route: string) =>
-      Object.keys(paths[route].patch.requestBody.content["application/json"].schema.properties);
+    const { components } = JSON.parse(await (await fetch(`${service.url}/openapi.json`)).text());
+    const editable = (request: string) => Object.keys(components.schemas[request].properties);
     const fieldsIn = async (page: Page) => {
       await page.locator("[data-setting]").first().waitFor();
       return page.locator("[data-setting]").evaluateAll((all) => all.map((one) => one.getAttribute("data-setting")));
     };
     // Pause and Resume change the status.
     const ofTable = ["status", ...(await fieldsIn(await visit("/tables/orders/edit")))];
-    expect(ofTable).toEqual(expect.arrayContaining(editable("/v1/tables/{name}")));
+    expect(ofTable).toEqual(expect.arrayContaining(editable("UpdateTableRequest")));
 
     const ofSubscription = await fieldsIn(await visit("/subscriptions/search-index/edit"));
     const page = await visit("/subscriptions/new");
-    for (const destination of ["postgres", "kafka"]) {
-      await page.getByLabel("Destination").selectOption(destination);
+    for (const { kind } of DESTINATION_TYPES) {
+      await page.getByLabel("Destination").selectOption(kind);
       ofSubscription.push(...(await fieldsIn(page)));
     }
-    expect(ofSubscription).toEqual(expect.arrayContaining(editable("/v1/subscriptions/{id}")));
+    expect(ofSubscription).toEqual(expect.arrayContaining(editable("UpdateSubscriptionRequest")));
   });
 });
 
@@ -242,7 +242,7 @@ describe("comparisons", () => {
     const page = await visit("/diffs/new");
     await page.getByLabel("Left").fill(`${orders.location}@v0`);
     await page.getByLabel("Right").fill(`${orders.location}@v1`);
-    await page.getByLabel("Keys").fill("id");
+    await page.getByLabel("Keys", { exact: true }).fill("id");
     await page.getByLabel("Result").selectOption("rows");
     await button(page, "Compare").click();
     await expectCells(page, "Rows").toEqual([["update", "7", "address.cityLeidenUtrecht", any, any, any, any]]);
@@ -254,7 +254,7 @@ describe("comparisons", () => {
       await link(page, "Check a copy").click();
       await page.getByLabel("Source").fill(`${orders.location}@v2`);
       await page.getByLabel("Copy", { exact: true }).fill(`${orders.location}@v3`);
-      await page.getByLabel("Keys").fill("id");
+      await page.getByLabel("Keys", { exact: true }).fill("id");
     };
     await fill();
     await button(page, "Reconcile").click();
@@ -268,7 +268,7 @@ describe("comparisons", () => {
     await link(page, "Edit").click();
     await page.getByLabel("Schedule", { exact: true }).fill("0 0 2 1 *");
     await button(page, "Save").click();
-    await expectCells(page, "Schedules").toEqual([["yearly", "0 0 2 1 *", "never", any]]);
+    await expectCells(page, "Schedules").toEqual([["yearly", "0 0 2 1 *", "not run yet", "never", any]]);
 
     await fill();
     await page.getByLabel("Schedule", { exact: true }).fill("0 0 3 1 *");
@@ -279,46 +279,28 @@ describe("comparisons", () => {
   });
 });
 
-// SCREENSHOTS names a folder that gets a picture of each. docs/console.png is the one of version 2.
-it.each(process.env.SCREENSHOTS ? ["light", "dark"] : ["light"])(
-  "every page fits the screen: %s",
-  async (colorScheme) => {
-    const firstOf = async (list: string) => `/${list}/${((await read(`/v1/${list}`)).items as { id: string }[])[0].id}`;
-    const addresses = [
-      "/",
-      "/register",
-      "/tables/orders",
-      "/tables/warehouse",
-      "/tables/orders/edit",
-      "/tables/orders/changesets/1",
-      "/tables/orders/changesets/2",
-      '/tables/orders/history?key={"id":7}',
-      "/subscriptions",
-      "/subscriptions/new",
-      "/subscriptions/search-index",
-      "/subscriptions/search-index/edit",
-      "/subscriptions/shop",
-      "/diffs",
-      "/diffs/new",
-      await firstOf("diffs"),
-      "/reconciliations",
-      "/reconciliations/new",
-      await firstOf("reconciliations"),
-      "/api",
-    ];
-    const page = await visit("/nowhere", { colorScheme });
-    for (const [index, address] of addresses.entries()) {
-      await page.evaluate((hash) => location.assign(`#${hash}`), address);
-      await page.waitForFunction(
-        () => document.querySelector("main h1") && !document.body.textContent?.includes("Searching…"),
-      );
-      const seen = await page.evaluate(() => [
-        document.documentElement.scrollWidth,
-        document.querySelector(".trouble")?.textContent,
-      ]);
-      expect(seen, address).toEqual([SCREEN.width, ""]);
-      const folder = process.env.SCREENSHOTS;
-      if (folder) await page.screenshot({ path: join(folder, `${index}-${colorScheme}.png`), fullPage: true });
-    }
-  },
-);
+// docs/console.png is the picture of version 2.
+it("every page fits a desktop's screen and a phone's", async () => {
+  const firstOf = async (list: string) => `/${list}/${((await read(`/v1/${list}`)).items as { id: string }[])[0].id}`;
+  await expectPagesToFit(service.url, "lake", [
+    "/",
+    "/register",
+    "/tables/orders",
+    "/tables/warehouse",
+    "/tables/orders/edit",
+    "/tables/orders/changesets/1",
+    "/tables/orders/changesets/2",
+    '/tables/orders/history?key={"id":7}',
+    "/subscriptions/new",
+    "/subscriptions/search-index",
+    "/subscriptions/search-index/edit",
+    "/subscriptions/shop",
+    "/syncs",
+    "/diffs",
+    "/diffs/new",
+    await firstOf("diffs"),
+    "/reconciliations/new",
+    await firstOf("reconciliations"),
+    "/api",
+  ]);
+});

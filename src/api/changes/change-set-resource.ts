@@ -13,7 +13,17 @@ export function summaryOf(changeSet: ChangeSet): Static<typeof ChangeSetSummary>
   return { id, version, ...commit, kind, fromVersion, reset, counts, repeatedKeys, ...changes, engine };
 }
 
-export function detailOf(changeSet: ChangeSet): Static<typeof ChangeSetDetail> {
+export function detailOf(changeSet: ChangeSet, neighbours: ChangeSet[]): Static<typeof ChangeSetDetail> {
   const columns = changeSet.columns.map(({ name, type }) => ({ name, type: describeType(type) }));
-  return { ...summaryOf(changeSet), table: changeSet.table, keys: changeSet.keys, columns };
+  const [older, newer] = [-1, 1].map(
+    (step) => neighbours.find((one) => one.sequence === changeSet.sequence + step)?.id,
+  );
+  return {
+    ...summaryOf(changeSet),
+    table: changeSet.table,
+    keys: changeSet.keys,
+    columns,
+    older: older ?? null,
+    newer: newer ?? null,
+  };
 }

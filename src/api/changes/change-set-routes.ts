@@ -1,6 +1,6 @@
 import Type from "typebox";
 import { Closed } from "../../foundation/schemas.ts";
-import { type ChangeSet, getChangeSet, newestChangeSets } from "../../state/change-sets.ts";
+import { type ChangeSet, changeSetsAt, getChangeSet, newestChangeSets } from "../../state/change-sets.ts";
 import { cursorBefore, lastSequenceWithin } from "../../state/ranges.ts";
 import type { State } from "../../state/state.ts";
 import type { TableRecord } from "../../state/table-record.ts";
@@ -100,7 +100,9 @@ export function changeSetRoutes(api: Api, context: TableContext): void {
       const changeSet = await getChangeSet(state.db, table, idOrVersion(request.params.id));
       const accepted = acceptedType(request, Object.values(MEDIA_TYPES));
       const format = request.query.format ?? FORMATS.find((name) => MEDIA_TYPES[name] === accepted) ?? "json";
-      if (format === "json") return reply.send(detailOf(changeSet));
+      // One that was derived on demand has the sequence 0, and is no part of the feed.
+      const around = changeSet.sequence > 0 ? [changeSet.sequence - 1, changeSet.sequence + 1] : [];
+      if (format === "json") return reply.send(detailOf(changeSet, await changeSetsAt(state.db, table, around)));
       const contentType = format === "csv" ? `${MEDIA_TYPES.csv}; charset=utf-8` : MEDIA_TYPES[format];
       const fileName = `${table.name}-v${changeSet.version}.${format}`;
       await api.streams.send(reply, { contentType, fileName }, (signal) => events.download(changeSet, format, signal));

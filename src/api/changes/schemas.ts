@@ -76,6 +76,8 @@ export const ChangeSetDetail = Named(
     table: Type.String(),
     keys: Type.Array(Type.String()),
     columns: Type.Array(Typed),
+    older: Nullable(Type.String(), { description: "The id of the change set before it, if that is kept." }),
+    newer: Nullable(Type.String(), { description: "The id of the next change set. A recreated table's follows too." }),
   }),
 );
 

@@ -53,7 +53,7 @@ export interface TablePurger {
 
 export function tableRoutes(api: Api, { tables, purger }: { tables: Tables; purger: TablePurger }): void {
   // The console makes its form from this, since the schemas of requests leave the defaults out.
-  api.addSchema({ $id: "TableOptions", ...TABLE_OPTIONS, required: [] });
+  api.addSchema({ $id: "TableOptions", "x-name": "TableOptions", ...TABLE_OPTIONS, required: [] });
 
   const register = {
     ...about("registerTable", "Start capturing a Delta table"),

@@ -115,6 +115,7 @@ export class ServiceClient {
 /** For the command that holds the subcommands, so that the flags may stand before or after their names. */
 export function addServiceFlags(command: Command): Command {
   return command
+    .enablePositionalOptions(false)
     .addOption(new Option("--url <url>", "the service's address (default: http://127.0.0.1:8080)").env("DELTA_CDC_URL"))
     .option("--json", "print the API's answer as JSON")
     .option("--config <file>", "taken as by every command, and not read: the service has its own connections")

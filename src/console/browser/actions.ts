@@ -1,8 +1,11 @@
 /** Buttons and forms that call the API, and what the user is told of the outcome. */
 import { faultOf, session } from "./client.ts";
-import { ask } from "./dialog.ts";
-import { type Attributes, type Child, el, patch } from "./dom.ts";
-import { faultNotice, link, notice } from "./widgets.ts";
+import { present } from "./dialog.ts";
+import { type Child, el, patch } from "./dom.ts";
+import { contentOf, type Setting, valuesIn } from "./forms/settings.ts";
+import type { Fault } from "./resources.ts";
+import type { View } from "./view.ts";
+import { faultNotice, type Heading, heading, link, notice } from "./widgets.ts";
 
 const TOAST_MS = 4000;
 
@@ -13,8 +16,10 @@ export const actions = new EventTarget();
 
 /** A text that it gives is shown as a success. */
 type Work = () => Promise<unknown>;
+type Look = "primary" | "danger";
 
-async function run(control: Element, work: Work, showFault: (error: unknown) => void): Promise<void> {
+/** `showFault` may decline, and the fault is then shown in a corner until it is dismissed. */
+async function run(label: string, control: Element, work: Work, showFault?: (fault: Fault) => boolean): Promise<void> {
   // A disabled button would lose the keyboard's focus.
   if (control.hasAttribute("aria-busy")) return;
   control.setAttribute("aria-busy", "true");
@@ -25,37 +30,82 @@ async function run(control: Element, work: Work, showFault: (error: unknown) => 
     const toast = toasts.appendChild(notice("good", outcome));
     setTimeout(() => toast.remove(), TOAST_MS);
   } catch (error) {
-    showFault(error);
+    const dismiss = el("button", { type: "button", onclick: () => toasts.replaceChildren() }, "Dismiss");
+    if (!showFault?.(faultOf(error))) toasts.replaceChildren(faultNotice(`${label} failed`, faultOf(error), dismiss));
   } finally {
     control.removeAttribute("aria-busy");
     actions.dispatchEvent(new Event("done"));
   }
 }
 
+/** Whether a form within has input that was not sent. */
+export const hasInput = (within: Element): boolean => within.querySelector("form[data-unsent]") !== null;
+
+/** Opens the fold that hides a field which is at fault. */
+function reveal(control: unknown): void {
+  if (!(control instanceof HTMLElement)) return;
+  control.closest("details")?.setAttribute("open", "");
+  control.focus();
+}
+
+/** A form is built once and never again, so that nothing typed in it can be lost. A failure leaves it as it is. */
+export function form(label: string, content: Child, submit: Work, look: Look = "primary", beside?: Child): HTMLElement {
+  const outcome = el("div", { class: "outcome" });
+  const showFault = (fault: Fault) => {
+    patch(outcome, faultNotice("That did not work", fault));
+    const names = fault.field?.match(/[a-z]\w*/gi) ?? [];
+    reveal(names.map((name) => element.querySelector(`[name="${name}"]`)).findLast(Boolean));
+    return element.isConnected;
+  };
+  const onsubmit = (event: Event) => {
+    event.preventDefault();
+    patch(outcome, null);
+    void run(label, element, () => submit().then(sent), showFault);
+  };
+  const sent = (result: unknown) => {
+    element.removeAttribute("data-unsent");
+    return result;
+  };
+  const oninput = () => element.setAttribute("data-unsent", "");
+  const buttons = el("div", { class: "line" }, beside, el("button", { type: "submit", class: look }, label));
+  const element = el("form", { class: "card form", onsubmit, oninput }, content, outcome, buttons);
+  element.addEventListener("invalid", ({ target }) => reveal(target), true);
+  return element;
+}
+
+/** The whole content of a page that is one form. */
+export function formPage(view: View, top: Heading & { title: string }, asked: HTMLElement): HTMLElement {
+  view.title(top.title);
+  return el("div", { class: "narrow" }, heading(top), asked);
+}
+
 interface ButtonOptions {
-  look?: "primary" | "danger";
-  /** The question to ask first. */
+  look?: Look;
+  /** The question to ask first. Its dialog stays open until the work has succeeded. */
   confirm?: string;
-  /** What to fill in with the answer. */
-  fields?: () => Child;
+  /** What to fill in with the answer. The work gets their values. */
+  fields?: () => Setting[];
 }
 
 export function button(
   label: string,
-  work: (answers: Answers) => Promise<unknown>,
-  options: ButtonOptions = {},
+  work: (values: Record<string, unknown>) => Promise<unknown>,
+  { look, confirm, fields }: ButtonOptions = {},
 ): HTMLElement {
-  const showFault = (error: unknown) => {
-    const dismiss = el("button", { type: "button", onclick: () => toasts.replaceChildren() }, "Dismiss");
-    toasts.replaceChildren(faultNotice(`${label} failed`, faultOf(error), dismiss));
-  };
-  const { look, confirm: text, fields } = options;
-  const confirmed = async () => {
-    const data = text ? await ask({ action: label, text, look, fields: fields?.() }) : new FormData();
-    return data && work(answersIn(data));
+  const ask = () => {
+    const settings = fields?.() ?? [];
+    const cancel = el("button", { type: "button", onclick: () => dialog.close() }, "Cancel");
+    const confirmed = async () => {
+      const outcome = await work(valuesIn(settings));
+      dialog.close();
+      return outcome;
+    };
+    const content = [el("h2", {}, label), el("p", {}, confirm), contentOf(settings)];
+    const dialog = present({ "aria-label": label }, form(label, content, confirmed, look, cancel));
   };
   const onclick = ({ currentTarget }: Event) => {
-    if (currentTarget instanceof Element) void run(currentTarget, confirmed, showFault);
+    if (confirm) ask();
+    else if (currentTarget instanceof Element) void run(label, currentTarget, () => work({}));
   };
   return el("button", { type: "button", class: look, onclick }, label);
 }
@@ -65,53 +115,10 @@ export function forAdmin(...content: Child[]): Child {
   return session.role === "admin" && content;
 }
 
+/** Goes with a remedy that names an option, which it marks with backticks. */
+export const editLinkFor = ({ remedy }: Fault, href: string): Child =>
+  remedy.includes("`") && newLink(href, "Edit the options", "");
+
 export function newLink(href: string, text: string, look = "primary"): Child {
   return forAdmin(link(href, text, { class: `button ${look}` }));
-}
-
-export function field(label: string, control: HTMLElement, hint?: string): HTMLElement {
-  const id = `field-${control.getAttribute("name")}`;
-  control.id = id;
-  if (hint) control.setAttribute("aria-describedby", `${id}-hint`);
-  const help = hint && el("small", { id: `${id}-hint` }, hint);
-  return el("div", { class: "field" }, el("label", { for: id }, label), control, help);
-}
-
-export function input(name: string, attributes: Attributes = {}): HTMLInputElement {
-  return el("input", { name, autocomplete: "off", spellcheck: "false", ...attributes });
-}
-
-export function select(name: string, choices: [value: string, text: string][], chosen?: string | null) {
-  const options = choices.map(([value, text]) => el("option", { value, selected: value === chosen }, text));
-  return el("select", { name }, options);
-}
-
-export interface Answers {
-  /** Trimmed. */
-  text(name: string): string;
-  all(name: string): string[];
-}
-
-function answersIn(data: FormData): Answers {
-  const all = (name: string) => data.getAll(name).map(String);
-  return { all, text: (name) => all(name)[0]?.trim() ?? "" };
-}
-
-export function form(label: string, content: Child, submit: (answers: Answers) => Promise<unknown>): HTMLElement {
-  const outcome = el("div", { class: "outcome" });
-  const onsubmit = (event: Event) => {
-    event.preventDefault();
-    if (!(event.currentTarget instanceof HTMLFormElement)) return;
-    const answers = answersIn(new FormData(event.currentTarget));
-    const work = () => submit(answers);
-    patch(outcome, null);
-    void run(event.currentTarget, work, (error) => patch(outcome, faultNotice("That did not work", faultOf(error))));
-  };
-  const send = el("button", { type: "submit", class: "primary" }, label);
-  return el("form", { class: "card form", onsubmit }, content, outcome, el("div", { class: "line" }, send));
-}
-
-/** The names that a user typed with commas between. */
-export function namesIn(text: string): string[] {
-  return text.split(",").flatMap((name) => name.trim() || []);
 }

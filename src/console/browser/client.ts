@@ -3,22 +3,22 @@ import { el } from "./dom.ts";
 import type { Fault, Listing } from "./resources.ts";
 
 const TOKEN_KEY = "delta-cdc-token";
+/** A connection that has gone silent must not stop a page for good. */
+const READ_TIMEOUT_MS = 120_000;
 
 export const session = { role: "read", tokenRequired: false };
 
-export class RequestFailed extends Error implements Fault {
-  readonly code: string;
-  readonly remedy: string;
+export class RequestFailed extends Error {
+  readonly fault: Fault;
 
   constructor(fault: Fault) {
     super(fault.message);
-    this.code = fault.code;
-    this.remedy = fault.remedy;
+    this.fault = fault;
   }
 }
 
 export function faultOf(error: unknown): Fault {
-  if (error instanceof RequestFailed) return error;
+  if (error instanceof RequestFailed) return error.fault;
   return { code: "CONSOLE_ERROR", message: String(error), remedy: "Reload the page." };
 }
 
@@ -41,16 +41,16 @@ function unreachable(message: string): RequestFailed {
   return new RequestFailed({ code: "UNREACHABLE", message, remedy: "Check that the service is running." });
 }
 
-async function send(method: string, address: string, body?: unknown): Promise<Response> {
+async function send(method: string, address: string, body?: unknown, signal?: AbortSignal): Promise<Response> {
   const headers = new Headers({ accept: "application/json" });
   if (hasToken()) headers.set("authorization", `Bearer ${sessionStorage.getItem(TOKEN_KEY)}`);
   if (body !== undefined) headers.set("content-type", "application/json");
-  const reply = await fetch(address, { method, headers, body: JSON.stringify(body) }).catch(() => undefined);
+  const reply = await fetch(address, { method, headers, body: JSON.stringify(body), signal }).catch(() => undefined);
   if (!reply) throw unreachable("The service does not answer.");
   if (reply.ok) return reply;
   const problem = await reply.json().catch(() => undefined);
   if (!problem?.code) throw unreachable(`The answer was HTTP ${reply.status}.`);
-  throw new RequestFailed({ code: problem.code, message: problem.detail, remedy: problem.remedy });
+  throw new RequestFailed({ ...problem, message: problem.detail });
 }
 
 const exactJson: JSON & { rawJSON?(text: string): unknown } = JSON;
@@ -69,12 +69,18 @@ export function parseJson<Value = unknown>(text: string): Value {
   return JSON.parse(text || "null", keepDigits);
 }
 
-export async function call<Reply>(method: string, address: string, body?: unknown): Promise<Reply> {
-  return parseJson(await (await send(method, address, body)).text());
+export async function call<Reply>(
+  method: string,
+  address: string,
+  body?: unknown,
+  signal?: AbortSignal,
+): Promise<Reply> {
+  const reply = await send(method, address, body, signal);
+  return parseJson(await reply.text().catch(() => Promise.reject(unreachable("The answer was cut off."))));
 }
 
-export function get<Reply>(address: string): Promise<Reply> {
-  return call("GET", address);
+export function get<Reply>(address: string, timeoutMs = READ_TIMEOUT_MS): Promise<Reply> {
+  return call("GET", address, undefined, AbortSignal.timeout(timeoutMs));
 }
 
 /** Every page of a list. */

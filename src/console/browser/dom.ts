@@ -6,6 +6,9 @@ export type Attributes = Record<string, string | number | boolean | undefined | 
 
 const HANDLERS = ["onclick", "onchange", "oninput", "onsubmit"] as const;
 
+/** These attributes are the user's doing, so an update leaves them as they are. */
+const USERS_OWN = ["open", "aria-busy"];
+
 function nodesOf(child: Child): Node[] {
   if (Array.isArray(child)) return child.flatMap(nodesOf);
   return child ? [typeof child === "string" ? document.createTextNode(child) : child] : [];
@@ -41,11 +44,12 @@ function patchNode(old: Node, next: Node): void {
     if (old.nodeValue !== next.nodeValue) old.nodeValue = next.nodeValue;
     return;
   }
-  for (const name of old.getAttributeNames()) {
-    // These two are the user's doing, not the data's.
-    if (!next.hasAttribute(name) && name !== "open" && name !== "aria-busy") old.removeAttribute(name);
+  for (const name of new Set([...old.getAttributeNames(), ...next.getAttributeNames()])) {
+    const value = next.getAttribute(name);
+    if (USERS_OWN.includes(name) || old.getAttribute(name) === value) continue;
+    if (value === null) old.removeAttribute(name);
+    else old.setAttribute(name, value);
   }
-  for (const { name, value } of next.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
   for (const name of HANDLERS) Object.assign(old, { [name]: Reflect.get(next, name) });
   patch(old, [...next.childNodes]);
 }

@@ -1,4 +1,5 @@
 import { el } from "./dom.ts";
+import type { ChangeSet } from "./resources.ts";
 
 const MAX_SHOWN_CHARACTERS = 2000;
 
@@ -15,6 +16,9 @@ export function count(amount: number): string {
 export function counted(amount: number, noun: string): string {
   return `${count(amount)} ${noun}${amount === 1 ? "" : "s"}`;
 }
+
+/** A table that starts before its first commit has the watermark -1. */
+export const version = (number: number | null): string => (number === null || number < 0 ? "none" : `v${number}`);
 
 export function duration(seconds: number): string {
   const [size, unit] = TIME_UNITS.find(([size]) => Math.abs(seconds) >= size) ?? [1, "s"];
@@ -40,6 +44,14 @@ export function value(cell: unknown, maxCharacters = MAX_SHOWN_CHARACTERS): HTML
   const cut = text.length - maxCharacters;
   const rest = cut > 0 && el("span", { class: "absent" }, ` and ${counted(cut, "more character")}`);
   return el("span", { class: "value" }, text.slice(0, maxCharacters), rest);
+}
+
+/** Who made a commit, as its writer says. Each part has a label, and those that it left out are missing. */
+export function authorParts({ author }: ChangeSet): [label: string, text: string][] {
+  const { user, job, userMetadata } = author ?? {};
+  const jobText = [job?.name ?? job?.id, job?.runId && `run ${job.runId}`].filter(Boolean).join(", ");
+  const parts = Object.entries({ User: user, Job: jobText, "User metadata": userMetadata });
+  return parts.flatMap(([label, text]) => (text ? [[label, text]] : []));
 }
 
 export function capitalized(text: string): string {

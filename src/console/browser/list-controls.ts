@@ -1,7 +1,7 @@
 /** Search, filter and order for a list. The choices are kept in the address, so a reload or a link keeps them. */
-import { input, select } from "./actions.ts";
 import { type Child, el } from "./dom.ts";
 import { count } from "./format.ts";
+import { input, select } from "./forms/controls.ts";
 import type { View } from "./view.ts";
 import { muted } from "./widgets.ts";
 
@@ -32,13 +32,11 @@ export function chooseFrom<Item>(view: View, items: Item[], choices: ListChoices
     redraw();
   };
   const menu = (name: string, label: string, all: Choice<unknown>[]) =>
-    Object.assign(
-      select(
-        name,
-        all.map(([value, text]) => [value, text]),
-        query.get(name),
-      ),
-      { ariaLabel: label },
+    select(
+      name,
+      all.map(([value, text]) => [value, text]),
+      query.get(name),
+      label,
     );
   const search = { type: "search", "aria-label": "Search", placeholder: "Search", value: query.get("search") ?? "" };
   const controls: Child = el(

@@ -4,6 +4,7 @@ import type * as changes from "../../api/changes/schemas.ts";
 import type * as jobs from "../../api/jobs/schemas.ts";
 import type * as tables from "../../api/tables/schemas.ts";
 import type * as subscriptions from "../../delivery/subscriptions/schemas.ts";
+import type { SyncView } from "../../sync/results.ts";
 
 export type Table = Static<typeof tables.Table>;
 export type Inspection = Static<typeof tables.Inspection>;
@@ -18,6 +19,8 @@ export type Job = Static<typeof jobs.Job>;
 export type DiffRows = Static<typeof jobs.DiffRows>;
 export type Schedule = Static<typeof jobs.Schedule>;
 
+export type Sync = SyncView;
+
 export type Op = ChangeEvent["op"];
 
 export const OPS: Op[] = ["insert", "update", "delete"];
@@ -31,4 +34,8 @@ export interface Fault {
   code: string;
   message: string;
   remedy: string;
+  details?: Record<string, string | number>;
+  /** Of a request that failed: its HTTP status, and the field that was refused. */
+  status?: number;
+  field?: string;
 }

@@ -10,13 +10,16 @@ import { registerPage } from "./pages/register.ts";
 import { subscriptionPage } from "./pages/subscription.ts";
 import { editSubscriptionPage, newSubscriptionPage } from "./pages/subscription-forms.ts";
 import { subscriptionsPage } from "./pages/subscriptions.ts";
+import { syncsPage } from "./pages/syncs.ts";
 import { tablePage } from "./pages/table.ts";
 import { tablesPage } from "./pages/tables.ts";
-import type { Page } from "./view.ts";
+import type { Page, View } from "./view.ts";
+import { heading, link } from "./widgets.ts";
 
 export const SECTIONS: [href: string, text: string][] = [
   ["#/", "Tables"],
   ["#/subscriptions", "Subscriptions"],
+  ["#/syncs", "Syncs"],
   ["#/diffs", "Diffs"],
   ["#/reconciliations", "Reconciliations"],
   ["#/api", "API"],
@@ -33,6 +36,7 @@ const PAGES: [RegExp, Page][] = [
   [/^\/subscriptions\/new$/, newSubscriptionPage],
   [/^\/subscriptions\/([^/]+)$/, subscriptionPage],
   [/^\/subscriptions\/([^/]+)\/edit$/, editSubscriptionPage],
+  [/^\/syncs$/, syncsPage],
   [/^\/diffs$/, diffsPage],
   [/^\/diffs\/new$/, newDiffPage],
   [/^\/diffs\/([^/]+)$/, diffPage],
@@ -43,7 +47,8 @@ const PAGES: [RegExp, Page][] = [
   [/^\/api$/, referencePage],
 ];
 
-export function findPage(address: string): { page: Page; names: string[] } | undefined {
+export function openPage(view: View, address: string): ReturnType<Page> {
   const [pattern, page] = PAGES.find(([pattern]) => pattern.test(address)) ?? [];
-  return page && { page, names: (pattern?.exec(address) ?? []).slice(1).map(decodeURIComponent) };
+  if (page) return page(view, ...(pattern?.exec(address) ?? []).slice(1).map(decodeURIComponent));
+  return () => heading({ title: "There is no such page", below: link("#/", "Go to the tables") });
 }

@@ -3,18 +3,19 @@ import type { Child } from "./dom.ts";
 /** One visit to a page. */
 export interface View {
   query: URLSearchParams;
-  /** Aborted when the user moves on. */
-  signal: AbortSignal;
+  /** False while the user is on another page. */
+  isShown(): boolean;
   /** Names the page in the tab. */
   title(text: string): void;
-  /** Replaces the page's content, unless the user has moved on. */
+  /** Shows this without waiting for the page's next drawing. */
   show(content: Child): void;
-  /** Shows what `draw` gives, now and again every second and after each action. */
-  live(draw: () => Promise<Child>): Promise<void>;
 }
 
-/** `names` are the variable segments of the page's address. */
-export type Page = (view: View, ...names: string[]) => Promise<void> | void;
+/** Gives a page's content. It is called every second and after each action, also after it has failed. */
+export type Draw = () => Promise<Child> | Child;
+
+/** `names` are the variable segments of the page's address. A page that fails to open is opened again. */
+export type Page = (view: View, ...names: string[]) => Promise<Draw> | Draw;
 
 export function goTo(address: string): void {
   location.hash = address;

@@ -1,5 +1,8 @@
 /** The pieces that pages are made of. */
+import { path } from "./client.ts";
+import { allOptions } from "./declared.ts";
 import { type Attributes, type Child, el } from "./dom.ts";
+import { forConsole } from "./remedies.ts";
 import type { Fault } from "./resources.ts";
 
 export type Tone = "good" | "warn" | "bad" | "info" | "plain";
@@ -10,9 +13,7 @@ const STATUS_TONES: Record<string, Tone> = {
   matched: "good",
   drifted: "warn",
   running: "info",
-  retrying: "warn",
-  blocked: "bad",
-  disabled: "bad",
+  loading: "info",
   failed: "bad",
 };
 
@@ -32,10 +33,31 @@ export function code(text: string): HTMLElement {
   return el("code", {}, text);
 }
 
-interface Heading {
+/** Descriptions and remedies mark names with backticks. */
+export function prose(text = ""): Child {
+  return text.split("`").map((piece, index) => (index % 2 === 1 ? code(piece) : piece));
+}
+
+/** A resource's name in a list. A long one wraps, and leaves room for the other columns. */
+export function named(href: string | null, name: string, below?: string): Child {
+  const attributes = { class: "name wrapped" };
+  return [
+    href ? link(href, name, attributes) : el("span", attributes, name),
+    below && el("small", { class: "clipped", title: below }, below),
+  ];
+}
+
+/** The pages above one. */
+export type Trail = [href: string, text: string][];
+
+export const tableTrail = (name: string): Trail => [
+  ["#/", "Tables"],
+  [path`#/tables/${name}`, name],
+];
+
+export interface Heading {
   title: Child;
-  /** The pages above this one. */
-  trail?: [href: string, text: string][];
+  trail?: Trail;
   beside?: Child;
   below?: Child;
   actions?: Child;
@@ -81,11 +103,34 @@ export function notice(tone: Tone, title: string, ...content: Child[]): HTMLElem
   return el("div", { class: `notice ${tone}`, "data-key": title }, el("strong", {}, title), content);
 }
 
+const remedyOf = ({ remedy }: Fault): Child => remedy && el("p", {}, prose(forConsole(remedy, allOptions())));
+
 export function faultNotice(title: string, fault: Fault, actions?: Child, tone: Tone = "bad"): HTMLElement {
-  const cause = el("p", {}, fault.message, " ", code(fault.code));
-  const shown = notice(tone, title, cause, el("p", {}, fault.remedy), actions && el("div", { class: "line" }, actions));
+  const cause = el("p", {}, fault.message, " ", fault.code && code(fault.code));
+  const shown = notice(tone, title, cause, remedyOf(fault), actions && el("div", { class: "line" }, actions));
   shown.setAttribute("role", "alert");
   return shown;
+}
+
+export function warningNotices<Warning extends Fault>(
+  warnings: Warning[],
+  actionsFor?: (one: Warning) => Child,
+): Child {
+  return warnings.map((warning) => faultNotice("Warning", warning, actionsFor?.(warning), "warn"));
+}
+
+const CAUSES_SHOWN = 3;
+
+/** Faults in the cell of a list. They are cut short, unless no other page has them `inFull`. */
+export function causes(faults: Fault[], inFull = false): Child {
+  const cause = (fault: Fault) => [
+    el("div", { class: !inFull && "two-lines" }, fault.code && [code(fault.code), " "], muted(fault.message)),
+    inFull && remedyOf(fault),
+  ];
+  return [
+    faults.slice(0, CAUSES_SHOWN).map(cause),
+    faults.length > CAUSES_SHOWN && muted(`and ${faults.length - CAUSES_SHOWN} more`),
+  ];
 }
 
 /** A wide table scrolls sideways, by keyboard too. */
@@ -97,7 +142,8 @@ export type Column<Item> = [title: string, cell: (item: Item) => Child, classNam
 
 export function grid<Item>(label: string, items: Item[], keyOf: (item: Item) => string, columns: Column<Item>[]) {
   const titles = columns.map(([title, , className]) => el("th", { scope: "col", class: className }, title));
-  const cellsOf = (item: Item) => columns.map(([, cell, className]) => el("td", { class: className }, cell(item)));
+  const cellsOf = (item: Item) =>
+    columns.map(([title, cell, className]) => el("td", { class: className, "data-label": title }, cell(item)));
   const rows = items.map((item) => el("tr", { "data-key": keyOf(item) }, cellsOf(item)));
   return scroller(label, el("table", {}, el("thead", {}, el("tr", {}, titles)), el("tbody", {}, rows)));
 }

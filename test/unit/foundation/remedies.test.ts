@@ -59,6 +59,12 @@ test("the routes, commands, flags and buttons that stand for each other exist", 
   expect(Object.keys(CONTROLS)).toEqual(Object.keys(COMMANDS));
   expect(known).toEqual(expect.arrayContaining(Object.keys(COMMANDS).map((route) => route.replace(/ \{.*/, ""))));
 
+  const pages = sourceOf(files.filter((name) => /^console.*(pages|sitemap)/.test(name)));
+  for (const [, label] of Object.values(CONTROLS)
+    .join()
+    .matchAll(/“(.*?)”/g))
+    expect(pages).toContain(`"${label}"`);
+
   const program = new Command();
   registerTables(program);
   registerSubscriptions(program);

@@ -1,9 +1,9 @@
 /** Finds a table in a catalog: first the catalog, then the schema, then the table. */
-import { field, select } from "../actions.ts";
 import { faultOf, get, path } from "../client.ts";
 import { el, patch } from "../dom.ts";
 import type { Listing } from "../resources.ts";
 import { faultNotice } from "../widgets.ts";
+import { field, select } from "./controls.ts";
 
 interface Entry {
   name: string;
@@ -37,7 +37,8 @@ export function catalogBrowser(choose: (location: string) => void): HTMLElement 
     for (const one of [menu, ...later]) Object.assign(one, { disabled: true }).replaceChildren();
     const found = address && (await get<Listing<Entry>>(address).catch(faultOf));
     if (!found || request !== latestRequest) return;
-    if ("code" in found) patch(outcome, faultNotice("The catalog can't be listed", found, undefined, "warn"));
+    const retry = el("button", { type: "button", onclick: () => load(address, menu, ...later) }, "Try again");
+    if ("code" in found) patch(outcome, faultNotice("The catalog can't be listed", found, retry, "warn"));
     else {
       menu.append(
         el("option", { value: "" }, found.items.length > 0 ? "Choose…" : "None"),

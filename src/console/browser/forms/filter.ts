@@ -1,9 +1,9 @@
 /** A subscription's filter, in words and as a form. */
-import { input, select } from "../actions.ts";
 import { type Child, el } from "../dom.ts";
 import { OPS, type Subscription } from "../resources.ts";
 import type { RowColumn } from "../rows/changes.ts";
 import { code } from "../widgets.ts";
+import { boxes, fieldset, Offer, offerSelect, select } from "./controls.ts";
 import { groupSetting, namesSetting, type Setting, setting } from "./settings.ts";
 import { typedText, typedValue } from "./typed-values.ts";
 
@@ -26,48 +26,29 @@ export function filterText({ ops, changedColumns, where = [] }: Filter): Child {
   return parts.map((part, index) => el("div", {}, index > 0 && "and ", part));
 }
 
-interface ConditionRow {
-  element: HTMLElement;
-  read(): unknown;
-}
-
-function conditionRow(columns: RowColumn[], first?: Condition): ConditionRow {
-  const names = new Set([...columns.map(({ name }) => name), ...(first ? [first.column] : [])]);
-  const column = select(
-    "where-column",
-    [...names].map((name) => [name, name]),
-    first?.column,
-  );
-  const operator = select(
-    "where-operator",
-    OPERATORS.map((one) => [one, inWords(one)]),
-    first?.operator,
-  );
-  const firstText = [first?.value ?? []].flat().map(typedText).join(", ");
-  const operand = input("where-value", { value: firstText, "aria-label": "Value" });
-  column.ariaLabel = "Column";
-  operator.ariaLabel = "Operator";
+function conditionRow(columns: Offer<RowColumn>, first?: Condition): { element: HTMLElement; read(): unknown } {
+  const column = Object.assign(offerSelect("column", columns, first?.column), { ariaLabel: "Column" });
+  const operators = OPERATORS.map((one): [string, string] => [one, inWords(one)]);
+  const operator = select("operator", operators, first?.operator, "Operator");
+  const operands = boxes("value", "Value", [first?.value ?? []].flat().map(typedText));
   const remove = el("button", { type: "button", onclick: () => element.remove() }, "Remove");
-  const element = el("div", { class: "condition" }, column, operator, operand, remove);
+  const element = el("div", { class: "condition" }, column, operator, operands.element, remove);
   const read = () => {
     const typed = { column: column.value, operator: operator.value };
-    // A value in a list can hold a comma, so an untouched condition is not parsed again.
-    if (first?.column === typed.column && first.operator === typed.operator && operand.value === firstText)
-      return first;
     if (typed.operator.startsWith("is-")) return typed;
-    const type = columns.find(({ name }) => name === typed.column)?.type;
     const one = (text: string) => {
-      const value = typedValue(text, type);
+      const value = typedValue(text, columns.find(typed.column)?.type);
       // The service reads a number as a double, and takes a long beyond that as text.
       return typeof value === "object" && Number.isSafeInteger(Number(text)) === false ? text.trim() : value;
     };
-    const list = () => operand.value.split(",").map((text) => one(text.trim()));
-    return { ...typed, value: typed.operator === "in" ? list() : one(operand.value) };
+    // Other operators show only the first box, and there an empty one is the empty text.
+    const single = operands.element.querySelector("input")?.value ? operands.read()[0] : "";
+    return { ...typed, value: typed.operator === "in" ? operands.read().map(one) : one(single ?? "") };
   };
   return { element, read };
 }
 
-function conditionsSetting(columns: RowColumn[], first: Condition[] = []): Setting {
+function conditionsSetting(columns: Offer<RowColumn>, first: Condition[] = []): Setting {
   const rows = first.map((condition) => conditionRow(columns, condition));
   const list = el(
     "div",
@@ -79,26 +60,21 @@ function conditionsSetting(columns: RowColumn[], first: Condition[] = []): Setti
     rows.push(row);
     list.appendChild(row.element).querySelector("select")?.focus();
   };
-  const content = el(
-    "fieldset",
-    { class: "field" },
-    el("legend", {}, "Only rows where"),
-    list,
-    el("div", { class: "line" }, el("button", { type: "button", onclick: add }, "Add a condition")),
-    el("small", {}, 'A row must meet them all. For "in", put commas between the values.'),
-  );
-  return setting("where", content, () => {
+  const adder = el("div", { class: "line" }, el("button", { type: "button", onclick: add }, "Add a condition"));
+  const hint = 'A row must meet them all. With "in", each value has a box of its own.';
+  return setting("where", fieldset("Only rows where", [list, adder], hint), () => {
     const kept = rows.filter(({ element }) => element.parentNode === list);
     return kept.length > 0 ? kept.map(({ read }) => read()) : null;
   });
 }
 
-/** A copy of the table can follow conditions on rows, but can't leave out kinds of change. */
-export function filterSetting(filter: Filter | null | undefined, columns: RowColumn[], isCopy: boolean): Setting {
-  const names = columns.map(({ name }) => name);
+export function filterSetting(filter: Filter | null | undefined, columns: Offer<RowColumn>): Setting {
+  const kinds = new Offer(OPS.map((name) => ({ name })));
   const ofChanges = [
-    namesSetting("ops", { label: "Only these kinds of change", value: filter?.ops }, OPS),
-    namesSetting("changedColumns", { label: "Only updates that change", value: filter?.changedColumns }, names),
+    namesSetting("ops", { label: "Only these kinds of change", value: filter?.ops }, kinds),
+    namesSetting("changedColumns", { label: "Only updates that change", value: filter?.changedColumns }, columns),
   ];
-  return groupSetting("filter", [conditionsSetting(columns, filter?.where), ...(isCopy ? [] : ofChanges)]);
+  // These would make a copy inexact, so its form shows them only once they have a value.
+  for (const { content } of ofChanges) content.classList.add("for-streams");
+  return groupSetting("filter", [conditionsSetting(columns, filter?.where), ...ofChanges]);
 }

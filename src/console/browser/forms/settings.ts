@@ -1,7 +1,8 @@
 /** The fields of forms that edit a resource. Each knows its field of the request, so a form sends only what changed. */
-import { field, input, namesIn, select } from "../actions.ts";
 import { parseJson, RequestFailed } from "../client.ts";
-import { type Attributes, type Child, el } from "../dom.ts";
+import { type Attributes, type Child, el, patch } from "../dom.ts";
+import { badge } from "../widgets.ts";
+import { boxes, field, fieldset, input, type Offer, select } from "./controls.ts";
 
 export interface Setting {
   /** The field of the request's body. */
@@ -39,7 +40,7 @@ export function invalidInput(message: string, remedy: string): RequestFailed {
 
 interface Described<Value> {
   label: string;
-  value: Value | null | undefined;
+  value?: Value | null;
   hint?: string;
 }
 
@@ -49,15 +50,22 @@ export function textSetting(name: string, { label, value, hint }: Described<stri
   return setting(name, field(label, control, hint), () => control.value.trim() || null);
 }
 
-/** Names with commas between. */
+/** None gives null. */
 export function listSetting(name: string, { label, value, hint }: Described<string[]>): Setting {
-  const control = input(name, { value: value?.join(", ") });
-  return setting(name, field(label, control, hint), () => namesIn(control.value));
+  const { element, read } = boxes(name, label, value ?? []);
+  return setting(name, fieldset(label, element, hint), () => (read().length > 0 ? read() : null));
 }
 
-export function numberSetting(name: string, { label, value, hint }: Described<number>): Setting {
-  const control = input(name, { type: "number", min: 0, value: value ?? "" });
-  return setting(name, field(label, control, hint), () => (control.value ? Number(control.value) : undefined));
+/** An empty field gives the number that its placeholder shows. */
+export function numberSetting(
+  name: string,
+  { label, value, hint }: Described<number>,
+  attributes: Attributes,
+): Setting {
+  const control = input(name, { type: "number", value: value ?? "", ...attributes });
+  return setting(name, field(label, control, hint), () =>
+    control.value || control.placeholder ? Number(control.value || control.placeholder) : null,
+  );
 }
 
 export function choiceSetting(name: string, { label, value, hint }: Described<string>, choices: [string, string][]) {
@@ -76,24 +84,39 @@ export function flagSetting(name: string, { label, value, hint }: Described<bool
   return setting(name, content, () => box.checked);
 }
 
-/** Any number of `names`, by their tick boxes. None gives null. */
-export function namesSetting(name: string, { label, value, hint }: Described<string[]>, names: string[]): Setting {
-  const chosen = value ?? [];
-  const boxes = [...new Set([...chosen, ...names])].map((one) =>
-    el("input", { type: "checkbox", name, value: one, checked: chosen.includes(one) }),
-  );
-  const choices = boxes.map((box) => el("label", { class: "choice" }, box, el("span", {}, box.value)));
-  const list = el("div", { class: "choices compact" }, choices);
-  const content = el("fieldset", { class: "field" }, el("legend", {}, label), list, hint && el("small", {}, hint));
-  return setting(name, content, () => {
-    const ticked = boxes.filter((box) => box.checked).map((box) => box.value);
-    return ticked.length > 0 ? ticked : null;
-  });
+/** Any number of the names on offer, by their tick boxes. None gives null. `describe` adds to each name. */
+export function namesSetting<Item extends { name: string }>(
+  name: string,
+  { label, value, hint }: Described<string[]>,
+  offer: Offer<Item>,
+  describe?: (item: Item) => Child,
+): Setting {
+  const list = el("div", { class: describe ? "choices" : "choices compact" });
+  /** In the order in which they were ticked, which is that of a key's columns. */
+  const ticked = new Set(value);
+  const oninput = ({ target }: Event) => {
+    if (target instanceof HTMLInputElement) ticked[target.checked ? "add" : "delete"](target.value);
+  };
+  const choice = (one: string) => {
+    const item = offer.find(one);
+    const box = el("input", { type: "checkbox", name, value: one, checked: ticked.has(one), oninput });
+    const about = item ? describe?.(item) : offer.items.length > 0 && badge("not found", "bad");
+    return el("label", { class: "choice", "data-key": one }, box, el("span", {}, one), about);
+  };
+  offer.watch(() => patch(list, offer.namesWith([...ticked]).map(choice)));
+  const read = () => (ticked.size > 0 ? [...ticked] : null);
+  return setting(name, fieldset(label, list, hint), read);
 }
 
 export function jsonSetting(name: string, { label, value, hint }: Described<unknown>, example: unknown): Setting {
-  const attributes = { name, rows: 4, spellcheck: "false", placeholder: JSON.stringify(example) };
-  const control = el("textarea", attributes, value ? JSON.stringify(value, null, 2) : "");
+  const text = value ? JSON.stringify(value, null, 2) : "";
+  const attributes = {
+    name,
+    rows: Math.min(20, Math.max(4, text.split("\n").length)),
+    spellcheck: "false",
+    placeholder: JSON.stringify(example),
+  };
+  const control = el("textarea", attributes, text);
   return setting(name, field(label, control, hint), () => {
     try {
       return parseJson(control.value.trim());
@@ -104,8 +127,8 @@ export function jsonSetting(name: string, { label, value, hint }: Described<unkn
 }
 
 /** Settings that make up one object of the request. Those without a value are left out, and none at all gives null. */
-export function groupSetting(name: string, members: Setting[], className = "stack"): Setting {
-  const content = el("div", { class: className }, contentOf(members));
+export function groupSetting(name: string, members: Setting[]): Setting {
+  const content = el("div", { class: "stack" }, contentOf(members));
   for (const member of members) delete member.content.dataset.setting;
   return setting(name, content, () => {
     const values = valuesIn(members);

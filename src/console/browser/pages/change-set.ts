@@ -2,11 +2,11 @@ import { button } from "../actions.ts";
 import { totalOf } from "../chart.ts";
 import { download, get, KEEPS_DIGITS, path } from "../client.ts";
 import { type Child, el } from "../dom.ts";
-import { count, counted, time } from "../format.ts";
+import { authorParts, count, counted, time } from "../format.ts";
 import { type ChangeEvent, type ChangeSet, type ChangeSetDetail, type Listing, OPS, type Op } from "../resources.ts";
 import { columnSwitch, rowGrid } from "../rows/grid.ts";
-import type { Page } from "../view.ts";
-import { card, code, empty, heading, link, muted, notice, pager } from "../widgets.ts";
+import type { Page, View } from "../view.ts";
+import { card, code, empty, heading, link, muted, notice, pager, properties, tableTrail } from "../widgets.ts";
 import { historyAddress } from "./history.ts";
 import { changeSetBadges } from "./table.ts";
 
@@ -35,27 +35,21 @@ function notices({ schemaChange, optionsChange, reset, repeatedKeys, fromVersion
   ];
 }
 
-/** The change set next to this one. Versions need not be consecutive: a resync jumps, and old ones expire. */
-async function neighbour(table: string, label: string, query: string): Promise<Child> {
-  const listing = get<Listing<ChangeSet>>(`${path`v1/tables/${table}/changesets`}?limit=1&${query}`);
-  const found = (await listing.catch(() => undefined))?.items[0];
-  return found && link(path`#/tables/${table}/changesets/${found.id}`, label, { class: "button" });
+async function readEvents(table: string, { id, counts }: ChangeSet, op: Op | undefined, first: number, limit: number) {
+  if (limit <= 0) return [];
+  const earlierOps = op ? STORED_ORDER.slice(0, STORED_ORDER.indexOf(op)) : [];
+  const offset = earlierOps.reduce((sum, one) => sum + counts[one], first);
+  const query = path`offset=${offset}&limit=${limit}&longsAsStrings=${String(!KEEPS_DIGITS)}`;
+  return (await get<Listing<ChangeEvent>>(`${path`v1/tables/${table}/changesets/${id}/changes`}?${query}`)).items;
 }
 
-export const changeSetPage: Page = async (view, table = "", id = "") => {
-  const address = path`v1/tables/${table}/changesets/${id}`;
-  const changeSet = await get<ChangeSetDetail>(address);
-  const { version, counts } = changeSet;
-  view.title(`${table} v${version}`);
-
+/** A change set's rows never change, so this is done once. */
+async function rowsCard(view: View, changeSet: ChangeSetDetail): Promise<Child> {
+  const { table, id, counts } = changeSet;
   const op = OPS.find((one) => one === view.query.get("op"));
   const total = op ? counts[op] : totalOf(changeSet);
   const first = Math.min(total, Math.max(0, Number.parseInt(view.query.get("first") ?? "", 10) || 0));
-  const earlierOps = op ? STORED_ORDER.slice(0, STORED_ORDER.indexOf(op)) : [];
-  const offset = earlierOps.reduce((sum, one) => sum + counts[one], first);
-  const limit = Math.min(ROWS_PER_PAGE, total - first);
-  const query = path`offset=${offset}&limit=${limit}&longsAsStrings=${String(!KEEPS_DIGITS)}`;
-  const events = limit > 0 ? (await get<Listing<ChangeEvent>>(`${address}/changes?${query}`)).items : [];
+  const events = await readEvents(table, changeSet, op, first, Math.min(ROWS_PER_PAGE, total - first));
 
   const showsAll = view.query.get("columns") === "all";
   const { columns, keys } = changeSet;
@@ -76,29 +70,37 @@ export const changeSetPage: Page = async (view, table = "", id = "") => {
     first > 0 && link(here(op, Math.max(0, first - ROWS_PER_PAGE)), "Previous"),
     end < total && link(here(op, end), "Next"),
   );
+  return card("Rows", events.length > 0 ? [rowGrid(rows), pages] : empty(op ? `No ${op}s.` : "No row changed."), [
+    columnSwitch(rows, (all) => here(op, first, all)),
+    el("nav", { class: "tabs", "aria-label": "Kinds of change" }, tabs),
+  ]);
+}
+
+export const changeSetPage: Page = async (view, table = "", idOrVersion = "") => {
+  const opened = await get<ChangeSetDetail>(path`v1/tables/${table}/changesets/${idOrVersion}`);
+  const address = path`v1/tables/${table}/changesets/${opened.id}`;
+  view.title(`${table} v${opened.version}`);
+  const rows = await rowsCard(view, opened);
   const save = (label: string, format: string) =>
-    button(label, () => download(`${address}?format=${format}`, `${table}-v${version}.${format}`));
+    button(label, () => download(`${address}?format=${format}`, `${table}-v${opened.version}.${format}`));
+  const neighbour = (id: string | null | undefined, label: string) =>
+    id && link(path`#/tables/${table}/changesets/${id}`, label, { class: "button", "data-key": label });
 
-  const neighbours = await Promise.all([
-    version > 0 && neighbour(table, "← Older", `order=desc&to=${version - 1}`),
-    neighbour(table, "Newer →", `from=${version + 1}`),
-  ]);
-
-  view.show([
-    heading({
-      title: `Version ${version}`,
-      trail: [
-        ["#/", "Tables"],
-        [path`#/tables/${table}`, table],
-      ],
-      beside: changeSetBadges(changeSet),
-      below: [changeSet.operation && `${changeSet.operation} · `, time(changeSet.timestamp)],
-      actions: [neighbours, save("Download Parquet", "parquet"), save("Download CSV", "csv")],
-    }),
-    notices(changeSet),
-    card("Rows", events.length > 0 ? [rowGrid(rows), pages] : empty(op ? `No ${op}s.` : "No row changed."), [
-      columnSwitch(rows, (all) => here(op, first, all)),
-      el("nav", { class: "tabs", "aria-label": "Kinds of change" }, tabs),
-    ]),
-  ]);
+  // A newer one may be stored, and this one may expire or be purged.
+  return async () => {
+    const changeSet = await get<ChangeSetDetail>(address);
+    const neighbours = [neighbour(changeSet.older, "← Older"), neighbour(changeSet.newer, "Newer →")];
+    return [
+      heading({
+        title: `Version ${changeSet.version}`,
+        trail: tableTrail(table),
+        beside: changeSetBadges(changeSet),
+        below: [changeSet.operation && `${changeSet.operation} · `, time(changeSet.timestamp)],
+        actions: [neighbours, save("Download Parquet", "parquet"), save("Download CSV", "csv")],
+      }),
+      changeSet.author && card("Made by", properties(authorParts(changeSet))),
+      notices(changeSet),
+      rows,
+    ];
+  };
 };

@@ -24,7 +24,7 @@ function examples(label: string, tally: Tally, outcomes = OUTCOME_NAMES): Child 
   return (
     rows.length > 0 &&
     grid(label, rows, () => "", [
-      ["Key", ({ key }) => value(key), "third"],
+      ["Key", ({ key }) => value(key), "third wide"],
       ["Outcome", ({ name }) => muted(name)],
       ["Left", ({ left }) => side("del", left), "third"],
       ["Right", ({ right }) => side("ins", right), "third"],
@@ -94,7 +94,7 @@ export const diffPage: Page = (view, id = "") => {
   const address = path`v1/diffs/${id}`;
   let report: Report | undefined;
   let rows: DiffRows | undefined;
-  return view.live(async () => {
+  return async () => {
     const job = await get<Job>(address);
     const fileNames = job.files.map(({ name }) => name);
     if (fileNames.includes("report.json")) report ??= await get(`${address}/download?file=report.json`);
@@ -109,5 +109,5 @@ export const diffPage: Page = (view, id = "") => {
       report ? reportSections(report) : jobCounts(job),
       rows && rowsCard(job, rows, view.query.get("columns") === "all"),
     ];
-  });
+  };
 };

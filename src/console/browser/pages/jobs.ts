@@ -1,5 +1,5 @@
 /** What the pages of diffs and of reconciliations share. */
-import { button, forAdmin } from "../actions.ts";
+import { button, forAdmin, newLink } from "../actions.ts";
 import { call, download, get, path } from "../client.ts";
 import { type Child, el } from "../dom.ts";
 import { capitalized, count, relativeTime, time } from "../format.ts";
@@ -50,6 +50,26 @@ export function downloadButton(collection: Collection, { id }: Job, name: string
   return button(label, () => download(path`v1/${collection}/${id}/download?file=${name}`, name));
 }
 
+/** A password is never stored, so a job that had one is run again from its form. */
+function repeatControls(collection: Collection, { id, request }: Job): Child {
+  const start = (address: string, body?: object) => async () =>
+    goTo(path`/${collection}/${(await call<Job>("POST", address, body)).id}`);
+  if (typeof request.subscription === "string") {
+    return [
+      button("Run again", start(path`v1/subscriptions/${request.subscription}/verify`)),
+      newLink(path`#/subscriptions/${request.subscription}/edit`, "Schedule", ""),
+    ];
+  }
+  const form = path`#/${collection}/new?job=${id}`;
+  const hasPassword = /[:=]\*\*\*/.test(JSON.stringify(request));
+  return [
+    hasPassword
+      ? newLink(form, "Run again", "")
+      : [button("Run again", start(`v1/${collection}`, request)), newLink(form, "Change", "")],
+    newLink(path`#/reconciliations/new?${collection === "diffs" ? "diff" : "job"}=${id}&scheduled`, "Schedule", ""),
+  ];
+}
+
 export function jobHeading(collection: Collection, job: Job, fileNames: string[]): Child {
   const address = path`v1/${collection}/${job.id}`;
   const remove = async () => {
@@ -59,7 +79,10 @@ export function jobHeading(collection: Collection, job: Job, fileNames: string[]
   const end =
     job.status === "queued" || job.status === "running"
       ? button("Cancel", () => call("POST", `${address}/cancel`))
-      : button("Delete", remove, { look: "danger", confirm: "Delete this job and its files?" });
+      : [
+          repeatControls(collection, job),
+          button("Delete", remove, { look: "danger", confirm: "Delete this job and its files?" }),
+        ];
   return [
     heading({
       title: KIND_NAMES[job.kind],

@@ -1,23 +1,21 @@
 /** Starts a reconciliation, or puts it on a schedule. */
-import { form } from "../actions.ts";
+import { form, formPage } from "../actions.ts";
 import { call, get, path } from "../client.ts";
-import { type Child, el } from "../dom.ts";
+import { el } from "../dom.ts";
+import { otherOptions, type RequestForm, Sides, wholeRequest } from "../forms/datasets.ts";
 import {
   choiceSetting,
   contentOf,
   flagSetting,
   folded,
-  groupSetting,
   invalidInput,
-  jsonSetting,
-  listSetting,
-  type Setting,
   textSetting,
   valuesIn,
 } from "../forms/settings.ts";
 import type { Job, Listing, Schedule } from "../resources.ts";
 import { goTo, type Page } from "../view.ts";
-import { heading } from "../widgets.ts";
+
+type Request = Job["request"];
 
 const REPAIR_FORMATS: [string, string][] = [
   ["ndjson", "JSON Lines"],
@@ -26,34 +24,45 @@ const REPAIR_FORMATS: [string, string][] = [
   ["none", "None"],
 ];
 
-interface Request {
-  content: Child;
-  read(): object;
-}
+const BLANK: Request = { pairs: [{ compareColumns: true }], repairFormat: "csv" };
 
-function onePair(): Request {
-  const text = (name: string, label: string, hint: string, required = false): Setting =>
-    textSetting(name, { label, value: "", hint }, { required });
-  const pair = groupSetting("pair", [
-    text("source", "Source", "A Delta table, a PostgreSQL URL, or Parquet, CSV or JSON files.", true),
-    text("sink", "Copy", "The dataset that should equal the source.", true),
-    listSetting("keys", { label: "Keys", value: [], hint: "The columns that identify a row, with commas between." }),
-    text("updatedAt", "Updated time", "Optional. The column that says when a row last changed."),
-    flagSetting("compareColumns", { label: "Compare the rows' values too", value: true }),
-  ]);
-  const repairs = choiceSetting("repairFormat", { label: "Repair rows", value: "csv" }, REPAIR_FORMATS);
-  const more = jsonSetting("options", { label: "Other options", value: null, hint: "As JSON." }, { from: "now-24h" });
+function requestForm(sides: Sides, request: Request): RequestForm {
+  const { pairs, options, repairFormat = "ndjson", ...rest } = request;
+  const [first, ...others] = [pairs].flat();
+  const { name, source, sink, sourceVersion, keys, ignore, updatedAt, compareColumns, ...more } = {
+    ...Object(options),
+    ...Object(first),
+  };
+  const isPlain = !(source instanceof Object || sink instanceof Object) && sourceVersion === undefined;
+  if (!isPlain || others.length + Object.keys(rest).length > 0) return wholeRequest(request);
+  const columns = sides.columns({ keys, ignore });
+  const hint = "Optional. The column that says when a row last changed.";
+  const pair = [
+    sides.dataset("source", "Source", source),
+    sides.dataset("sink", "Copy", sink),
+    ...columns,
+    textSetting("updatedAt", { label: "Updated time", value: updatedAt, hint }),
+    flagSetting("compareColumns", { label: "Compare the rows' values too", value: compareColumns }),
+  ];
+  const repairs = choiceSetting("repairFormat", { label: "Repair rows", value: String(repairFormat) }, REPAIR_FORMATS);
+  const json = otherOptions(more, { from: "now-24h" });
   return {
-    content: [contentOf([pair, repairs]), folded("More options", [more])],
-    read: () => ({ pairs: [pair.read()], ...valuesIn([repairs, more]) }),
+    content: [contentOf([...pair, repairs]), folded("More options", [json], json.read() !== null)],
+    read: () => ({ pairs: [{ name, ...valuesIn(pair) }], ...valuesIn([repairs, json]) }),
   };
 }
 
-/** A schedule can hold many pairs, each with options of its own. */
-function storedRequest({ request }: Schedule): Request {
-  const hint = "As JSON. Passwords are hidden here, so type them again.";
-  const whole = jsonSetting("request", { label: "Pairs and options", value: request, hint }, { pairs: [] });
-  return { content: whole.content, read: () => Object(whole.read()) };
+/** Only reconciliations have schedules, so a diff becomes one that compares the values of the same two datasets. */
+async function requestOfJob({ job, diff }: Record<string, string>): Promise<Request> {
+  if (job) return (await get<Job>(path`v1/reconciliations/${job}`)).request;
+  if (!diff) return BLANK;
+  const { left, right, options, engine } = (await get<Job>(path`v1/diffs/${diff}`)).request;
+  return {
+    ...BLANK,
+    pairs: [{ source: left, sink: right, compareColumns: true }],
+    options,
+    ...Object(engine && { engine }),
+  };
 }
 
 /** The API's PUT would replace that schedule, with all its pairs. */
@@ -64,26 +73,28 @@ async function checkNameIsFree(name: unknown): Promise<void> {
   }
 }
 
+/** The address may name a `job` or a `diff` to start from, and have `scheduled` to ask for a schedule. */
 export const reconciliationFormPage: Page = async (view, scheduleName) => {
   const stored = scheduleName ? await get<Schedule>(path`v1/reconciliation-schedules/${scheduleName}`) : undefined;
-  const title = stored ? `Edit ${stored.name}` : "Check a copy";
-  view.title(title);
-  const request = stored ? storedRequest(stored) : onePair();
-  const hint = stored ? "Cron, in UTC." : "Optional. Cron, in UTC. With none, it runs once, now.";
-  const cron = textSetting("schedule", { label: "Schedule", value: stored?.schedule, hint }, { required: !!stored });
-  const name = textSetting("name", { label: "Name of the schedule", value: stored?.name });
+  const required = stored !== undefined || view.query.has("scheduled");
+  const sides = new Sides();
+  const request = requestForm(sides, stored?.request ?? (await requestOfJob(Object.fromEntries(view.query))));
+  const hint = `Cron, in UTC, such as 0 3 * * * for each night.${required ? "" : " With none, it runs once, now."}`;
+  const cron = textSetting("schedule", { label: "Schedule", value: stored?.schedule, hint }, { required });
+  const name = textSetting("name", { label: "Name of the schedule", value: stored?.name }, { required });
   const when = el("div", { class: "pair" }, contentOf(stored ? [cron] : [cron, name]));
-  const asked = form(stored ? "Save" : "Reconcile", [request.content, when], async () => {
+  const asked = form(required ? "Save" : "Reconcile", [request.content, when], async () => {
     const [schedule, named] = [cron.read(), name.read()];
-    if (!schedule) {
+    if (!schedule && !named) {
       return goTo(path`/reconciliations/${(await call<Job>("POST", "v1/reconciliations", request.read())).id}`);
     }
-    if (!named) throw invalidInput("The schedule has no name.", "Give it one, or leave the schedule empty.");
+    if (!schedule || !named) {
+      throw invalidInput("A schedule needs both its times and a name.", "Fill in both, or neither to run it once.");
+    }
     if (!stored) await checkNameIsFree(named);
     await call("PUT", path`v1/reconciliation-schedules/${String(named)}`, { ...request.read(), schedule });
     goTo("/reconciliations");
   });
-  view.show(
-    el("div", { class: "narrow" }, heading({ title, trail: [["#/reconciliations", "Reconciliations"]] }), asked),
-  );
+  const title = stored ? `Edit ${stored.name}` : required ? "Check a copy on a schedule" : "Check a copy";
+  return sides.drawing(formPage(view, { title, trail: [["#/reconciliations", "Reconciliations"]] }, asked));
 };

@@ -3,9 +3,10 @@ import { button, forAdmin, newLink } from "../actions.ts";
 import { call, get, path } from "../client.ts";
 import { type Child, el } from "../dom.ts";
 import { count, relativeTime, value } from "../format.ts";
+import { scheduleHealth, statusBadges } from "../health.ts";
 import type { Job, Listing, Schedule } from "../resources.ts";
 import type { Page } from "../view.ts";
-import { badge, type Column, card, code, faultNotice, grid, heading, link, muted } from "../widgets.ts";
+import { badge, type Column, card, code, faultNotice, grid, heading, link, muted, named, notice } from "../widgets.ts";
 import { downloadButton, jobCounts, jobHeading, jobList, shortName } from "./jobs.ts";
 
 type Pair = NonNullable<NonNullable<Job["summary"]>["pairs"]>[number];
@@ -14,7 +15,7 @@ const RESULT_FILE = "reconciliation.json";
 
 const JOB_COLUMNS: Column<Job>[] = [
   ["Pairs", ({ summary }) => el("span", { class: "clipped" }, summary?.pairs?.map(({ name }) => name).join(", "))],
-  ["Schedule", ({ schedule }) => schedule ?? muted("none")],
+  ["Schedule", ({ schedule }) => (schedule ? el("span", { class: "wrapped" }, schedule) : muted("none"))],
 ];
 
 function scheduleList(schedules: Schedule[]): Child {
@@ -26,8 +27,9 @@ function scheduleList(schedules: Schedule[]): Child {
     return forAdmin(edit, " ", button("Delete", remove, { look: "danger", confirm: `Delete the schedule ${name}?` }));
   };
   return grid("Schedules", schedules, ({ name }) => name, [
-    ["Name", ({ name }) => name, "name"],
+    ["Name", ({ name }) => named(null, name)],
     ["Schedule", ({ schedule }) => code(schedule)],
+    ["Status", (schedule) => statusBadges(scheduleHealth(schedule))],
     ["Last run", lastRun],
     ["", controls, "snug"],
   ]);
@@ -36,14 +38,14 @@ function scheduleList(schedules: Schedule[]): Child {
 export const reconciliationsPage: Page = (view) => {
   view.title("Reconciliations");
   const ifNone = "None yet. A reconciliation checks a copy against its source, key by key.";
-  return view.live(async () => {
+  return async () => {
     const { items: schedules } = await get<Listing<Schedule>>("v1/reconciliation-schedules");
     return [
       heading({ title: "Reconciliations", actions: newLink("#/reconciliations/new", "Check a copy") }),
       schedules.length > 0 && card("Schedules", scheduleList(schedules)),
       await jobList(view, "reconciliations", JOB_COLUMNS, ifNone),
     ];
-  });
+  };
 };
 
 function exampleKeys({ name, examples }: CheckedPair, index: number): Child {
@@ -53,7 +55,7 @@ function exampleKeys({ name, examples }: CheckedPair, index: number): Child {
     ["Updated in the copy", ({ sinkUpdatedAt }) => value(sinkUpdatedAt)],
   ];
   const list = grid(`Example keys of ${name}`, examples, () => "", [
-    ["Key", ({ key }) => value(key)],
+    ["Key", ({ key }) => value(key), "wide"],
     ["Status", ({ status }) => badge(status, status === "ahead" ? "plain" : "warn")],
     ...(hasTimes ? times : []),
     ["Columns that differ", ({ changed }) => changed?.join(", "), "prose"],
@@ -65,8 +67,8 @@ function pairList(job: Job, pairs: Pair[]): Child {
   const keys = ({ counts = {} }: Pair) =>
     Object.entries(counts).map(([status, amount]) => amount > 0 && badge(`${count(amount)} ${status}`));
   return grid("Pairs", pairs, ({ name }) => name, [
-    ["Pair", ({ name }) => name, "name"],
-    ["Source and copy", ({ source, sink }) => [shortName(source), shortName(sink)]],
+    ["Pair", ({ name }) => named(null, name)],
+    ["Source and copy", ({ source, sink }) => [shortName(source), shortName(sink)], "wide"],
     ["Status", ({ status }) => badge(status)],
     ["Keys", keys, "prose"],
     ["Repair rows", ({ repairFile }) => repairFile && downloadButton("reconciliations", job, repairFile, "Download")],
@@ -77,7 +79,7 @@ export const reconciliationPage: Page = (view, id = "") => {
   view.title("Reconciliation");
   const address = path`v1/reconciliations/${id}`;
   let result: Reconciliation | undefined;
-  return view.live(async () => {
+  return async () => {
     const job = await get<Job>(address);
     if (job.files.some(({ name }) => name === RESULT_FILE))
       result ??= await get(`${address}/download?file=${RESULT_FILE}`);
@@ -91,9 +93,13 @@ export const reconciliationPage: Page = (view, id = "") => {
     return [
       jobHeading("reconciliations", job, ownFiles),
       pairs.map(({ name, error }) => error && faultNotice(`${name} was not checked`, error)),
+      pairs.map(
+        ({ name, likelyCause }) =>
+          likelyCause && notice("warn", `${name} may not have drifted`, el("p", {}, likelyCause)),
+      ),
       jobCounts(job),
       pairs.length > 0 && card("Pairs", pairList(job, pairs)),
       withExamples.length > 0 && card("Example keys", withExamples.map(exampleKeys)),
     ];
-  });
+  };
 };

@@ -3,7 +3,7 @@ import { get } from "../client.ts";
 import { type Child, el } from "../dom.ts";
 import { capitalized } from "../format.ts";
 import type { Page } from "../view.ts";
-import { badge, card, code, grid, heading, link, muted, type Tone } from "../widgets.ts";
+import { badge, card, code, grid, heading, link, muted, prose, type Tone } from "../widgets.ts";
 
 interface Schema {
   type?: string;
@@ -67,11 +67,6 @@ function fieldsOf(schema: Schema | undefined, prefix = "", depth = 0): Field[] {
   });
 }
 
-/** Descriptions mark names with backticks. */
-function prose(text = ""): Child {
-  return text.split("`").map((piece, index) => (index % 2 === 1 ? code(piece) : piece));
-}
-
 function fieldList(title: string, fields: Field[], marksRequired = true): Child {
   if (fields.length === 0) return null;
   return grid(title, fields, ({ name }) => name, [
@@ -123,8 +118,9 @@ export const referencePage: Page = async (view) => {
     }
   }
   const below = prose("Every error is a problem document with a stable `code`, its cause in `detail`, and a `remedy`.");
-  view.show([
+  const content = [
     heading({ title: "API reference", below, actions: link("openapi.json", "openapi.json", { class: "button" }) }),
     [...groups].map(([tag, operations]) => card(tag, operations)),
-  ]);
+  ];
+  return () => content;
 };

@@ -1,15 +1,19 @@
-import { button, field, form, input, select } from "../actions.ts";
-import { warningNotices } from "../attention.ts";
+import { form, formPage } from "../actions.ts";
 import { call, faultOf, path } from "../client.ts";
-import { type Child, el, patch } from "../dom.ts";
+import { declared } from "../declared.ts";
+import { el, patch } from "../dom.ts";
 import { catalogBrowser } from "../forms/catalog-browser.ts";
-import { declaredOptions, schemaSettings } from "../forms/schema-form.ts";
-import { changesIn, contentOf, type Setting } from "../forms/settings.ts";
+import { field, input, Offer } from "../forms/controls.ts";
+import { type KeyColumn, keysSetting } from "../forms/keys.ts";
+import { schemaSettings } from "../forms/schema-form.ts";
+import { changesIn, choiceSetting, contentOf, folded, setting, valuesIn } from "../forms/settings.ts";
 import type { Inspection, Table } from "../resources.ts";
 import { goTo, type Page } from "../view.ts";
-import { badge, faultNotice, heading, muted, notice } from "../widgets.ts";
+import { faultNotice } from "../widgets.ts";
 
 const TYPING_PAUSE_MS = 400;
+/** A location that could not be read is tried again this often, since the table or its store may have come back. */
+const RETRY_MS = 5000;
 
 const STARTS: [string, string][] = [
   ["latest", "Later commits only"],
@@ -17,102 +21,65 @@ const STARTS: [string, string][] = [
   ["earliest", "All the history that the log still has"],
 ];
 
-/** Nothing is ticked for the user: only they know whether a column will stay unique. */
-function looksLikeKey(name: string): boolean {
-  return /(^|[_\s])(id|key|uuid|pk)$/i.test(name) || /[a-z](Id|ID|Key)$/.test(name);
-}
-
-function keyChoices({ location, columns }: Inspection): Child {
-  const choices = columns.map(({ name, type, partition }) =>
-    el(
-      "label",
-      { class: "choice" },
-      el("input", { type: "checkbox", name: "keys", value: name }),
-      el("span", {}, name),
-      el("small", { class: "clipped", title: type }, type),
-      looksLikeKey(name) && badge("likely key", "info"),
-      partition && badge("partition"),
-    ),
-  );
-  const verdict = el("div", { class: "outcome" });
-  const list = el("div", { class: "choices", onchange: () => patch(verdict, null) }, choices);
-  const check = async () => {
-    const keys = [...list.querySelectorAll("input")].filter((box) => box.checked).map((box) => box.value);
-    if (keys.length === 0) return patch(verdict, notice("warn", "Tick the keys first"));
-    const { warnings = [] } = await call<Inspection>("POST", "v1/inspect", { location, keys });
-    patch(verdict, warnings.length > 0 ? warningNotices({ warnings }) : notice("good", "No key repeats"));
-  };
-  return [list, el("div", { class: "line" }, button("Check that they are unique", check)), verdict];
-}
-
-export const registerPage: Page = async (view) => {
-  view.title("Register a table");
-  const { keys: keysOption, ...options } = await declaredOptions("TableOptions");
-  /** With `names`, the options that are lists of columns. Without, the others. */
-  const settingsFor = (names?: string[]): Setting[] => {
-    const { usual, rare } = schemaSettings(options, undefined, names);
-    return [...usual, ...rare].filter(({ name }) => Boolean(options[name]?.["x-columns"]) === Boolean(names));
-  };
-  const waiting = () => muted("The table's columns appear here once its location is filled in.");
-  const keys = el("div", { class: "field", "aria-live": "polite" }, waiting());
+export const registerPage: Page = (view) => {
   const name = input("name", { required: true, placeholder: "orders" });
-  const place = input("location", {
-    required: true,
-    placeholder: "/data/orders, s3://lake/orders or uc://main.sales.orders",
-  });
-  const capture = settingsFor();
-  const columnFields = el("div", { class: "stack" });
-  let columns: Setting[] = [];
+  const placeholder = "/data/orders, s3://lake/orders or uc://main.sales.orders";
+  const place = input("location", { required: true, autofocus: true, placeholder });
+  const text = (control: HTMLInputElement, label: string, hint: string) =>
+    setting(control.name, field(label, control, hint), () => control.value.trim());
+  const location = text(
+    place,
+    "Location",
+    "The folder that holds _delta_log, as the service sees it, or a name in a catalog.",
+  );
+  const unread = location.content.appendChild(el("div", { class: "outcome" }));
+  const columns = new Offer<KeyColumn>();
+  const { keys: _keys, ...options } = declared.table;
+  const { usual, rare } = schemaSettings(options, { columns });
+  const first = [
+    location,
+    text(name, "Name", "Used in addresses, events and metrics."),
+    keysSetting(columns, location),
+    choiceSetting("start", { label: "Start with", value: "latest" }, STARTS),
+  ];
   let suggestedName = "";
-  let typing: number | undefined;
-
-  function showColumns(content: Child, names: string[] = []): void {
-    columns = names.length > 0 ? settingsFor(names) : [];
-    keys.replaceChildren();
-    patch(keys, content);
-    columnFields.replaceChildren(...columns.map((one) => one.content));
-  }
+  let timer: number | undefined;
 
   async function inspect(): Promise<void> {
-    const location = place.value.trim();
-    if (!location) return showColumns(waiting());
-    const found = await call<Inspection>("POST", "v1/inspect", { location }).catch(faultOf);
-    if (location !== place.value.trim()) return;
-    if ("code" in found) return showColumns(faultNotice("No columns could be read", found, undefined, "warn"));
-    showColumns(
-      keyChoices(found),
-      found.columns.map((column) => column.name),
-    );
+    const asked = location.read();
+    const found = asked
+      ? await call<Inspection>("POST", "v1/inspect", { location: asked }).catch(faultOf)
+      : { columns: [] };
+    if (asked !== location.read()) return;
+    const hasFailed = "code" in found;
+    columns.set(hasFailed ? [] : found.columns);
+    patch(unread, hasFailed && faultNotice("No columns could be read", found, undefined, "warn"));
+    if (hasFailed && view.isShown()) inspectIn(RETRY_MS);
+  }
+
+  function inspectIn(delayMs: number): void {
+    clearTimeout(timer);
+    timer = window.setTimeout(inspect, delayMs);
   }
 
   place.oninput = () => {
-    const separator = /^(uc|delta-sharing):/.test(place.value) ? /[./]/ : /[\\/]/;
+    const separator = /^(uc|delta-sharing):|#/.test(place.value) ? /[./#]/ : /[\\/]/;
     const last = place.value.split(separator).findLast((segment) => segment.trim()) ?? "";
     const isUntouched = name.value === suggestedName;
     suggestedName = last.trim().replace(/[^\w.-]+/g, "_");
     if (isUntouched) name.value = suggestedName;
-    clearTimeout(typing);
-    typing = window.setTimeout(inspect, TYPING_PAUSE_MS);
+    inspectIn(TYPING_PAUSE_MS);
   };
 
-  const more = el("div", { class: "stack" }, contentOf(capture), columnFields);
-  const choose = (location: string) => {
-    place.value = location;
-    place.dispatchEvent(new Event("input"));
+  const choose = (chosen: string) => {
+    place.value = chosen;
+    place.dispatchEvent(new Event("input", { bubbles: true }));
   };
-  const fields = [
-    catalogBrowser(choose),
-    field("Location", place, "The folder that holds _delta_log, as the service sees it, or a name in a catalog."),
-    field("Name", name, "Used in addresses, events and metrics."),
-    el("fieldset", { class: "field" }, el("legend", {}, "Keys"), keys, el("small", {}, keysOption?.description)),
-    field("Start with", select("start", STARTS)),
-    el("details", { class: "more" }, el("summary", {}, "More options"), more),
-  ];
-  const asked = form("Register", fields, async ({ text, all }) => {
-    const body = { name: text("name"), location: text("location"), keys: all("keys"), start: text("start") };
-    const table = await call<Table>("POST", "v1/tables", { ...body, ...changesIn([...capture, ...columns]) });
+  const more = [...usual, ...rare];
+  const asked = form("Register", [catalogBrowser(choose), contentOf(first), folded("More options", more)], async () => {
+    const table = await call<Table>("POST", "v1/tables", { ...valuesIn(first), ...changesIn(more) });
     goTo(path`/tables/${table.name}`);
   });
-  view.show(el("div", { class: "narrow" }, heading({ title: "Register a table", trail: [["#/", "Tables"]] }), asked));
-  place.focus();
+  const page = formPage(view, { title: "Register a table", trail: [["#/", "Tables"]] }, asked);
+  return () => page;
 };

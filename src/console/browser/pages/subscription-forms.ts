@@ -1,12 +1,25 @@
 /** The pages that make a subscription and edit one. */
-import { field, form, input, select } from "../actions.ts";
+import { form, formPage } from "../actions.ts";
 import { call, get, path } from "../client.ts";
-import { el } from "../dom.ts";
-import { changesIn, choiceSetting, contentOf, type Setting, textSetting, valuesIn } from "../forms/settings.ts";
-import { destinationOf, listDestinations, subscriptionSettings } from "../forms/subscription-settings.ts";
-import type { Destination, Listing, Subscription, Table } from "../resources.ts";
-import { goTo, type Page, type View } from "../view.ts";
-import { card, empty, heading, link } from "../widgets.ts";
+import { declared, destinationOf } from "../declared.ts";
+import { type Child, el, patch } from "../dom.ts";
+import { field, input, Offer, offerSelect, select } from "../forms/controls.ts";
+import { filterSetting } from "../forms/filter.ts";
+import { schemaSettings } from "../forms/schema-form.ts";
+import {
+  changesIn,
+  choiceSetting,
+  contentOf,
+  folded,
+  namesSetting,
+  type Setting,
+  textSetting,
+  valuesIn,
+} from "../forms/settings.ts";
+import type { Listing, Subscription, Table } from "../resources.ts";
+import type { RowColumn } from "../rows/changes.ts";
+import { goTo, type Page } from "../view.ts";
+import { card, empty, heading, link, type Trail } from "../widgets.ts";
 import { SUBSCRIPTIONS_TRAIL, secretNotice } from "./subscriptions.ts";
 
 const STARTS: [string, string][] = [
@@ -15,86 +28,117 @@ const STARTS: [string, string][] = [
   ["earliest", "Every change set that is kept"],
 ];
 
-function showSecret(view: View, id: string, secret: string): void {
-  const onward = link(path`#/subscriptions/${id}`, "Open the subscription", { class: "button primary" });
-  const top = heading({ title: "Subscribed", trail: SUBSCRIPTIONS_TRAIL });
-  view.show([top, secretNotice(secret), el("div", { class: "line" }, onward)]);
-  onward.focus();
+function capturedColumns({ schema, keys, columns, excluded }: Table): RowColumn[] {
+  return schema.filter(
+    ({ name }) => keys.includes(name) || ((columns?.includes(name) ?? true) && !excluded.includes(name)),
+  );
 }
 
-export const newSubscriptionPage: Page = async (view) => {
-  view.title("New subscription");
-  const tables = (await get<Listing<Table>>("v1/tables")).items;
-  const destinations = await listDestinations();
-  const top = heading({ title: "New subscription", trail: SUBSCRIPTIONS_TRAIL });
-  const [firstTable] = tables;
-  if (!firstTable) return view.show([top, card("No tables yet", empty(link("#/register", "Register one first")))]);
+function selectionSettings(columns: Offer<RowColumn>, current?: Subscription): Setting[] {
+  const described = { label: "Only these columns", value: current?.columns, hint: "With none ticked, all are sent." };
+  return [filterSetting(current?.filter, columns), namesSetting("columns", described, columns)];
+}
 
-  const table = select(
-    "table",
-    tables.map(({ name }) => [name, name]),
-    view.query.get("table"),
-  );
+function secretPage(id: string, secret: string): Child {
+  const onward = link(path`#/subscriptions/${id}`, "Open the subscription", { class: "button primary" });
+  const top = heading({ title: "Subscribed", trail: SUBSCRIPTIONS_TRAIL });
+  return el("section", { class: "narrow" }, top, secretNotice(secret), el("div", { class: "line" }, onward));
+}
+
+export const newSubscriptionPage: Page = (view) => {
+  const [tables, columns] = [new Offer<Table>(), new Offer<RowColumn>()];
+  const table = offerSelect("table", tables, view.query.get("table"));
   const kind = select(
     "destination",
-    destinations.map((one) => [one.kind, one.label]),
+    declared.destinations.map((one) => [one.kind, one.label]),
   );
-  const url = input("url", { required: true });
-  const urlField = field("URL", url, " ");
-  const name = textSetting("name", { label: "Name", value: "", hint: "Optional. It can stand for the id." });
-  const options = el("div", { class: "stack" });
-  let settings: Setting[] = [];
+  const [url, urlHint] = [input("url", { required: true }), el("span")];
+  const name = textSetting("name", { label: "Name", hint: "Optional. It can stand for the id." });
+  const start = choiceSetting("start", { label: "Start with", value: "latest" }, STARTS);
+  const selection = selectionSettings(columns);
+  const [usualPlace, rarePlace] = [el("div", { class: "stack" }), el("div", { class: "stack" })];
+  /** A destination's fields are kept while another is chosen, and those that two have alike are one field. */
+  const made = new Map<string, Setting>();
+  let own: Setting[] = [];
 
-  function showOptions(): void {
-    const destination = destinations.find((one) => one.kind === kind.value) as Destination;
-    url.placeholder = destination.exampleUrl;
-    urlField.querySelector("small")?.replaceChildren(destination.description);
-    const own = subscriptionSettings(
-      destination,
-      undefined,
-      tables.find((one) => one.name === table.value) ?? (firstTable as Table),
-    );
-    // A copy that starts later would lack the rows that the table has today.
-    const start =
-      destination.role === "copy" ? [] : [choiceSetting("start", { label: "Start with", value: "latest" }, STARTS)];
-    settings = [...start, ...own.settings];
-    options.replaceChildren(...el("div", {}, contentOf(start), own.content).childNodes);
+  function showColumns(): void {
+    const chosen = tables.find(table.value);
+    columns.set(chosen ? capturedColumns(chosen) : []);
   }
 
-  table.onchange = showOptions;
-  kind.onchange = showOptions;
-  url.oninput = () => {
-    const typed = url.value.includes("://") ? destinationOf(destinations, url.value) : undefined;
-    if (!typed || typed.kind === kind.value) return;
-    kind.value = typed.kind;
-    showOptions();
-  };
-  showOptions();
+  function showDestination(): void {
+    const destination = declared.destinations.find((one) => one.kind === kind.value);
+    if (!destination) return;
+    url.placeholder = destination.exampleUrl;
+    patch(urlHint, destination.description);
+    asked.dataset.role = destination.role;
+    const { usual, rare } = schemaSettings(destination.options, { made });
+    // A copy that starts later would lack the rows that the table has today.
+    const first = destination.role === "copy" ? usual : [start, ...usual];
+    own = [...first, ...rare];
+    usualPlace.replaceChildren(...first.map(({ content }) => content));
+    rarePlace.replaceChildren(...rare.map(({ content }) => content));
+  }
 
-  const choices = el("div", { class: "pair" }, field("Table", table), field("Destination", kind));
-  const asked = form("Subscribe", [choices, urlField, name.content, options], async ({ text }) => {
-    const body = { table: text("table"), url: text("url"), ...valuesIn([name]), ...changesIn(settings) };
-    const made = await call<Subscription>("POST", "v1/subscriptions", body);
-    if (made.secret) showSecret(view, made.id, made.secret);
-    else goTo(path`/subscriptions/${made.id}`);
+  const fields = [
+    el("div", { class: "pair" }, field("Table", table), field("Destination", kind)),
+    field("URL", url, urlHint),
+    name.content,
+    usualPlace,
+    folded("Filter and columns", selection),
+    el("details", { class: "more" }, el("summary", {}, "More options"), rarePlace),
+  ];
+  const asked = form("Subscribe", fields, async () => {
+    const body = { table: table.value, url: url.value.trim(), ...valuesIn([name, ...selection]), ...changesIn(own) };
+    const { id, secret } = await call<Subscription>("POST", "v1/subscriptions", body);
+    if (secret) page = secretPage(id, secret);
+    else goTo(path`/subscriptions/${id}`);
+    view.show(page);
   });
-  view.show(el("div", { class: "narrow" }, top, asked));
+  const top = { title: "New subscription", trail: SUBSCRIPTIONS_TRAIL };
+  let page: Child = formPage(view, top, asked);
+
+  table.onchange = showColumns;
+  kind.onchange = showDestination;
+  url.oninput = () => {
+    const typed = destinationOf(url.value)?.kind ?? kind.value;
+    if (typed === kind.value) return;
+    kind.value = typed;
+    showDestination();
+  };
+  showDestination();
+  return async () => {
+    tables.set((await get<Listing<Table>>("v1/tables")).items);
+    showColumns();
+    return table.value ? page : [heading(top), card("No tables yet", empty(link("#/register", "Register one first")))];
+  };
 };
 
 export const editSubscriptionPage: Page = async (view, id = "") => {
-  view.title("Edit the subscription");
   const address = path`v1/subscriptions/${id}`;
-  const subscription = await get<Subscription>(address);
-  const { name, table } = subscription;
-  const destination = destinationOf(await listDestinations(), subscription.url) as Destination;
-  const hint = destination.description;
-  const url = textSetting("url", { label: "URL", value: subscription.url, hint }, { required: true });
-  const { settings, content } = subscriptionSettings(destination, subscription, await get(path`v1/tables/${table}`));
-  const asked = form("Save", [url.content, content], async () => {
-    const { status } = await call<Subscription>("PATCH", address, changesIn([url, ...settings]));
+  const current = await get<Subscription>(address);
+  const destination = destinationOf(current.url);
+  const columns = new Offer<RowColumn>();
+  const readColumns = async () => columns.set(capturedColumns(await get(path`v1/tables/${current.table}`)));
+  await readColumns();
+  const hint = destination?.description;
+  const url = textSetting("url", { label: "URL", value: current.url, hint }, { required: true });
+  // A secret is changed by rotating it.
+  const { secret: _secret, ...changeable } = destination?.options ?? {};
+  const { usual, rare } = schemaSettings(changeable, { current });
+  const selection = selectionSettings(columns, current);
+  const fields = [
+    contentOf([url, ...usual]),
+    folded("Filter and columns", selection, Boolean(current.filter ?? current.columns)),
+    folded("More options", rare),
+  ];
+  const asked = form("Save", fields, async () => {
+    const { status } = await call<Subscription>("PATCH", address, changesIn([url, ...usual, ...selection, ...rare]));
     goTo(path`/subscriptions/${id}`);
     return status === "active" ? "Saved" : `Saved. It is still ${status}, until you resume it`;
   });
-  const trail: [string, string][] = [...SUBSCRIPTIONS_TRAIL, [path`#/subscriptions/${id}`, name ?? id]];
-  view.show(el("div", { class: "narrow" }, heading({ title: "Edit the subscription", trail }), asked));
+  asked.dataset.role = current.role;
+  const trail: Trail = [...SUBSCRIPTIONS_TRAIL, [path`#/subscriptions/${id}`, current.name ?? id]];
+  const page = formPage(view, { title: "Edit the subscription", trail }, asked);
+  return () => readColumns().then(() => page);
 };

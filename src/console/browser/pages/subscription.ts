@@ -1,21 +1,33 @@
 import { button, forAdmin } from "../actions.ts";
-import { statusBadges, warningNotices } from "../attention.ts";
 import { call, get, path } from "../client.ts";
+import { destinationOf } from "../declared.ts";
 import { showDialog } from "../dialog.ts";
 import { type Child, el } from "../dom.ts";
-import { count, counted, relativeTime, time } from "../format.ts";
+import { count, counted, relativeTime, time, version } from "../format.ts";
 import { filterText } from "../forms/filter.ts";
-import { destinationOf, listDestinations } from "../forms/subscription-settings.ts";
-import type { Attempt, Destination, Subscription } from "../resources.ts";
+import { chosenOptions } from "../forms/schema-form.ts";
+import { statusBadges, subscriptionHealth } from "../health.ts";
+import type { Attempt, Subscription, Table } from "../resources.ts";
 import type { Page } from "../view.ts";
-import { badge, card, code, empty, facts, grid, heading, link, muted, properties } from "../widgets.ts";
-import { addressOf, controls, trouble } from "./subscription-actions.ts";
-import { SUBSCRIPTIONS_TRAIL } from "./subscriptions.ts";
+import {
+  badge,
+  card,
+  causes,
+  code,
+  empty,
+  facts,
+  grid,
+  heading,
+  link,
+  muted,
+  properties,
+  warningNotices,
+} from "../widgets.ts";
+import { addressOf, controls, isSigned, trouble } from "./subscription-actions.ts";
+import { backlogText, SUBSCRIPTIONS_TRAIL } from "./subscriptions.ts";
+import { lastCommitText } from "./tables.ts";
 
 const BODY_CHARACTERS = 100_000;
-
-/** These follow from options, and end only with them. An operator can clear any other warning. */
-const STANDING_WARNINGS = ["FILTER_UNRELIABLE", "MIRROR_INEXACT"];
 
 function bodyButton(subscription: Subscription, { webhookId }: Attempt): Child {
   return button("Body", async () => {
@@ -30,16 +42,16 @@ function bodyButton(subscription: Subscription, { webhookId }: Attempt): Child {
 
 function attemptList(subscription: Subscription, attempts: Attempt[]): Child {
   if (attempts.length === 0) return empty("Nothing has been sent yet.");
-  const { table, destination } = subscription;
   const sent = (attempt: Attempt) => {
-    const { version, part, ok } = attempt;
-    if (version === null) return "test";
-    const body = !ok && destination === "webhook" && bodyButton(subscription, attempt);
+    const { version, changeSet, part, ok } = attempt;
+    if (version === null) return muted("no change");
+    const text = subscription.role === "copy" ? `v${version}` : `v${version}, part ${part}`;
+    const what = changeSet ? link(path`#/tables/${subscription.table}/changesets/${changeSet}`, text) : text;
     return el(
       "span",
       { class: "line unbroken" },
-      link(path`#/tables/${table}/changesets/${version}`, `v${version}, part ${part}`),
-      body,
+      what,
+      !ok && isSigned(subscription) && bodyButton(subscription, attempt),
     );
   };
   return grid("Attempts", attempts, (attempt) => attempt.time + attempt.webhookId, [
@@ -49,84 +61,84 @@ function attemptList(subscription: Subscription, attempts: Attempt[]): Child {
     ["Events", ({ events }) => count(events), "number"],
     ["Bytes", ({ bytes }) => count(bytes), "number"],
     ["Took", ({ durationMs }) => `${count(durationMs)} ms`, "number"],
-    ["Reply", ({ reply, error }) => el("span", { class: "value" }, reply || muted(error?.message ?? "none")), "prose"],
+    [
+      "Reply",
+      ({ reply, error }) => el("span", { class: "value" }, reply || muted(error?.message ?? "none")),
+      "prose wide",
+    ],
   ]);
 }
 
-function options(subscription: Subscription, destination: Destination | undefined): Child {
-  const { filter, columns, headerNames = [] } = subscription;
-  const usual = Object.entries(destination?.options ?? {}).filter(([, shape]) => shape.enum && !shape["x-rare"]);
-  const choices = usual.map(([name]) => `${name}: ${subscription[name]}`).join(", ");
+function options(subscription: Subscription): Child {
+  const { url, filter, columns, headerNames = [] } = subscription;
+  const destination = destinationOf(url);
   return properties([
-    ["Destination", [destination?.label, " ", muted(choices)]],
+    ["Destination", destination?.label],
     ["Filter", filter ? filterText(filter) : muted("none")],
     ["Columns", columns ? code(columns.join(", ")) : muted("all")],
     ["Headers", headerNames.length > 0 && code(headerNames.join(", "))],
+    ...chosenOptions(destination?.options ?? {}, subscription),
   ]);
 }
 
 function verificationCard(subscription: Subscription): Child {
-  const { verification: last, mirror } = subscription;
-  const { verifySchedule }: { verifySchedule?: string } = Object(mirror);
+  const { verification: last } = subscription;
   const verify = async () => {
     await call("POST", `${addressOf(subscription)}/verify`);
     return "The verification has started";
   };
   const counts = Object.entries(last?.counts ?? {}).filter(([, amount]) => amount > 0);
+  const result = last && [
+    last.repairedAt ? badge("drifted, and repaired") : badge(last.status),
+    " ",
+    link(path`#/reconciliations/${last.jobId}`, relativeTime(last.finishedAt)),
+  ];
   const content = properties([
-    [
-      "Last result",
-      last
-        ? [badge(last.status), " ", link(path`#/reconciliations/${last.jobId}`, relativeTime(last.finishedAt))]
-        : muted("never verified"),
-    ],
-    ["Keys", counts.map(([status, amount]) => `${count(amount)} ${status}`).join(", ")],
+    ["Last result", result ?? muted("never verified")],
+    ["Keys", !last?.error && counts.map(([status, amount]) => `${count(amount)} ${status}`).join(", ")],
     ["Repaired", last?.repairedAt && relativeTime(last.repairedAt)],
-    ["Cause", last?.error && [last.error.message, " ", code(last.error.code)]],
-    ["Schedule", verifySchedule ? code(verifySchedule) : muted("none")],
+    ["Cause", last?.error && causes([last.error], true)],
   ]);
   return card("Verification", content, forAdmin(button("Verify now", verify)));
 }
 
 export const subscriptionPage: Page = (view, id = "") => {
-  view.title("Subscription");
   const address = path`v1/subscriptions/${id}`;
-  return view.live(async () => {
-    const [subscription, attempts, destinations] = await Promise.all([
+  return async () => {
+    const [subscription, attempts] = await Promise.all([
       get<Subscription>(address),
       get<{ items: Attempt[] }>(`${address}/attempts`),
-      listDestinations(),
     ]);
-    const { table, name, url, cursor, backlog, retry, lastDeliveredAt, role } = subscription;
-    const clear = (warning: string) =>
-      !STANDING_WARNINGS.includes(warning) && forAdmin(button("Clear", () => call("DELETE", `${address}/warnings`)));
+    const { name, url, retry, lastDeliveredAt, deliveredVersion, role, warnings } = subscription;
+    const table = await get<Table>(path`v1/tables/${subscription.table}`);
+    view.title(name ?? "Subscription");
+    const clear = (warning: (typeof warnings)[number]) =>
+      warning.clearable &&
+      forAdmin(button("Clear", () => call("DELETE", address + path`/warnings?code=${warning.code}`)));
     return [
       heading({
         title: name ?? url,
         trail: SUBSCRIPTIONS_TRAIL,
-        beside: statusBadges(subscription),
-        below: name ? url : subscription.id,
+        beside: statusBadges(subscriptionHealth(subscription, [table])),
+        below: [link(path`#/tables/${table.name}`, table.name), name ? ` → ${url}` : ` · ${subscription.id}`],
         actions: controls(subscription),
       }),
       trouble(subscription),
-      warningNotices(subscription, clear),
+      warningNotices(warnings, clear),
       facts([
-        ["Table", link(path`#/tables/${table}`, table)],
-        [
-          "Next to send",
-          cursor ? link(path`#/tables/${table}/changesets/${cursor.changeSet}`, `v${cursor.version}`) : "nothing",
-        ],
-        ["Backlog", backlog.events ? counted(backlog.events, "event") : "none"],
+        ["The table's last commit", lastCommitText(table)],
+        [role === "copy" ? "The copy holds" : "Delivered through", version(deliveredVersion)],
+        ["Backlog", backlogText(subscription)],
         ["Last delivery", lastDeliveredAt ? relativeTime(lastDeliveredAt) : "never"],
         ["Next retry", retry?.nextAttemptAt ? relativeTime(retry.nextAttemptAt) : "none"],
       ]),
       el(
         "div",
-        { class: "pair" },
-        card("What it sends", options(subscription, destinationOf(destinations, url))),
+        { class: "pair cards" },
+        card("What it sends", options(subscription)),
         role === "copy" && verificationCard(subscription),
       ),
       card("Attempts", attemptList(subscription, attempts.items)),
     ];
-  });
+  };
 };

@@ -46,7 +46,7 @@ function side(row: ChangedRow, which: "before" | "after"): Column<RowColumn> {
 export function openRow(row: ChangedRow, columns: RowColumn[], keys: string[]): void {
   const rank = ({ name }: RowColumn) => (keys.includes(name) ? 0 : row.changed.includes(name) ? 1 : 2);
   const title = ({ name, type }: RowColumn) => [
-    el("span", {}, name),
+    el("span", { class: "wrapped" }, name),
     keys.includes(name) && badge("key", "info"),
     el("small", { class: "clipped", title: type }, type),
   ];

@@ -45,7 +45,7 @@ function head(columns: RowColumn[], keys: string[], { listsChanges, shown }: Lay
     el(
       "th",
       { scope: "col", class: className },
-      el("span", {}, name),
+      el("span", { class: "wrapped" }, name),
       beside,
       el("small", { class: "clipped", title: type }, type),
     );
@@ -65,19 +65,19 @@ export function rowGrid<Row extends ChangedRow>(grid: RowGrid<Row>): HTMLElement
   const line = (row: Row) => {
     const onclick = () => openRow(row, columns, keys);
     const opener = el("button", { type: "button", class: `legend ${row.op}`, title: "Open the row", onclick }, row.op);
-    const key = keys.map((name, index) => [index > 0 && ", ", brief(cellOf(row, name))]);
+    const key = keys.map((name) => brief(cellOf(row, name)));
     const keyLink = keyAddress && link(keyAddress(row), key, { title: "The history of this row" });
     const cells = layout.shown.map((column) => {
       const isChanged = row.changed.includes(column.name) && !layout.listsChanges;
       const content = isChanged ? cellChanges(row, column.name) : brief(cellOf(row, column.name));
-      return el("td", { class: alignment(column) }, content);
+      return el("td", { class: alignment(column), "data-label": column.name }, content);
     });
     return el(
       "tr",
       { class: row.op },
       el("th", { scope: "row", class: "op" }, opener),
-      keys.length > 0 && el("td", { class: "key" }, keyLink ?? key),
-      layout.listsChanges && el("td", {}, rowChanges(row)),
+      keys.length > 0 && el("td", { class: "key", "data-label": keys.join(", ") }, keyLink ?? key),
+      layout.listsChanges && el("td", { class: "wide" }, rowChanges(row)),
       cells,
     );
   };
