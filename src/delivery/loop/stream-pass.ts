@@ -9,7 +9,7 @@ import { forgetOnDemand } from "../../state/change-sets.ts";
 import type { Attempt, Cursor, Failure } from "../../state/subscriptions/model.ts";
 import type { SubscriptionChanges } from "../../state/subscriptions/records.ts";
 import { captureDigestOf, cursorAfter } from "../cursor.ts";
-import { afterFailedAttempt, afterOwnFault } from "./failure-policy.ts";
+import { afterCopyFault, afterFailedAttempt, afterOwnFault } from "./failure-policy.ts";
 import type { Pass } from "./pass.ts";
 import { type Step, stepsOf } from "./steps.ts";
 
@@ -60,7 +60,9 @@ export class StreamPass {
       await forgetOnDemand(context.state.db, this.#cursor.backfill?.id ?? "");
       return this.#pass.startOver("a change set that it needed is gone or damaged");
     }
-    return this.#recordFailure(afterOwnFault(this.#failure, asCodedError(error), context.policy));
+    // A snapshot that can't be taken now, as after VACUUM, can be taken once the table has moved on.
+    const after = this.#cursor.backfill?.id === null ? afterCopyFault : afterOwnFault;
+    return this.#recordFailure(after(this.#failure, asCodedError(error), context.policy));
   }
 
   /** The table's record gives the watermark and its sequence as of one moment, so the hand-over has no gap. */

@@ -197,3 +197,17 @@ test("a replica that has more than its share gives up a subscription whose pass 
   expect(await heldAfterSharing()).toBe(1);
   await Promise.all([first.remove(), second.remove()]);
 });
+
+test("a snapshot whose files were vacuumed is taken later, with nobody acting", async () => {
+  const scene = await setUp(QUICK_RETRIES, { rows: rows(1, 2) });
+  await scene.sync();
+  await scene.service.tables.update(scene.name, { status: "paused" });
+  const gone = scene.table.pathOf(scene.table.files[0]);
+  await scene.table.overwrite(rows(3, 3));
+  rmSync(gone);
+  const subscription = await scene.subscribe({ start: "snapshot" });
+  await subscription.until({ status: "active", error: { code: "FILE_VACUUMED" } });
+  await scene.service.tables.update(scene.name, { status: "active" });
+  await subscription.until({ error: null, deliveredVersion: 1 });
+  expect(scene.receiver.accepted.flatMap(idsIn)).toEqual([3]);
+});
