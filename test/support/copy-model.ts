@@ -110,13 +110,17 @@ export class CopyModel {
     const expected = table.rows.filter((row) => !chosen.region || row[REGION] === chosen.region);
     await eventually(async () => {
       const captured = await this.call<{ watermark: number }>("GET", TABLE);
-      const view = await this.call("GET", SUBSCRIPTION);
+      const { version } = table.delta;
+      const { reached, subscription: view } = await this.call<{ reached: boolean; subscription: SubscriptionView }>(
+        "GET",
+        `${SUBSCRIPTION}/wait?version=${version}&wait=0.2`,
+      );
       if (view.error?.code === "TOO_MANY_DELETES") await this.call("POST", `${SUBSCRIPTION}/approve`, {}, true);
       const context = `${JSON.stringify([captured, view])}\n${this.history.join("\n")}`;
-      const { version } = table.delta;
-      expect([captured, view], context).toMatchObject([
+      expect([captured, view, reached], context).toMatchObject([
         { error: null, watermark: version },
-        { error: null, backfilling: false, backlog: { changeSets: 0 }, deliveredVersion: version },
+        { error: null, backfilling: false, backlog: { changeSets: 0 } },
+        true,
       ]);
       const rows = await copy.rows(table.columns.filter(isCompared).map(({ name }) => name));
       expect(text(rows), context).toEqual(text(expected.map((row) => row.filter(isCompared))));
