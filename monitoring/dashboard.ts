@@ -24,16 +24,23 @@ const subscriptionGauge = (gauge: string) => current(SUBSCRIPTION, series(gauge,
 const attempts = (...matchers: string[]) => perSecond(SUBSCRIPTION, series("deliveries_total", OF_TABLES, ...matchers));
 const memory = series("process_resident_memory_bytes", OF_JOB);
 
+/** The tables of a sync's errors may not be registered, so the variable `table` does not narrow them. */
+const syncErrors = current("sync, table, code", series("sync_error", OF_JOB));
+
+/** The number of series, which should be none. */
+const faults = (title: string, expression: string) =>
+  figure(title, `count(${expression}) or vector(0)`, { alarmAt: 1 });
+
 const overview = () => [
   figure("Tables", `count(${current("table", series("table_status", OF_TABLES))})`),
-  figure("Blocked tables", `count(${current("table", series("table_blocked", OF_TABLES))}) or vector(0)`, {
-    alarmAt: 1,
-  }),
+  faults("Blocked tables", current("table", series("table_blocked", OF_TABLES))),
+  faults("Held copies", subscriptionGauge("copy_held")),
+  faults("Failing subscriptions", `${subscriptionGauge("subscription_failures")} > 0`),
+  faults("Sync errors", syncErrors),
+  faults("Refused config files", `${series("config_refused", OF_JOB)} == 1`),
   figure("Longest lag", `max(${series("lag_seconds", OF_TABLES)})`, { unit: "s" }),
-  figure("Failing subscriptions", `count(${subscriptionGauge("subscription_failures")} > 0) or vector(0)`, {
-    alarmAt: 1,
-  }),
   ...Object.entries(OPS).map(([title, op]) => figure(title, inRange(changes(op))).decimals(0)),
+  figure("Resets", inRange(series("resets_total", OF_TABLES))).decimals(0),
   figure("Replicas", `count(${memory})`),
 ];
 
@@ -83,7 +90,7 @@ const health = () => [
 const delivery = () => [
   graph({
     title: "Delivery success",
-    description: "The share of webhook attempts that receivers accepted.",
+    description: "The share of attempts that destinations accepted.",
     unit: "percentunit",
     queries: { [SUBSCRIPTION_LEGEND]: `${attempts('outcome="success"')} / (${attempts()} > 0)` },
   }).max(1),
@@ -113,6 +120,31 @@ const delivery = () => [
     title: "Backlog age",
     unit: "s",
     queries: { [SUBSCRIPTION_LEGEND]: subscriptionGauge("subscription_backlog_seconds") },
+  }),
+];
+
+const copies = () => [
+  graph({
+    title: "Held copies, by cause",
+    description: "An error keeps each of these copies at its last sound version.",
+    unit: "short",
+    queries: { [`${SUBSCRIPTION_LEGEND} {{code}}`]: current(`${SUBSCRIPTION}, code`, series("copy_held", OF_TABLES)) },
+    whenEmpty: "No copy is held",
+  }),
+  graph({
+    title: "Sync errors, by cause",
+    description: "A sync can't find its tables, or can't take one on. GET /v1/syncs names the tables.",
+    unit: "short",
+    queries: { "{{sync}} {{code}}": `count by (sync, code) (${syncErrors})` },
+    whenEmpty: "No errors",
+  }),
+  graph({
+    title: "Reloads in the last hour",
+    description: "Times that the service chose to deliver all rows again.",
+    unit: "short",
+    queries: {
+      [SUBSCRIPTION_LEGEND]: `sum by (${SUBSCRIPTION}) (increase(${series("subscription_reloads_total", OF_TABLES)}[1h]))`,
+    },
   }),
 ];
 
@@ -177,6 +209,7 @@ export function dashboardJson(): string {
     Capture: capture(),
     "Lag and faults": health(),
     Delivery: delivery(),
+    "Copies and syncs": copies(),
     Reconciliation: reconciliation(),
     Replicas: replicas(),
   };

@@ -45,7 +45,7 @@ export function graph({ title, description = "", unit, queries, whenEmpty = "No 
     .height(8);
 }
 
-/** One number, an eighth of a row wide. It turns red at `alarmAt`. */
+/** One number, a sixth of a row wide. It turns red at `alarmAt`. */
 export function figure(title: string, expression: string, { unit = "short", alarmAt = 0 } = {}): StatBuilder {
   const steps = [{ value: null, color: "text" }, ...(alarmAt > 0 ? [{ value: alarmAt, color: "red" }] : [])];
   return new StatBuilder()
@@ -56,6 +56,6 @@ export function figure(title: string, expression: string, { unit = "short", alar
     .graphMode(BigValueGraphMode.None)
     .reduceOptions(new ReduceDataOptionsBuilder().calcs(["lastNotNull"]))
     .thresholds(new ThresholdsConfigBuilder().mode(ThresholdsMode.Absolute).steps(steps))
-    .span(3)
+    .span(4)
     .height(4);
 }

@@ -47,6 +47,25 @@ groups:
         annotations:
           summary: "The copy {{ $labels.subscription }} of {{ $labels.table }} is held by {{ $labels.code }}."
 
+      # The label `table` is absent where the sync as a whole is at fault.
+      - alert: DeltaCdcSyncFailing
+        expr: max by (namespace, job, sync, table, code) (delta_cdc_sync_error{job!=""}) == 1
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: >-
+            The sync {{ $labels.sync }} fails{{ with $labels.table }} for {{ . }}{{ end }} with {{ $labels.code }}.
+
+      # Each replica reads its own file.
+      - alert: DeltaCdcConfigRefused
+        expr: max by (namespace, job, instance) (delta_cdc_config_refused{job!=""}) == 1
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} refused its config file, and would not start with it."
+
       # A backlog that is worked off gets shorter. This one has grown, and its oldest change has waited for an hour.
       - alert: DeltaCdcBacklogGrowing
         expr: |
@@ -67,8 +86,13 @@ groups:
         annotations:
           summary: "The subscription {{ $labels.subscription }} to {{ $labels.table }} keeps failing."
 
+      # A replica that finds a gap as it starts may reset the table before its first scrape. That shows no increase.
       - alert: DeltaCdcTableReset
-        expr: sum by (namespace, job, table) (increase(delta_cdc_resets_total{job!=""}[1h])) > 0
+        expr: |
+          sum by (namespace, job, table) (
+            increase(delta_cdc_resets_total{job!=""}[1h]) > 0
+            or (delta_cdc_resets_total{job!=""} > 0 unless last_over_time(delta_cdc_resets_total{job!=""}[1d] offset 1h))
+          )
         labels:
           severity: warning
         annotations:

@@ -59,6 +59,59 @@ tests:
       - eval_time: 70m
         alertname: DeltaCdcTableReset
 
+  - name: a reset before a new replica's first scrape is an alert for an hour, and a missed scrape is none
+    interval: 1m
+    input_series:
+      - { series: 'delta_cdc_resets_total{job="j",instance="old",table="t"}', values: 0x79 stale }
+      - { series: 'delta_cdc_resets_total{job="j",instance="new",table="t"}', values: _x90 1x80 }
+      - { series: 'delta_cdc_resets_total{job="j",instance="other",table="u"}', values: 1x29 stale _x9 1x130 }
+    alert_rule_test:
+      - eval_time: 95m
+        alertname: DeltaCdcTableReset
+        exp_alerts:
+          - exp_labels: { severity: warning, job: j, table: t }
+            exp_annotations: { summary: "t was reset within the last hour, so its consumers get all its rows again." }
+      - eval_time: 155m
+        alertname: DeltaCdcTableReset
+
+  - name: a sync that keeps failing is an alert, as a whole or for one table, and one that heals soon is not
+    interval: 1m
+    input_series:
+      - { series: 'delta_cdc_sync_error{job="j",sync="gold",code="STORAGE_UNAVAILABLE"}', values: 1x9 }
+      - {
+          series: 'delta_cdc_sync_error{job="j",instance="1",sync="a",table="a.t",code="NAME_IN_USE"}',
+          values: 1x3 stale,
+        }
+      - {
+          series: 'delta_cdc_sync_error{job="j",instance="2",sync="a",table="a.t",code="NAME_IN_USE"}',
+          values: _x3 1x6,
+        }
+      - { series: 'delta_cdc_sync_error{job="j",sync="blip",code="STORAGE_UNAVAILABLE"}', values: 1x3 stale }
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: DeltaCdcSyncFailing
+      - eval_time: 6m
+        alertname: DeltaCdcSyncFailing
+        exp_alerts:
+          - exp_labels: { severity: critical, job: j, sync: gold, code: STORAGE_UNAVAILABLE }
+            exp_annotations: { summary: The sync gold fails with STORAGE_UNAVAILABLE. }
+          - exp_labels: { severity: critical, job: j, sync: a, table: a.t, code: NAME_IN_USE }
+            exp_annotations: { summary: The sync a fails for a.t with NAME_IN_USE. }
+
+  - name: the replica that refused its config file is an alert until it has taken a sound one
+    interval: 1m
+    input_series:
+      - { series: 'delta_cdc_config_refused{job="j",instance="cdc-1"}', values: 0 1x4 0x4 }
+      - { series: 'delta_cdc_config_refused{job="j",instance="cdc-2"}', values: 0x10 }
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: DeltaCdcConfigRefused
+        exp_alerts:
+          - exp_labels: { severity: warning, job: j, instance: cdc-1 }
+            exp_annotations: { summary: "cdc-1 refused its config file, and would not start with it." }
+      - eval_time: 7m
+        alertname: DeltaCdcConfigRefused
+
   - name: a skip that nobody made up for is an alert, and a chosen inexactness is not
     interval: 1m
     input_series:
