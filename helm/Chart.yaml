@@ -1,6 +1,6 @@
 apiVersion: v2
 name: delta-cdc
-description: Turns any Delta Lake table into a stream of row changes, over REST and signed webhooks
+description: Turns any Delta Lake table into a stream of row changes, for REST, webhooks, Kafka and copies
 type: application
 version: 0.1.0
 appVersion: 0.1.0

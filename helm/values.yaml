@@ -61,15 +61,19 @@ webhookProxy:
   existingSecret: ""
   key: url
 
-# Applied at every start. The entries are those of the config file in docs/configuration.md.
-# A connection names its secrets with fields such as `tokenEnv`: variables of `extraEnv` or `extraEnvFrom`.
+# These five are the sections of the config file in docs/configuration.md. They take all its options, which the service
+# checks when it starts. A file with a credential in `headers` or in a URL is kept in a Secret, and not in a ConfigMap.
+#
+# A connection names each secret by a variable of `extraEnv` or `extraEnvFrom`, as in `passwordEnv`, or by a file of
+# `extraVolumeMounts`, as in `passwordFile`. A file follows its Secret with no restart.
 connections: []
+# A sync keeps copies of a table, a folder or a schema: see docs/sync.md. Its `to` needs an entry in `connections`.
+syncs: []
 tables: []
-# A subscription names its secret with `secretEnv`, a variable of `extraEnv` or `extraEnvFrom`, and credentials in
-# headers with `headersEnv`. With one written in `headers`, the config file is kept in a Secret and not a ConfigMap.
+# A webhook names the variable of its secret with `secretEnv`, and those of credentials in headers with `headersEnv`.
 subscriptions: []
 reconciliations: []
-# In place of those four: a ConfigMap whose key config.yaml is the config file.
+# In place of those five: a ConfigMap whose key config.yaml is the config file.
 existingConfigMap: ""
 
 # Any other flag of `delta-cdc serve`, such as `retention: 3d` or `webhook-allow: ["*.svc.cluster.local"]`.

@@ -19,13 +19,13 @@
 {{- if eq $values.auth.tokenKey $values.auth.readTokenKey -}}
   {{- fail "auth.readTokenKey must differ from auth.tokenKey, or readers could do everything." -}}
 {{- end -}}
-{{- if and $values.existingConfigMap (include "delta-cdc.config" .) -}}
-  {{- fail "existingConfigMap takes the place of connections, tables, subscriptions and reconciliations. Use one or the other." -}}
+{{- if and $values.existingConfigMap (ne (include "delta-cdc.config" .) "{}") -}}
+  {{- fail "existingConfigMap takes the place of connections, syncs, tables, subscriptions and reconciliations. Use one or the other." -}}
 {{- end -}}
 {{- range $index, $connection := $values.connections -}}
-  {{- $secretField := `(?i)"(password|token|sasToken|sessionToken|clientSecret|secretAccessKey|accountKey|connectionString|serviceAccountKey)":` -}}
-  {{- if regexMatch (printf "%s|://[^/\"]*:[^/\"]*@" $secretField) (toJson $connection) -}}
-    {{- fail (printf "The secret of connections[%d] would be readable in a ConfigMap. Use a field that ends in Env." $index) -}}
+  {{- $secretField := `(?i)"(password|apiKey|token|sasToken|sessionToken|clientSecret|accessKeyId|secretAccessKey|accountKey|connectionString|serviceAccountKey)":` -}}
+  {{- if or (regexMatch $secretField (toJson $connection)) (include "delta-cdc.hasPassword" $connection) -}}
+    {{- fail (printf "The secret of connections[%d] would be readable in a ConfigMap. Use a field that ends in Env or File." $index) -}}
   {{- end -}}
 {{- end -}}
 {{- range $values.subscriptions -}}

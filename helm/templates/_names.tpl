@@ -55,11 +55,20 @@ metadata:
 {{- if not (and .Values.database.existingSecret .Values.store) }}true{{ end -}}
 {{- end -}}
 
-{{/* The config file that the values declare. Empty when they declare nothing. */}}
+{{/*
+The config file that the values declare. Pods get one even when it is `{}`, since only a file that lacks a sync ends it.
+*/}}
 {{- define "delta-cdc.config" -}}
-{{- if or .Values.connections .Values.tables .Values.subscriptions .Values.reconciliations -}}
-{{- pick .Values (ternary "" "connections" (empty .Values.connections)) "tables" "subscriptions" "reconciliations" | toPrettyJson -}}
+{{- $config := dict -}}
+{{- range $section := list "connections" "syncs" "tables" "subscriptions" "reconciliations" -}}
+  {{- with get $.Values $section }}{{ $_ := set $config $section . }}{{ end -}}
 {{- end -}}
+{{- toPrettyJson $config -}}
+{{- end -}}
+
+{{/* Not empty when a URL anywhere in the given value has a password, before its host or as a parameter. */}}
+{{- define "delta-cdc.hasPassword" -}}
+{{- if regexMatch `(?i)://[^/"]*:[^/"]*@|[?&](ssl)?password=` (toRawJson .) }}true{{ end -}}
 {{- end -}}
 
 {{/* Not empty when the config file holds a credential, in a header or a URL. It is then kept in a Secret. */}}
@@ -67,11 +76,6 @@ metadata:
 {{- range .Values.subscriptions -}}
   {{- $headerNames := .headers | default dict | keys | join " " -}}
   {{- if regexMatch "(?i)auth|cookie|token|secret|key|password|signature|credential" $headerNames }}true{{ end -}}
-  {{- if regexMatch "://[^/]*:[^/]*@" (toString .url) }}true{{ end -}}
 {{- end -}}
-{{- end -}}
-
-{{/* Empty when there is no config file. */}}
-{{- define "delta-cdc.configMap" -}}
-{{- if include "delta-cdc.config" . }}{{ include "delta-cdc.name" . }}{{ else }}{{ .Values.existingConfigMap }}{{ end -}}
+{{- include "delta-cdc.hasPassword" (pick .Values "syncs" "tables" "subscriptions" "reconciliations") -}}
 {{- end -}}

@@ -8,9 +8,7 @@
   {{- $_ = set $flags "spill-size" (include "delta-cdc.spillLimit" .) -}}
 {{- end -}}
 {{- $_ = set $flags "engine" .Values.engine -}}
-{{- if include "delta-cdc.configMap" . -}}
-  {{- $_ = set $flags "config" "/etc/delta-cdc/config.yaml" -}}
-{{- end -}}
+{{- $_ = set $flags "config" "/etc/delta-cdc/config.yaml" -}}
 {{- if $spark.url -}}
   {{- $flags = merge $flags (dict "spark-url" $spark.url "spark-work-dir" $spark.workDir "spark-auto-size" $spark.autoSize) -}}
   {{- $flags = merge $flags (dict "spark-concurrency" $spark.concurrency "spark-reconnect" $spark.reconnect) -}}

@@ -1,14 +1,19 @@
 {{- include "delta-cdc.checks" . -}}
 {{- $needsVolume := include "delta-cdc.needsVolume" . -}}
-{{- $configMap := include "delta-cdc.configMap" . -}}
 apiVersion: apps/v1
 kind: Deployment
 {{ include "delta-cdc.metadata" (dict "root" .) }}
 spec:
   replicas: {{ .Values.replicaCount }}
-  {{- /* One process uses a data folder at a time, so the old pod must go before the new one comes. */}}
   strategy:
-    type: {{ if $needsVolume }}Recreate{{ else }}RollingUpdate{{ end }}
+    {{- if $needsVolume }}
+    {{- /* One process uses a data folder at a time, so the old pod must go before the new one comes. */}}
+    type: Recreate
+    {{- else }}
+    type: RollingUpdate
+    {{- /* These are the defaults. Unless Helm sets them, it can't remove them, and a change back to Recreate is refused. */}}
+    rollingUpdate: { maxSurge: 25%, maxUnavailable: 25% }
+    {{- end }}
   selector:
     matchLabels: {{- include "delta-cdc.selector" . | nindent 6 }}
   template:
@@ -71,9 +76,7 @@ spec:
             - { name: data, mountPath: /data }
             - { name: spill, mountPath: /spill }
             - { name: tmp, mountPath: /tmp }
-            {{- if $configMap }}
             - { name: config, mountPath: /etc/delta-cdc, readOnly: true }
-            {{- end }}
             {{- if .Values.spark.ca.existingSecret }}
             - { name: spark-ca, mountPath: /etc/spark-ca, readOnly: true }
             {{- end }}
@@ -107,16 +110,14 @@ spec:
           {{- end }}
         - name: tmp
           emptyDir: {}
-        {{- with $configMap }}
         - name: config
-          {{- if include "delta-cdc.configIsSecret" $ }}
+          {{- if include "delta-cdc.configIsSecret" . }}
           secret:
-            secretName: {{ printf "%s-config" . | quote }}
+            secretName: {{ printf "%s-config" (include "delta-cdc.name" .) | quote }}
           {{- else }}
           configMap:
-            name: {{ quote . }}
+            name: {{ .Values.existingConfigMap | default (include "delta-cdc.name" .) | quote }}
           {{- end }}
-        {{- end }}
         {{- with .Values.spark.ca.existingSecret }}
         - name: spark-ca
           secret:

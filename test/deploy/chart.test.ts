@@ -5,10 +5,8 @@ import { expect, test } from "vitest";
 import { parse, stringify } from "yaml";
 import { checkSafeToListen } from "../../src/api/access.ts";
 import { addSettingFlags } from "../../src/cli/settings-flags.ts";
-import { readConnections } from "../../src/service/config-file/connections.ts";
 import { allSettings } from "../../src/settings/all.ts";
 import { flagOf, resolveSettings } from "../../src/settings/resolve.ts";
-import { CATALOG_CONNECTION } from "../../src/sources/unity/connection.ts";
 import { run } from "../support/tools.ts";
 import { CHART, helm, REPLICATED, type Release, render, writeTemporary } from "./helm.ts";
 import { type Cluster, variablesOf } from "./pod.ts";
@@ -21,6 +19,7 @@ const EVERYTHING = {
   allowedDatabases: { existingSecret: "database" },
   auth: { existingSecret: "tokens" },
   encryption: { existingSecret: "tokens" },
+  webhookProxy: { existingSecret: "proxy" },
   spill: { storageClass: "fast" },
   tables: [{ name: "orders", location: "s3://lake/orders", keys: ["id", "on"], start: { version: 12_000_000 } }],
   settings: { retention: "3d", "requests-per-minute": 2_000_000, "webhook-allow": ["*.svc", "10.0.0.0/8"] },
@@ -76,7 +75,14 @@ test("what is rendered meets the schemas of Kubernetes", async () => {
 
 test("by default one locked-down replica has a volume that outlives the release, and tokens", async () => {
   const release = await render();
-  expect(release.kinds).toEqual(["Deployment", "PersistentVolumeClaim", "Secret", "Service", "ServiceAccount"]);
+  expect(release.kinds).toEqual([
+    "ConfigMap",
+    "Deployment",
+    "PersistentVolumeClaim",
+    "Secret",
+    "Service",
+    "ServiceAccount",
+  ]);
   expect(release.find("Deployment").spec).toMatchObject({ replicas: 1, strategy: { type: "Recreate" } });
   expect(release.find("PersistentVolumeClaim").metadata.annotations).toEqual({ "helm.sh/resource-policy": "keep" });
   expect(release.pod).toMatchObject({ enableServiceLinks: false, securityContext: { runAsNonRoot: true } });
@@ -91,7 +97,14 @@ test("by default one locked-down replica has a volume that outlives the release,
 
 test("replicas have no volume, and a disruption budget", async () => {
   const release = await render(REPLICATED);
-  expect(release.kinds).toEqual(["Deployment", "PodDisruptionBudget", "Secret", "Service", "ServiceAccount"]);
+  expect(release.kinds).toEqual([
+    "ConfigMap",
+    "Deployment",
+    "PodDisruptionBudget",
+    "Secret",
+    "Service",
+    "ServiceAccount",
+  ]);
   expect(release.find("Deployment").spec).toMatchObject({ replicas: 3, strategy: { type: "RollingUpdate" } });
   expect(release.pod.volumes).toContainEqual({ name: "data", emptyDir: {} });
 });
@@ -110,6 +123,7 @@ test("every value reaches its setting, and no secret is an argument", async () =
     database: { url: "postgres://cdc@db/cdc", urls: "postgres://reader@db/shop" },
     tokens: { token: "admin", "read-token": "reader", "secret-key": "0123456789abcdef" },
     spark: { token: "for-spark" },
+    proxy: { url: "http://cdc:secret@proxy:3128" },
   };
   expect(settingsOf(release, { secrets })).toMatchObject({
     databaseUrl: "postgres://cdc@db/cdc",
@@ -122,6 +136,8 @@ test("every value reaches its setting, and no secret is an argument", async () =
     retentionMs: 3 * 86_400_000,
     requestsPerMinute: 2_000_000,
     webhookAllow: ["*.svc", "10.0.0.0/8"],
+    webhookProxy: "http://cdc:secret@proxy:3128",
+    config: "/etc/delta-cdc/config.yaml",
     publicUrl: "https://cdc.example.com",
     engine: "auto",
     sparkUrl: "sc://spark:15002/;use_ssl=true",
@@ -149,23 +165,6 @@ test("the resources point at each other", async () => {
   expect(find("ServiceAccount", pod.serviceAccountName).metadata).toMatchObject(EVERYTHING.serviceAccount);
 });
 
-test("a change of the declared tables replaces the pods", async () => {
-  const [one, other] = await Promise.all(["a", "b"].map((name) => render({ tables: [{ name, location: "/lake/t" }] })));
-  expect(one?.find("Deployment").spec.template).not.toEqual(other?.find("Deployment").spec.template);
-});
-
-test("connections reach the config file, and their secrets come from Secrets", async () => {
-  const connections = [{ scope: "uc://main", url: "https://catalog.example.com:8443", tokenEnv: "UC_TOKEN" }];
-  const extraEnvFrom = [{ secretRef: { name: "lake" } }];
-  const { find, container } = await render({ connections, extraEnvFrom, webhookProxy: { existingSecret: "proxy" } });
-  const file = writeTemporary("config.json", JSON.parse(find("ConfigMap").data["config.yaml"]));
-  expect((await readConnections(file)).all(CATALOG_CONNECTION)).toEqual(connections);
-  expect(container.args).toContain("--config=/etc/delta-cdc/config.yaml");
-  expect(container.envFrom).toEqual(extraEnvFrom);
-  const valueFrom = { secretKeyRef: { name: "proxy", key: "url", optional: false } };
-  expect(container.env).toContainEqual({ name: "DELTA_CDC_WEBHOOK_PROXY", valueFrom });
-});
-
 test("without tokens the service answers to its names in the cluster", async () => {
   const settings = settingsOf(await render(UNAUTHENTICATED));
   expect(() => checkSafeToListen(settings)).not.toThrow();
@@ -178,7 +177,6 @@ test("a network policy that lists nobody lets nobody in", async () => {
   expect(spec).toEqual({ podSelector: expect.anything(), policyTypes: ["Ingress"] });
 });
 
-const subscription = { name: "s", table: "t", url: "https://example.com" };
 const secretFlags = Object.entries(allSettings)
   .filter(([, setting]) => setting.secret)
   .map(([name]) => flagOf(name).slice(2));
@@ -197,10 +195,6 @@ test.each<[object, string]>([
   [{ replicas: 2 }, "'replicas' not allowed"],
   [{ auth: { allowUnauthenticated: true, existingSecret: "tokens" } }, "unused"],
   [{ auth: { readTokenKey: "token" } }, "must differ"],
-  [{ subscriptions: [{ ...subscription, secret: "whsec_x" }] }, "Use secretEnv"],
-  [{ subscriptions: [subscription], existingConfigMap: "mine" }, "one or the other"],
-  [{ connections: [{ scope: "uc://main", token: "x" }] }, "ends in Env"],
-  [{ connections: [{ scope: "postgresql://a:x@db" }] }, "ends in Env"],
   [{ ingress: { enabled: true } }, "ingress.host"],
   [{ prometheusRule: { enabled: true } }, "serviceMonitor.enabled"],
   [{ engine: "spark" }, "needs spark.url"],

@@ -22,19 +22,22 @@ export async function helm(command: string[], values: object): Promise<string> {
   return run(await helmProgram(), [...command, CHART, "--namespace", "data", "--values", valuesFile], { env });
 }
 
-/** The release "cdc" in the namespace "data". */
-export async function render(values: object = {}) {
-  const text = await helm(["template", "cdc"], values);
-  const manifests: Manifest[] = parseAllDocuments(text).map((document) => {
-    if (document.errors[0]) throw document.errors[0];
-    return document.toJS();
-  });
+export function releaseOf(manifests: Manifest[]) {
   const find = (kind: string, name?: string): Manifest =>
     manifests.find((manifest) => manifest.kind === kind && (name === undefined || manifest.metadata.name === name));
   const pod = find("Deployment").spec.template.spec;
   return { manifests, kinds: manifests.map(({ kind }) => kind).sort(), find, pod, container: pod.containers[0] };
 }
 
-export type Release = Awaited<ReturnType<typeof render>>;
+/** The release "cdc" in the namespace "data". */
+export async function render(values: object = {}) {
+  const manifests = parseAllDocuments(await helm(["template", "cdc"], values)).map((document) => {
+    if (document.errors[0]) throw document.errors[0];
+    return document.toJS();
+  });
+  return releaseOf(manifests);
+}
+
+export type Release = ReturnType<typeof releaseOf>;
 
 export const REPLICATED = { replicaCount: 3, database: { existingSecret: "database" }, store: "s3://cdc/change-sets" };

@@ -89,6 +89,9 @@ beforeAll(async () => {
   for (const name of [...BUSY, "broken"]) {
     tables.set(name, await TestTable.create(join(lake, name), { schema, rows: rowsAt(0) }));
   }
+  // The key of its second commit is null, which holds its copy.
+  const unfit = await TestTable.create(join(lake, "gold", "unfit"), { schema, rows: rowsAt(0) });
+  const copies = `${await postgres.createDatabase()}?table={table}`;
   const subscription = (name: string, url: string) => ({ name, table: "a", url, secretEnv: "WEBHOOK_SECRET" });
   const pair = { name: "orders", source: join(lake, "a"), sink: join(lake, "copy.csv"), keys: ["id"] };
   writeFileSync(pair.sink, "id,round\n-1,0\n");
@@ -99,6 +102,10 @@ beforeAll(async () => {
     allowedRoots: [lake],
     tables: [...tables].map(([name, { location }]) => ({ name, location, keys: ["id"] })),
     subscriptions: [subscription("healthy", healthy.url), subscription("failing", failing.url)],
+    syncs: [
+      { name: "gold", from: join(lake, "gold", "*"), to: copies, keys: ["id"] },
+      { name: "misspelt", from: join(lake, "gold", "unfat*"), to: copies },
+    ],
     reconciliations: [{ name: "often", schedule: "*/4 * * * * *", pairs: [pair] }],
     settings: { "cleanup-interval": "2s" },
     // No table asks for Spark, so it is never called.
@@ -124,10 +131,11 @@ beforeAll(async () => {
   await eventually(async () => {
     const counters = 'delta_cdc_changes_total{op="insert"} and on (instance, table) delta_cdc_table_status';
     const held = await evaluate(`count by (instance) (${counters})`);
-    expect(held.map(({ value }) => value[1]).sort()).toEqual(["2", "3"]);
+    expect(held.map(({ value }) => value[1]).sort()).toEqual(["3", "3"]);
   });
   await tables.get("broken")?.overwrite([{ round: 0 }], { schema: "round long" });
   await tables.get("broken")?.append([{ round: 1 }]);
+  await unfit.append([{ id: null, round: 1 }]);
   return () => Promise.all([prometheus.stop(), s3.stop(), ...pods.map((pod) => pod.kill())]);
 });
 
@@ -151,14 +159,16 @@ test("the dashboard's variables find the install and its tables", async () => {
     const [, selector = "", label] = /^label_values\((.+), (\w+)\)$/.exec(fill(query, { job: JOB })) ?? [];
     choices[name] = await ask(`label/${label}/values`, { "match[]": selector });
   }
-  expect(choices).toEqual({ job: [JOB], table: [...tables.keys()].sort() });
+  expect(choices).toEqual({ job: [JOB], table: [...tables.keys(), "gold.unfit"].sort() });
   expect(release.find("ConfigMap", "cdc-delta-cdc-dashboard").data["delta-cdc.json"]).toBe(shippedText);
 });
 
 test("the overview adds up over the replicas", async () => {
   await eventually(async () => {
-    const titles = ["Replicas", "Tables", "Blocked tables", "Failing subscriptions"];
-    expect(await Promise.all(titles.map((title) => shown(title)))).toEqual([[2], [5], [1], [1]]);
+    const counts = { Replicas: 2, Tables: 6, "Blocked tables": 1, "Held copies": 1, "Failing subscriptions": 2 };
+    for (const [title, count] of Object.entries({ ...counts, "Sync errors": 1, "Refused config files": 0 })) {
+      expect(await shown(title), title).toEqual([count]);
+    }
     expect(await shown("Tables", { table: "(a|b)" })).toEqual([2]);
     for (const [title, perRound] of Object.entries({ Deletes: 1, Updates: 2, Inserts: 3 })) {
       const [total = 0] = await shown(title);
@@ -168,14 +178,17 @@ test("the overview adds up over the replicas", async () => {
   });
 });
 
-test("the chart's alerts see the blocked table and the failing subscription", async () => {
+test("the chart's alerts see the blocked table, the held copy, and the subscription and the sync that fail", async () => {
   await eventually(async () => {
     const { alerts } = await ask("alerts");
     const raised = alerts.map(
-      ({ labels }: { labels: Record<string, string> }) => `${labels.alertname} ${labels.table}`,
+      ({ labels }: { labels: Record<string, string> }) => `${labels.alertname} ${labels.table ?? labels.sync}`,
     );
     expect(raised.filter((alert: string) => !/CaptureFailing/.test(alert)).sort()).toEqual([
+      "DeltaCdcCopyHeld gold.unfit",
       "DeltaCdcSubscriptionFailing a",
+      "DeltaCdcSubscriptionFailing gold.unfit",
+      "DeltaCdcSyncFailing misspelt",
       "DeltaCdcTableBlocked broken",
     ]);
   });

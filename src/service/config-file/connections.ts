@@ -20,6 +20,10 @@ const KINDS: ConnectionKind[] = [
   POSTGRES_CONNECTION,
 ];
 
+export const connectionKinds = (): ConnectionKind[] => [
+  ...new Set([...KINDS, ...DESTINATION_TYPES.flatMap(({ connection }) => connection ?? [])]),
+];
+
 const others = Type.Optional(Type.Unknown());
 
 /** The other sections are the service's, which checks them when it applies them. */
@@ -37,8 +41,7 @@ const ConfigSchema = Type.Object(
 export async function readConnections(file: string | undefined): Promise<Connections> {
   if (file === undefined) return Connections.NONE;
   const { connections = [] } = validate(ConfigSchema, (await readConfigFile(file)) ?? {}, file);
-  const kinds = [...new Set([...KINDS, ...DESTINATION_TYPES.flatMap(({ connection }) => connection ?? [])])];
-  return Connections.read(kinds, connections, file);
+  return Connections.read(connectionKinds(), connections, file);
 }
 
 function textsIn(value: unknown): string[] {
