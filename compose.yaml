@@ -1,4 +1,5 @@
 # delta-cdc, Prometheus and Grafana on one machine: LAKE=/path/to/tables docker compose up --build
+# CONFIG names another config file. The secrets that its fields name go in cdc.env, as NAME=value.
 # Nothing here asks for a password, so every port is published on loopback only.
 name: delta-cdc
 
@@ -10,12 +11,16 @@ services:
       DELTA_CDC_ALLOW_UNAUTHENTICATED: "true"
       DELTA_CDC_ALLOWED_HOSTS: delta-cdc
       DELTA_CDC_ALLOWED_ROOTS: /lake
+      DELTA_CDC_CONFIG: /etc/delta-cdc/config.yaml
       DELTA_CDC_PUBLIC_URL: http://localhost:8080
       DELTA_CDC_WEBHOOK_ALLOW: host.docker.internal
+    env_file:
+      - { path: cdc.env, required: false }
     extra_hosts: ["host.docker.internal:host-gateway"]
     volumes:
       - data:/data
       - ${LAKE:-./examples}:/lake:ro
+      - ${CONFIG:-./examples/config.yaml}:/etc/delta-cdc/config.yaml:ro
     read_only: true
     tmpfs: [/tmp]
     cap_drop: [ALL]

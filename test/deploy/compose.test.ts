@@ -5,11 +5,15 @@ import { basename, dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { checkSafeToListen } from "../../src/api/access.ts";
+import { POSTGRES_CONNECTION } from "../../src/datasets/postgres/connection.ts";
+import { readConnections } from "../../src/service/config-file/connections.ts";
+import { readConfig } from "../../src/service/config-file/read.ts";
 import { allSettings } from "../../src/settings/all.ts";
 import { resolveSettings, variableOf } from "../../src/settings/resolve.ts";
 import { temporaryFolder } from "../support/folders.ts";
 import { startTestService } from "../support/service.ts";
 import { run } from "../support/tools.ts";
+import { writeTemporary } from "./helm.ts";
 import { checkerProgram, prometheusProgram, ROOT } from "./programs.ts";
 
 const readYaml = (path: string) => parse(readFileSync(path, "utf8"));
@@ -19,7 +23,8 @@ const { services } = readYaml(FILE);
 /** The files of the checkout that a service has, by their paths in its container. */
 function mountsOf(service: string): Record<string, string> {
   const volumes: string[] = services[service].volumes;
-  const binds = volumes.filter((volume) => volume.startsWith("./")).map((volume) => volume.split(":"));
+  const withDefaults = volumes.map((volume) => volume.replace(/\$\{\w+:-(.*?)}/, "$1"));
+  const binds = withDefaults.filter((volume) => volume.startsWith("./")).map((volume) => volume.split(":"));
   return Object.fromEntries(binds.map(([source = "", target]) => [target, join(ROOT, source)]));
 }
 
@@ -40,12 +45,21 @@ test("Prometheus accepts its files, and the service answers it under the name th
   expect(Object.keys(allSettings).map(variableOf)).toEqual(expect.arrayContaining(Object.keys(environment)));
   const settings = resolveSettings(allSettings, {}, environment);
   expect(() => checkSafeToListen({ ...settings, host: "0.0.0.0" })).not.toThrow();
-  const { url } = await startTestService({ ...settings, port: 0, dataDir: undefined, logLevel: "silent" });
+  const onHost = { config: mountsOf("delta-cdc")[settings.config ?? ""], port: 0, dataDir: undefined };
+  expect(onHost.config).toBeDefined();
+  const { url } = await startTestService({ ...settings, ...onHost, logLevel: "silent" });
   const [host] = readYaml(config).scrape_configs[0].static_configs[0].targets;
   const status = await new Promise((resolve, reject) => {
     get(`${url}/metrics`, { headers: { host } }, (reply) => resolve(reply.resume().statusCode)).on("error", reject);
   });
   expect(status).toBe(200);
+});
+
+test("the config file's example is sound once its entries are uncommented", async () => {
+  const text = readFileSync(mountsOf("delta-cdc")["/etc/delta-cdc/config.yaml"] ?? "", "utf8");
+  const file = writeTemporary("config.yaml", text.replaceAll(" []\n", "\n").replace(/^#(?= {2})/gm, ""));
+  const [sync] = (await readConfig(file)).syncs;
+  expect((await readConnections(file)).find(POSTGRES_CONNECTION, sync?.to ?? "")).toMatchObject({ user: "app" });
 });
 
 test("Grafana is told where its dashboard and Prometheus are", () => {
