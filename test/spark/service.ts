@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
-import { feedOf, follow, rows, wordTable } from "../support/following.ts";
+import { changeSetsOf, follow, rows, wordTable } from "../support/following.ts";
 import { freePort } from "../support/http-server.ts";
 import { eventually, startReceiver } from "../support/receiver.ts";
 import { startTestService } from "../support/service.ts";
-import { type Event, longTest, outline, type Rig } from "./rig.ts";
+import { type Event, longTest, newTable, outline, type Rig } from "./rig.ts";
 
 interface Page<Item> {
   items: Item[];
@@ -75,14 +75,29 @@ export function serviceTests(rig: () => Rig): void {
   test("Spark finds a key that a commit repeats, and the commit that repairs it", async () => {
     const { server, token } = rig();
     const service = await startTestService({ sparkUrl: server.url, sparkToken: token });
-    const table = await wordTable({ 1: "a", 2: "b" });
-    const name = await follow(service, table, { engine: "spark" });
-    await table.append(rows({ 2: "again" }));
-    const blocked = { watermark: 0, error: { code: "KEYS_REPEAT", details: { key: '{"id":2}' } } };
+    // DuckDB hashes the keys that Spark stored, and must get what it gets from the table's own files.
+    const schema = "id long, at timestamp, price decimal(20,2), ratio double, tags map<string,binary>, word string";
+    const row = (id: number, ratio: number, word: string) => [
+      id,
+      "2026-03-01 09:00:00.000001+00",
+      "1.50",
+      ratio,
+      { a: Uint8Array.of(1) },
+      word,
+    ];
+    const table = await newTable({ schema, rows: [row(1, 0, "a"), row(2, 0, "b")] });
+    const name = await follow(service, table, { engine: "spark", keys: ["id", "at", "price", "ratio", "tags"] });
+    await table.append([row(2, -0, "again")]);
+    const blocked = {
+      watermark: 0,
+      error: { code: "KEYS_REPEAT", details: { key: expect.stringContaining('"id":2') } },
+    };
     expect(await service.tables.sync(name)).toMatchObject(blocked);
     await table.setDeletedRows(table.files[0], [1]);
     await service.tables.sync(name);
-    expect(await feedOf(service, name)).toEqual(["net 2: update 2:again"]);
+    expect(await changeSetsOf(service, name)).toMatchObject([
+      { kind: "net", engine: "spark", counts: { insert: 0, update: 1, delete: 0 } },
+    ]);
   });
 
   test("a table whose Spark is down keeps its watermark and holds up no other", async () => {

@@ -125,6 +125,18 @@ describe("a commit that repeats a key", () => {
     expect(await tables.sync(name)).toMatchObject(blockedAt(2, key));
   });
 
+  it.each([
+    ["boolean", true, false, true],
+    ["variant", { a: 1, b: [2] }, { a: 1 }, { b: [2], a: 1 }],
+    ["array<float>", [0, Number.NaN], [0], [-0, Number.NaN]],
+    ["timestamp_ntz", "2026-03-01 09:00:00.000001", "2026-03-01 09:00:00.000002", "2026-03-01 09:00:00.000001"],
+  ])("is found with a key of type %s", async (type, first, other, again) => {
+    const table = await newTable(`id ${type}, word string`, [[first, "a"]]);
+    const name = await follow(service, table);
+    for (const id of [other, again]) await table.append([[id, "b"]]);
+    expect(await tables.sync(name)).toMatchObject({ watermark: 1, error: { code: "KEYS_REPEAT" } });
+  });
+
   it("is found when dropping a field of the key makes two keys one, with no event", async () => {
     const mapped = { configuration: { "delta.columnMapping.mode": "name" } };
     const table = await newTable(
