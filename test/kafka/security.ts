@@ -11,6 +11,7 @@ const WRONG_PASSWORD = "not-the-password";
 
 export function securityTests({ version, address, secureAddress, caFile, keyFile }: Broker): void {
   const sasl = { mechanism: "scram-sha-512", user: SASL_USER, passwordEnv: "KAFKA_PASSWORD" };
+  const passwordFile = join(temporaryFolder(), "password");
   /** By topic. */
   const connections = {
     scram: { tls: true, caFile, sasl },
@@ -18,6 +19,7 @@ export function securityTests({ version, address, secureAddress, caFile, keyFile
     "wrong-password": { tls: true, caFile, sasl: { ...sasl, passwordEnv: "KAFKA_WRONG_PASSWORD" } },
     "other-mechanism": { tls: true, caFile, sasl: { ...sasl, mechanism: "scram-sha-256" } },
     rights: { tls: true, caFile, sasl },
+    rotated: { tls: true, caFile, sasl: { mechanism: sasl.mechanism, user: SASL_USER, passwordFile } },
     untrusted: { tls: true, sasl },
     "no-tls": { sasl },
     "no-sasl": { tls: true, caFile },
@@ -27,6 +29,7 @@ export function securityTests({ version, address, secureAddress, caFile, keyFile
 
   beforeAll(async () => {
     vi.stubEnv("KAFKA_PASSWORD", SASL_PASSWORD).stubEnv("KAFKA_WRONG_PASSWORD", WRONG_PASSWORD);
+    writeFileSync(passwordFile, WRONG_PASSWORD);
     const config = join(temporaryFolder(), "config.yaml");
     const list = Object.entries(connections).map(([topic, fields]) => ({
       scope: `kafka://${secureAddress}/${topic}`,
@@ -45,6 +48,16 @@ export function securityTests({ version, address, secureAddress, caFile, keyFile
     await allow(address, SASL_USER, "WRITE", topic);
     await (await table.subscribe(`kafka://${secureAddress}/${topic}`)).caughtUp();
     expect(await readTopic(address, topic)).toHaveLength(3);
+  });
+
+  it("a password that is rotated in its file is picked up", async () => {
+    await createTopic(address, "rotated");
+    await allow(address, SASL_USER, "WRITE", "rotated");
+    const subscription = await table.subscribe(`kafka://${secureAddress}/rotated`);
+    await subscription.until({ error: { code: "KAFKA_ACCESS_DENIED" } });
+    writeFileSync(passwordFile, `${SASL_PASSWORD}\n`);
+    await subscription.caughtUp();
+    expect(await readTopic(address, "rotated")).toHaveLength(3);
   });
 
   it("a missing right is shown, and delivery goes on once it is given", async () => {
