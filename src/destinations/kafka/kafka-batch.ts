@@ -3,10 +3,16 @@ import type { Message } from "./topic.ts";
 /** At most what Kafka's record format adds to a message's key, value and event id. */
 const RECORD_BYTES = 32;
 
+export function lengthOf(pieces: Buffer[]): number {
+  let bytes = 0;
+  for (const piece of pieces) bytes += piece.length;
+  return bytes;
+}
+
 export function sizeOf(messages: Message[]): number {
   let bytes = 0;
-  for (const { key, value, eventId } of messages) {
-    bytes += (key?.length ?? 0) + (value?.length ?? 0) + eventId.length + RECORD_BYTES;
+  for (const { key, value = [], eventId } of messages) {
+    bytes += (key?.length ?? 0) + lengthOf(value) + eventId.length + RECORD_BYTES;
   }
   return bytes;
 }

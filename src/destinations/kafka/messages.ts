@@ -20,8 +20,8 @@ export interface EventMessages {
 const TAB = "\t".charCodeAt(0);
 const DELETE = "d".charCodeAt(0);
 
-const wrapped = (prefix: Buffer | undefined, payload: Buffer): Buffer =>
-  prefix ? Buffer.concat([prefix, payload, CLOSING_BRACE]) : payload;
+const wrapped = (prefix: Buffer | undefined, payload: Buffer): Buffer[] =>
+  prefix ? [prefix, payload, CLOSING_BRACE] : [payload];
 
 export class MessageMaker {
   readonly #changeSet: ChangeSet;
@@ -48,7 +48,8 @@ export class MessageMaker {
       const isDelete = bytes[start] === DELETE;
       const tab = bytes.indexOf(TAB, start);
       const keyPrefix = isDelete ? this.#prefixes.deletedKey : this.#prefixes.key;
-      const key = keys.length > 0 ? wrapped(keyPrefix, bytes.subarray(start + 1, tab)) : undefined;
+      const bareKey = keys.length > 0 ? bytes.subarray(start + 1, tab) : undefined;
+      const key = bareKey && keyPrefix ? Buffer.concat(wrapped(keyPrefix, bareKey)) : bareKey;
       const value = wrapped(this.#prefixes.value, bytes.subarray(tab + 1, end - 1));
       const eventId = `${id}-${position}`;
       const messages: Message[] = [{ key, value, eventId }];
@@ -76,6 +77,6 @@ export function marker(changeSet: ChangeSet): Message {
   const { id, table, version, keys, reset = false, schemaChange, optionsChange = null } = changeSet;
   const key = Buffer.from(JSON.stringify({ changeSet: id }));
   const facts = { id, table, version, keys, reset, schemaChange, optionsChange };
-  const value = Buffer.from(JSON.stringify({ changeSet: facts }));
+  const value = [Buffer.from(JSON.stringify({ changeSet: facts }))];
   return { key, value, eventId: markerId(changeSet), partition: "every" };
 }

@@ -62,7 +62,7 @@ export class OldRows {
             if (!key || !value || !offsets.has(offset)) continue;
             const common = { key, eventId: markerId(this.#source), partition: range.partition };
             yield [
-              { ...common, value: this.#deleteOf(value.toString()) },
+              { ...common, value: [this.#deleteOf(value.toString())] },
               { ...common, value: undefined },
             ];
           }

@@ -2,8 +2,8 @@
  * Writes messages in Kafka's record format, version 2. The client library's writer gives the same bytes, but makes a
  * dozen buffers for each message, which takes longer than all the rest of a delivery.
  */
-import { compressionsAlgorithms, crc32c } from "@platformatic/kafka";
-import { sizeOf } from "./kafka-batch.ts";
+import { compressionsAlgorithms, crc32c, Writer } from "@platformatic/kafka";
+import { lengthOf, sizeOf } from "./kafka-batch.ts";
 import type { Append, Compression, Message, Producer } from "./topic.ts";
 
 const HEADER_BYTES = 61;
@@ -16,10 +16,9 @@ const EVENT_ID_HEADER = Buffer.from("\x02\x10event-id", "latin1");
 /** For -1, which stands for null, and for the numbers up to 2^30. */
 const zigzag = (value: number): number => (value < 0 ? 1 : value * 2);
 const varintBytes = (value: number): number => Math.ceil((32 - Math.clz32(zigzag(value) | 1)) / 7);
-const fieldBytes = (field: Buffer | string | undefined): number =>
-  field === undefined ? 1 : varintBytes(field.length) + field.length;
+const fieldBytes = (length: number): number => varintBytes(length) + Math.max(0, length);
 
-/** Like `writeField`, it gives the offset after what it wrote. */
+/** Like `writeBytes`, it gives the offset after what it wrote. */
 function writeVarint(bytes: Buffer, start: number, value: number): number {
   let at = start;
   let rest = zigzag(value);
@@ -28,10 +27,9 @@ function writeVarint(bytes: Buffer, start: number, value: number): number {
   return at + 1;
 }
 
-function writeField(bytes: Buffer, start: number, field: Buffer | undefined): number {
-  const at = writeVarint(bytes, start, field?.length ?? -1);
-  if (field) bytes.set(field, at);
-  return at + (field?.length ?? 0);
+function writeBytes(bytes: Buffer, at: number, piece: Buffer): number {
+  bytes.set(piece, at);
+  return at + piece.length;
 }
 
 /** Leaves room for the header. Event ids are ASCII. */
@@ -40,15 +38,19 @@ function withRecords(messages: Message[]): Buffer {
   let at = HEADER_BYTES;
   let index = 0;
   for (const { key, value, eventId } of messages) {
-    const fields = fieldBytes(key) + fieldBytes(value) + EVENT_ID_HEADER.length + fieldBytes(eventId);
+    const [keyLength, valueLength] = [key?.length ?? -1, value ? lengthOf(value) : -1];
+    const fields =
+      fieldBytes(keyLength) + fieldBytes(valueLength) + EVENT_ID_HEADER.length + fieldBytes(eventId.length);
     at = writeVarint(bytes, at, 2 + varintBytes(index) + fields);
     // The record has no attributes, and the time of its batch.
     bytes[at++] = 0;
     bytes[at++] = 0;
     at = writeVarint(bytes, at, index++);
-    at = writeField(bytes, writeField(bytes, at, key), value);
-    bytes.set(EVENT_ID_HEADER, at);
-    at = writeVarint(bytes, at + EVENT_ID_HEADER.length, eventId.length);
+    at = writeVarint(bytes, at, keyLength);
+    if (key) at = writeBytes(bytes, at, key);
+    at = writeVarint(bytes, at, valueLength);
+    for (const piece of value ?? []) at = writeBytes(bytes, at, piece);
+    at = writeVarint(bytes, writeBytes(bytes, at, EVENT_ID_HEADER), eventId.length);
     at += bytes.write(eventId, at, "latin1");
   }
   return bytes.subarray(0, at);
@@ -75,6 +77,7 @@ export function recordBatch(append: Append, producer: Producer, compression: Com
   at = bytes.writeInt32BE(bytes.length - AFTER_LENGTH_AT, at);
   at = bytes.writeInt32BE(0, at);
   at = bytes.writeInt8(2, at);
-  bytes.writeUInt32BE(crc32c(bytes.subarray(ATTRIBUTES_AT)), at);
+  // The library copies a plain buffer before it takes the checksum, and doesn't copy one of its own kind.
+  bytes.writeUInt32BE(crc32c(Writer.create().append(bytes.subarray(ATTRIBUTES_AT)).dynamicBuffer), at);
   return bytes;
 }

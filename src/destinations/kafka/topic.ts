@@ -5,8 +5,8 @@ export type Compression = KafkaOptions["compression"];
 
 export interface Message {
   key: Buffer | undefined;
-  /** Undefined in a tombstone. */
-  value: Buffer | undefined;
+  /** In pieces, so that a schema is not copied for each message. Undefined in a tombstone. */
+  value: Buffer[] | undefined;
   eventId: string;
   /** Without it, the key decides. */
   partition?: number | "every";

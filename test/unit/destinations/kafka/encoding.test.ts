@@ -12,6 +12,8 @@ const field = fc.option(fc.oneof({ arbitrary: bytes, weight: 200 }, { arbitrary:
   nil: undefined,
 });
 
+const inPieces = ({ value, ...rest }) => ({ ...rest, value: value && [value.subarray(0, 5), value.subarray(5)] });
+
 test("a key has the hash that the library gives it", () => {
   const property = fc.property(bytes, (key) => void expect(murmur2(key)).toBe(plainMurmur2(key)));
   fc.assert(property, { seed: 3, numRuns: 2000 });
@@ -38,7 +40,7 @@ test("a batch has the bytes that the library gives it", () => {
     const sequences = new NumericMap([["t:0", sequence]]);
     const plain = createRecordsBatch(records, { compression, producerId, producerEpoch: epoch, sequences }).buffer;
     const quick = recordBatch(
-      { partition: 0, sequence, messages },
+      { partition: 0, sequence, messages: messages.map(inPieces) },
       { id: String(producerId), epoch },
       compression,
       timeMs,
