@@ -7,13 +7,14 @@ import { DeltaCdcError, hasCode, invalidOptions, messageOf } from "../foundation
 import { readConfigFile } from "../foundation/read-yaml-file.ts";
 import { writeWholeFile } from "../foundation/write-whole-file.ts";
 import type { NumericComparator } from "../model/comparators/definitions.ts";
-import { type ReadFlags, readFlagsOf } from "./read-flags.ts";
+import { type ReadFlags, readOptionsOf } from "./read-flags.ts";
 
 export interface CompareFlags extends ReadFlags {
   key?: string[];
   ignore?: string[];
   ignoreLeftOnly?: boolean;
   ignoreRightOnly?: boolean;
+  ignoreTypes?: boolean;
   tolerance?: number;
   relativeTolerance?: number;
   longsAsStrings?: boolean;
@@ -41,6 +42,7 @@ export function addCompareFlags(command: Command): Command {
     .option("--ignore <column>", "is not compared; may be repeated", repeatable)
     .option("--ignore-left-only", "ignore the fields that only the left side has")
     .option("--ignore-right-only", "ignore the fields that only the right side has")
+    .option("--ignore-types", "a change of type, such as from int to long, is no difference")
     .option("--tolerance <number>", "numbers at most this far apart are unchanged", nonNegative)
     .option("--relative-tolerance <fraction>", "the same, as a fraction of the smaller number", nonNegative)
     .option("--longs-as-strings", "write long values as strings in JSON")
@@ -54,17 +56,17 @@ export async function optionsOf(flags: CompareFlags, own: CompareOptions): Promi
     flags.options === undefined ? {} : await readConfigFile(flags.options),
     flags.options,
   );
-  const { key: keys, ignore, ignoreLeftOnly, ignoreRightOnly, longsAsStrings } = flags;
+  const { key: keys, ignore, ignoreLeftOnly, ignoreRightOnly, ignoreTypes, longsAsStrings } = flags;
   const { tolerance: absolute, relativeTolerance: relative } = flags;
   const number: NumericComparator = { kind: "numeric", ...given({ absolute, relative }), satisfies: "any" };
   const comparators =
     (absolute ?? relative) === undefined
       ? undefined
       : { ...file.comparators, byType: { ...file.comparators?.byType, number } };
-  const read = { ...file.read, ...readFlagsOf(flags) };
   return {
     ...file,
-    ...given({ keys, ignore, ignoreLeftOnly, ignoreRightOnly, longsAsStrings, comparators, read, ...own }),
+    ...given({ keys, ignore, ignoreLeftOnly, ignoreRightOnly, ignoreTypes, longsAsStrings, comparators, ...own }),
+    ...readOptionsOf(flags, file),
   };
 }
 

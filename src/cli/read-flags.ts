@@ -6,6 +6,8 @@ import { validate } from "../foundation/validate.ts";
 export interface ReadFlags {
   inputFormat?: string;
   encoding?: string;
+  leftEncoding?: string;
+  rightEncoding?: string;
   delimiter?: string;
   headerLine?: string;
   header?: boolean;
@@ -25,7 +27,9 @@ export function addReadFlags(command: Command): Command {
   return command
     .optionsGroup("Reading datasets:")
     .option("--input-format <format>", "delta, parquet, csv, jsonl or xlsx, where the name doesn't tell")
-    .option("--encoding <name>", "of text without a byte-order mark, such as windows-1250")
+    .option("--encoding <name>", "of text that is not UTF-8, such as windows-1252 or utf-16")
+    .option("--left-encoding <name>", "the same for the left side, or the source, alone")
+    .option("--right-encoding <name>", "the same for the right side, or the sink, alone")
     .option("--delimiter <character>", 'between CSV cells; "tab" for a tab')
     .option("--header-line <number>", "the CSV line that names the columns")
     .option("--no-header", "the first line of a CSV or a sheet is a row")
@@ -41,7 +45,7 @@ export function addReadFlags(command: Command): Command {
 }
 
 /** Holds only the options whose flags were given, so it can be spread over those of a file. */
-export function readFlagsOf(flags: ReadFlags): ReadOptions {
+function readFlagsOf(flags: ReadFlags): ReadOptions {
   const options = {
     format: flags.inputFormat?.toLowerCase().replace(/^(nd)?json$/, "jsonl"),
     encoding: flags.encoding,
@@ -59,4 +63,15 @@ export function readFlagsOf(flags: ReadFlags): ReadOptions {
   };
   const given = Object.entries(options).filter(([, value]) => value !== undefined);
   return validate(ReadOptionsSchema, Object.fromEntries(given), "the flags");
+}
+
+type SidesRead = Partial<Record<"read" | "leftRead" | "rightRead", ReadOptions>>;
+
+/** The read options of a file, overridden by the flags. */
+export function readOptionsOf(flags: ReadFlags, { read, leftRead, rightRead }: SidesRead): SidesRead {
+  return {
+    read: { ...read, ...readFlagsOf(flags) },
+    leftRead: { ...leftRead, ...readFlagsOf({ encoding: flags.leftEncoding }) },
+    rightRead: { ...rightRead, ...readFlagsOf({ encoding: flags.rightEncoding }) },
+  };
 }

@@ -11,7 +11,7 @@ import type { RunOptions } from "../library/comparison.ts";
 import { reconcile } from "../library/reconcile.ts";
 import { wholeNumber, writeOutput } from "./compare-flags.ts";
 import { startProgress } from "./progress.ts";
-import { addReadFlags, type ReadFlags, readFlagsOf } from "./read-flags.ts";
+import { addReadFlags, type ReadFlags, readOptionsOf } from "./read-flags.ts";
 import { reconciliationTable } from "./reconcile-table.ts";
 import { printable, wantsColour } from "./text-table.ts";
 import { addWorkspaceFlags } from "./workspace-flags.ts";
@@ -40,7 +40,7 @@ async function requestOf(config: string, flags: ReconcileFlags, onNotice: (text:
     to: flags.to ?? pair.to,
     compareColumns: flags.compareColumns ?? pair.compareColumns,
     sourceVersion: flags.sourceVersion ?? pair.sourceVersion,
-    read: { ...pair.read, ...readFlagsOf(flags) },
+    ...readOptionsOf(flags, pair),
   }));
   const request = { pairs, options: { ...listed.options, ...file } };
   // Checked here too, where the file can be named, unless the mistake could be in a flag or the options file.

@@ -14,19 +14,19 @@ import {
 } from "./compare-flags.ts";
 import { startProgress } from "./progress.ts";
 import { addReadFlags } from "./read-flags.ts";
-import { reportSummary } from "./report-summary.ts";
+import { reportMarkdown, reportSummary } from "./report-summary.ts";
 import { wantsColour } from "./text-table.ts";
 import { addWorkspaceFlags } from "./workspace-flags.ts";
 
 interface ReportFlags extends CompareFlags {
-  format?: "text" | "json" | "html";
+  format?: "text" | "markdown" | "json" | "html";
   maxExamples?: number;
   collapseIdentical?: boolean;
 }
 
-function defaultFormat(output: string | undefined): ReportFlags["format"] {
+function defaultFormat(output: string | undefined): NonNullable<ReportFlags["format"]> {
   if (output === undefined) return process.stdout.isTTY ? "text" : "json";
-  return /\.html?$/i.test(output) ? "html" : "json";
+  return /\.html?$/i.test(output) ? "html" : /\.(md|markdown)$/i.test(output) ? "markdown" : "json";
 }
 
 async function runReport(left: string, right: string, flags: ReportFlags, settings: RunOptions): Promise<void> {
@@ -36,9 +36,13 @@ async function runReport(left: string, right: string, flags: ReportFlags, settin
   const progress = startProgress();
   const run = { ...settings, onProgress: progress.step, onNotice: progress.note };
   const result = await report(left, right, options, run).catch(blamingOptionsFile(flags)).finally(progress.stop);
-  const summary = () => reportSummary(result, output === undefined && wantsColour());
-  const text = format === "text" ? summary() : format === "html" ? renderHtml(result) : reportJson(result);
-  await writeOutput([text], output, run.signal);
+  const render = {
+    text: () => reportSummary(result, output === undefined && wantsColour()),
+    markdown: () => reportMarkdown(result),
+    html: () => renderHtml(result),
+    json: () => reportJson(result),
+  };
+  await writeOutput([render[format]()], output, run.signal);
   if (output !== undefined && process.stdout.isTTY)
     await writeOutput([reportSummary(result, wantsColour())], undefined);
   if (!result.equal) process.exitCode = 1;
@@ -52,6 +56,7 @@ export function registerReport(program: Command): void {
     .addOption(
       new Option("--format <format>", "default: by the output file's name; text on a terminal; else json").choices([
         "text",
+        "markdown",
         "json",
         "html",
       ]),

@@ -5,7 +5,7 @@ import stringWidth from "string-width";
 export type Colour = "red" | "green" | "yellow" | "dim" | "bold";
 
 /** A function gives the text that is best shown in that many terminal columns. */
-type Cell = string | ((width: number) => string);
+export type Cell = string | ((width: number) => string);
 
 export interface TableRow {
   cells: Cell[];

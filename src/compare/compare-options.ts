@@ -40,6 +40,9 @@ function optionsWith<T extends TSchema>(comparators: T) {
       ignore: names("Fields that are not compared, by dotted path."),
       ignoreLeftOnly: flag("Ignores every field that only the left side has."),
       ignoreRightOnly: flag("Ignores every field that only the right side has."),
+      ignoreTypes: flag(
+        "A field's change of type is no difference where its values can be compared, as for int and long.",
+      ),
       leftAliases: aliases,
       rightAliases: aliases,
       comparators: Type.Optional(comparators),

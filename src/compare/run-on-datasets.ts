@@ -1,8 +1,9 @@
 /** Chooses the engine for two datasets, and opens them in one of its sessions. */
 
 import { type Dataset, splitPin, withReadOptions } from "../datasets/dataset.ts";
-import { type OpenDataset, openDatasets } from "../datasets/open.ts";
+import { openDatasets } from "../datasets/open.ts";
 import { type DatasetContext, resolveDataset } from "../datasets/resolve.ts";
+import type { OpenDataset } from "../datasets/typed-dataset.ts";
 import type { Session } from "../engine/engine.ts";
 import type { EngineChoice, Engines } from "../engine/engines.ts";
 import { DeltaCdcError } from "../foundation/errors.ts";
@@ -17,7 +18,7 @@ export interface RunContext extends Omit<DatasetContext, "keys" | "ignore" | "ig
 
 /** Opens both datasets and runs `work` on them. `auto` keeps on DuckDB what Spark can't read, and users' own comparators. */
 export async function runOnDatasets<T>(
-  run: RunContext,
+  run: RunContext & Pick<DatasetContext, "keepsText" | "skipsIdentical">,
   [left, right]: [left: Dataset, right: Dataset],
   options: CompareOptions,
   work: (session: Session, left: OpenDataset, right: OpenDataset) => Promise<T>,

@@ -1,15 +1,15 @@
 /** Counts the cells that differ as text, and are equal only because their column was guessed to have a type. */
 
-import { familyOf } from "../datasets/text/text-column.ts";
 import type { TypedDataset, WrittenColumn } from "../datasets/typed-dataset.ts";
 import type { Session } from "../engine/engine.ts";
-import { physicalNameOf } from "../model/data-types.ts";
+import { type DataType, physicalNameOf } from "../model/data-types.ts";
 import type { AlignedField, Side } from "./alignment.ts";
 import type { SidePair } from "./slices.ts";
 import { sideValue } from "./sql/conform.ts";
 import { bySide, sameKeys } from "./sql/matching.ts";
 
-const WORDS: Record<string, string> = { number: "numbers", time: "dates or times", boolean: "booleans" };
+const wordsFor = ({ kind }: DataType) =>
+  kind === "boolean" ? "booleans" : /date|time/.test(kind) ? "dates or times" : "numbers";
 
 export function writtenColumn(dataset: TypedDataset, field: AlignedField, side: Side): WrittenColumn | undefined {
   const own = field[side];
@@ -25,9 +25,10 @@ export async function spellingNotes(
 ): Promise<string[]> {
   const { dialect } = session;
   const columns = fields.flatMap((field) => {
-    const { left, right } = bySide((side) => writtenColumn(datasets[side], field, side)?.text);
+    const { left, right } = bySide((side) => writtenColumn(datasets[side], field, side));
     const type = field.ignored ? undefined : field.common;
-    return left && right && type ? [{ field, type, texts: { left, right }, count: 0, example: "" }] : [];
+    if (!left?.mayHideChange || !right || !type) return [];
+    return [{ field, type, texts: { left: left.text, right: right.text }, count: 0, example: "" }];
   });
   for (const sides of columns.length > 0 ? slices : []) {
     const { left, right } = bySide((side) => {
@@ -52,7 +53,7 @@ export async function spellingNotes(
     .map(({ field, type, count, example }) => {
       const cells = count === 1 ? "1 pair of cells differs" : `${count.toLocaleString("en-US")} pairs of cells differ`;
       return (
-        `In "${field.name}", ${cells} in spelling, equal only as ${WORDS[familyOf(type) ?? "number"]}: ${example}. ` +
+        `In "${field.name}", ${cells} in spelling, equal only as ${wordsFor(type)}: ${example}. ` +
         `To compare them as text, set "types" (--type ${field.name}=string).`
       );
     });

@@ -5,10 +5,8 @@ import { DeltaCdcError, hasCode, invalidOptions } from "../foundation/errors.ts"
 import { sameName } from "../foundation/names.ts";
 import { parseTime } from "../foundation/parse-time.ts";
 import { VOID } from "../model/common-type.ts";
-import type { Field } from "../model/data-types.ts";
-import { isReadable } from "../model/data-types.ts";
-import type { FileSet } from "../model/file-set.ts";
-import { ABSENT } from "../model/file-set.ts";
+import { checkReadable, type Field, isReadable } from "../model/data-types.ts";
+import { ABSENT, type FileSet } from "../model/file-set.ts";
 import type { Sources } from "../sources/sources.ts";
 import type { TableSource } from "../sources/table-source.ts";
 import { joinLocation, parseLocation } from "../storage/location.ts";
@@ -37,6 +35,10 @@ export interface DatasetContext {
   /** Whether the columns that only this side has are ignored. */
   ignoreOneSided?: { left?: boolean; right?: boolean };
   aliases?: { left?: Record<string, string>; right?: Record<string, string> };
+  /** Whether a column whose type is only guessed keeps its text too, as repair rows need. */
+  keepsText?: boolean;
+  /** Whether rows that are the same on both sides need only be counted. */
+  skipsIdentical?: boolean;
   signal?: AbortSignal;
   onProgress?: (step: string) => void;
   /** Told of choices that were made in reading, such as a column that is left as text. */
@@ -44,20 +46,19 @@ export interface DatasetContext {
 }
 
 export type ResolvedDataset = { name: string; options: ReadOptions; sizeBytes: number } & (
-  | { format: "delta"; version: number; fileSet: FileSet; unreadable: string[] }
-  | { format: "parquet"; fields: Field[]; files: DatasetFile[] }
-  | { format: "csv"; files: DatasetFile[] }
-  | { format: "jsonl"; files: DatasetFile[] }
-  | { format: "xlsx"; files: DatasetFile[] }
+  | { format: "delta"; fields: Field[]; unreadable: string[]; version: number; fileSet: FileSet }
+  | { format: "parquet"; fields: Field[]; unreadable: string[]; files: DatasetFile[] }
+  | { format: "csv" | "jsonl" | "xlsx"; files: DatasetFile[] }
   | { format: "postgres"; address: DatabaseAddress }
 );
 
 const sizeOf = (files: { sizeBytes: number }[]) => files.reduce((sum, file) => sum + file.sizeBytes, 0);
 
 function checkTimeZone(timeZone: string | undefined): void {
+  if (timeZone === undefined) return;
   try {
     new Intl.DateTimeFormat("en", { timeZone });
-    if (!/^[-+]/.test(timeZone ?? "")) return;
+    if (!/^[-+]/.test(timeZone)) return;
   } catch {
     // Refused below, like an offset, which only newer releases of Node.js accept.
   }
@@ -95,25 +96,30 @@ async function versionOf(source: TableSource, pin: string | undefined): Promise<
   });
 }
 
+/** Refuses a column whose type we can't read. One that is ignored is read as null instead. */
+function readableFields(location: string, schema: Field[], { ignore = [], onNotice }: DatasetContext) {
+  const isSkipped = ({ name, type }: Field) => !isReadable(type) && ignore.some((other) => sameName(other, name));
+  checkReadable(schema.filter((field) => !isSkipped(field)));
+  const unreadable = schema.filter(isSkipped).map(({ name }) => name);
+  for (const name of unreadable) {
+    onNotice?.(`The ignored column "${name}" of ${location} has a type that can't be read, so it shows as null.`);
+  }
+  const fields = schema.map((field) =>
+    isSkipped(field) ? { name: field.name, type: VOID, nullable: true, physicalName: ABSENT } : field,
+  );
+  return { fields, unreadable };
+}
+
 async function resolveDelta(location: string, pin: string | undefined, options: ReadOptions, context: DatasetContext) {
   const source = context.sources.open(location, {}, context.signal);
   const version = await versionOf(source, pin);
   const { mark, fields: schema } = await source.resolve(version);
-  const isIgnored = (column: string) => context.ignore?.some((name) => sameName(name, column));
-  const unreadable = schema.filter(({ name, type }) => isIgnored(name) && !isReadable(type)).map(({ name }) => name);
-  for (const name of unreadable) {
-    context.onNotice?.(
-      `The ignored column "${name}" of ${location} has a type that can't be read, so it shows as null.`,
-    );
-  }
+  const { fields, unreadable } = readableFields(location, schema, context);
   const readable = schema.flatMap(({ name }) => (unreadable.includes(name) ? [] : name));
   const columns = unreadable.length > 0 ? readable : undefined;
   const { after } = await source.between(null, mark, { keys: [], columns, partitionTimeZone: options.timeZone });
-  const fields = schema.map((field) =>
-    unreadable.includes(field.name) ? { name: field.name, type: VOID, nullable: true, physicalName: ABSENT } : field,
-  );
   const fileSet = { ...after, fields };
-  return { format: "delta" as const, version, fileSet, unreadable, sizeBytes: sizeOf(fileSet.files) };
+  return { format: "delta" as const, version, fields, fileSet, unreadable, sizeBytes: sizeOf(fileSet.files) };
 }
 
 export async function resolveDataset(dataset: Dataset, context: DatasetContext): Promise<ResolvedDataset> {
@@ -142,6 +148,6 @@ export async function resolveDataset(dataset: Dataset, context: DatasetContext):
   const { format, files } = await findFiles(storage, location, options.format);
   const found = { ...common, files, sizeBytes: sizeOf(files) };
   return format === "parquet"
-    ? { ...found, format, fields: await mergedFields(storage, files, context.signal) }
+    ? { ...found, format, ...readableFields(location, await mergedFields(storage, files, context.signal), context) }
     : { ...found, format };
 }

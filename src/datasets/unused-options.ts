@@ -1,20 +1,21 @@
 /** Checks the read options against the datasets that they were given for, once both are open. */
 import { unknownColumn } from "../foundation/names.ts";
+import { commonType } from "../model/common-type.ts";
 import { containsType, type DataType } from "../model/data-types.ts";
 import { allPaths, spells } from "../model/field-paths.ts";
 import type { DatasetFormat, ReadOptions } from "./dataset.ts";
-import type { ResolvedDataset } from "./resolve.ts";
-import type { Family } from "./text/spellings.ts";
-import { familyOf } from "./text/text-column.ts";
-import type { TypedDataset } from "./typed-dataset.ts";
+import type { OpenDataset } from "./typed-dataset.ts";
 
-type Opened = ResolvedDataset & Pick<TypedDataset, "fields">;
+type Opened = OpenDataset & { options: ReadOptions };
 
 const CELLS: DatasetFormat[] = ["csv", "xlsx"];
 const TEXT: DatasetFormat[] = [...CELLS, "jsonl", "postgres"];
 
-/** The formats that each option applies to, and the values that it needs to find there. */
-const USES: { [Name in keyof ReadOptions]: [formats: DatasetFormat[], family?: Family] } = {
+const isNumber = (type: DataType) => commonType(type, { kind: "long" }) !== undefined && type.kind !== "void";
+const isTimestamp = ({ kind }: DataType) => kind.startsWith("timestamp");
+
+/** The formats that each option applies to, and the type that it needs to find there. */
+const USES: { [Name in keyof ReadOptions]: [formats: DatasetFormat[], needs?: (type: DataType) => boolean] } = {
   encoding: [["csv", "jsonl"]],
   delimiter: [["csv"]],
   trim: [["csv"]],
@@ -22,32 +23,24 @@ const USES: { [Name in keyof ReadOptions]: [formats: DatasetFormat[], family?: F
   headerLine: [CELLS],
   nullValues: [CELLS],
   sheet: [["xlsx"]],
-  decimalSeparator: [CELLS, "number"],
-  dateOrder: [TEXT, "time"],
+  decimalSeparator: [CELLS, isNumber],
+  dateOrder: [TEXT, (type) => type.kind === "date" || isTimestamp(type)],
+  timeZone: [[...TEXT, "delta", "parquet"], isTimestamp],
   allowRowSecurity: [["postgres"]],
 };
-
-const holds = ({ fields }: Opened, family: Family) =>
-  fields.some(({ type }) => containsType(type, (inner) => familyOf(inner) === family));
-
-const isTimestamp = ({ kind }: DataType) => kind.startsWith("timestamp");
 
 const pathsOf = (sides: Opened[]) => sides.flatMap(({ fields }) => allPaths(fields));
 
 /** Gives a note for each option that fits nothing. Throws UNKNOWN_COLUMN for a type of a column that neither side has. */
 export function unusedReadOptions(sides: Opened[]): string[] {
-  const notes = Object.entries(USES).flatMap(([option, [formats, family]]) => {
+  const notes = Object.entries(USES).flatMap(([option, [formats, needs]]) => {
     const given = sides.filter(({ options }) => options[option as keyof ReadOptions] !== undefined);
     const fitting = given.filter(({ format }) => formats.includes(format));
-    if (given.length === 0 || fitting.some((side) => !family || holds(side, family))) return [];
+    const isUsed = fitting.some(({ fields }) => !needs || fields.some(({ type }) => containsType(type, needs)));
     const reason =
-      fitting.length > 0 ? `no text column is read as ${family}s` : `it is for ${formats.join(", ")} datasets`;
-    return `The option "${option}" has no effect: ${reason}.`;
+      fitting.length > 0 ? "no column has the type that it is for" : `it is for ${formats.join(", ")} datasets`;
+    return given.length === 0 || isUsed ? [] : [`The option "${option}" has no effect: ${reason}.`];
   });
-  const hasTimes = sides.some(({ fields }) => fields.some(({ type }) => containsType(type, isTimestamp)));
-  if (!hasTimes && sides.some(({ options }) => options.timeZone !== undefined)) {
-    notes.push('The option "timeZone" has no effect: no column is read as timestamps.');
-  }
   const texts = sides.filter(({ format }) => TEXT.includes(format));
   for (const path of new Set(sides.flatMap(({ options }) => Object.keys(options.types ?? {})))) {
     const given = texts.filter(({ options }) => Object.hasOwn(options.types ?? {}, path));

@@ -7,7 +7,7 @@ import { renderHtml } from "../compare/report/html.ts";
 import { reportJson } from "../compare/report/result.ts";
 import { buildReport } from "../compare/report/run.ts";
 import { rowDiffBytes } from "../compare/row-diff/output.ts";
-import { diffRows, summaryOf } from "../compare/row-diff/run.ts";
+import { diffRows, skipsIdentical, summaryOf } from "../compare/row-diff/run.ts";
 import { rowDiffSample } from "../compare/row-diff/sample.ts";
 import { type RunContext, runOnDatasets } from "../compare/run-on-datasets.ts";
 import { stringifyExactJson } from "../foundation/exact-json.ts";
@@ -26,7 +26,8 @@ type Result = Pick<JobOutcome, "engine" | "summary">;
 
 function compare(context: WorkContext, { left, right, kind, format = "ndjson", options = {} }: DiffRequest) {
   const { admit, save, onProgress } = context;
-  return runOnDatasets(context, [admit(left), admit(right)], options, async (session, ...sides): Promise<Result> => {
+  const run = { ...context, skipsIdentical: kind !== "report" && skipsIdentical(options) };
+  return runOnDatasets(run, [admit(left), admit(right)], options, async (session, ...sides): Promise<Result> => {
     if (kind === "report") {
       const report = await buildReport(session, ...sides, options, context);
       await save("report.json", [reportJson(report)]);

@@ -3,11 +3,8 @@
 import type { CompareOptions } from "../compare/compare-options.ts";
 import { parseCompareOptions } from "../compare/compare-options.ts";
 import type { Report } from "../compare/report/result.ts";
-import { buildReport } from "../compare/report/run.ts";
 import { type RunContext, runOnDatasets } from "../compare/run-on-datasets.ts";
 import type { Dataset } from "../datasets/dataset.ts";
-import type { OpenDataset } from "../datasets/open.ts";
-import type { Session } from "../engine/engine.ts";
 import { asCodedError } from "../foundation/errors.ts";
 import { openWorkspace, type WorkspaceOptions } from "./workspace.ts";
 
@@ -32,22 +29,16 @@ export async function withRunContext<T>(options: RunOptions, work: (run: RunCont
   }
 }
 
-export async function withDatasets<T>(
-  datasets: [left: Dataset, right: Dataset],
-  options: CompareOptions,
-  run: RunOptions,
-  work: (session: Session, left: OpenDataset, right: OpenDataset) => Promise<T>,
-): Promise<T> {
-  const parsed = parseCompareOptions(options);
-  return withRunContext(run, (context) => runOnDatasets(context, datasets, parsed, work));
-}
-
 /** Counts how two datasets differ, record by record and field by field, with examples. */
-export function report(
+export async function report(
   left: Dataset,
   right: Dataset,
   options: CompareOptions = {},
   run: RunOptions = {},
 ): Promise<Report> {
-  return withDatasets([left, right], options, run, (session, ...sides) => buildReport(session, ...sides, options, run));
+  const parsed = parseCompareOptions(options);
+  const { buildReport } = await import("../compare/report/run.ts");
+  return withRunContext(run, (context) =>
+    runOnDatasets(context, [left, right], parsed, (session, ...sides) => buildReport(session, ...sides, parsed, run)),
+  );
 }

@@ -1,14 +1,15 @@
 /** The row diff as library calls. */
 import { PassThrough, type Writable } from "node:stream";
 import { pipeline } from "node:stream/promises";
-import type { CompareOptions } from "../compare/compare-options.ts";
+import { type CompareOptions, parseCompareOptions } from "../compare/compare-options.ts";
 import { type RowDiffFormat, rowDiffBytes } from "../compare/row-diff/output.ts";
-import { type DiffSummary, diffRows, type RowDiff, summaryOf } from "../compare/row-diff/run.ts";
+import { type DiffSummary, diffRows, type RowDiff, skipsIdentical, summaryOf } from "../compare/row-diff/run.ts";
+import { runOnDatasets } from "../compare/run-on-datasets.ts";
 import type { Dataset } from "../datasets/dataset.ts";
 import type { Session } from "../engine/engine.ts";
 import { asCodedError } from "../foundation/errors.ts";
 import { type JsonValue, parseExactJson } from "../foundation/exact-json.ts";
-import { type RunOptions, withDatasets } from "./comparison.ts";
+import { type RunOptions, withRunContext } from "./comparison.ts";
 
 type Prefixed<Prefix extends string, Values> = {
   [Name in keyof Values & string as `${Prefix}_${Name}`]: Values[Name] | null;
@@ -24,15 +25,21 @@ export interface DiffResult<Row> extends DiffSummary {
   rows: Row[];
 }
 
-export function withRowDiff<T>(
+export async function withRowDiff<T>(
   left: Dataset,
   right: Dataset,
   options: CompareOptions,
   run: RunOptions,
   use: (session: Session, diff: RowDiff) => Promise<T>,
 ): Promise<T> {
-  return withDatasets([left, right], options, run, async (session, ...sides) =>
-    use(session, await diffRows(session, ...sides, options, run)),
+  const parsed = parseCompareOptions(options);
+  return withRunContext(run, (context) =>
+    runOnDatasets(
+      { ...context, skipsIdentical: skipsIdentical(parsed) },
+      [left, right],
+      parsed,
+      async (session, ...sides) => use(session, await diffRows(session, ...sides, parsed, run)),
+    ),
   );
 }
 

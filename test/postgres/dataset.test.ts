@@ -36,6 +36,11 @@ const SETUP = `
   INSERT INTO exported VALUES
     (1, '{"b": [1.50], "a": "x"}', -1234.5, true, '{{1,2},{3,NULL}}', '{"a b","NULL",NULL}', '2026-03-01 09:00+00'),
     (2, '"text"', 7, false, '{}', '{}', NULL);
+  CREATE TABLE rare (id int, span interval, spans interval[], code char(4), codes char(3)[], docs jsonb[]);
+  INSERT INTO rare VALUES
+    (1, '1 year 2 months -3 days 4:05:06.5', '{"-00:00:00.5","100:00"}', 'ab', '{a}', ARRAY['{"a": 1.50}', '"x"', '[2]', NULL]::jsonb[]),
+    (2, '0', '{"-1 year -1 day -1:02:03"}', '', '{}', '{}'), (3, '1 day', NULL, NULL, NULL, NULL);
+  CREATE VIEW widened AS SELECT id::bigint, tenant FROM (VALUES (1, 'stranger'), (2, 'other')) t(id, tenant);
   CREATE TABLE grids (id int, times timestamptz[][], amounts numeric[][], counts int[], doc jsonb);
   INSERT INTO grids VALUES (1, '{{"2026-03-01 09:00+00"}}', '{{1.50,NaN}}', '{1,2}', '{"a": 1}');
   CREATE TABLE tenants (id int, tenant text);
@@ -149,6 +154,30 @@ test("a table equals its own export by psql, with or without types of the user's
   expect(await changes(text, { id: "string", j: "string", price: "string", ok: "string" })).toEqual([[], []]);
   const edited = text.replace("1.50", "1.6").replace("{3,", "{4,").replace("$7.00", "7.01");
   expect(await changes(edited)).toEqual([["j", "grid"], ["price"]]);
+});
+
+test("intervals, padded text and arrays of JSON equal their own export, and a change in each is found", async () => {
+  const text = execFileSync(`${programs}/psql`, ["-Xc", "COPY rare TO STDOUT (FORMAT csv, HEADER)", url], {
+    encoding: "utf8",
+  });
+  expect(text).toContain("1 year 2 mons -3 days +04:05:06.5");
+  const changes = async (content: string) =>
+    (await diff(table("rare"), savedAs("export.csv", content), { keys, changeColumn: "c" })).rows.map((row) => row.c);
+  expect(await changes(text)).toEqual([[], [], []]);
+  const edited = text.replace("+04:", "-04:").replace("ab  ", " ab ").replace("1.50", "1.51");
+  expect(await changes(edited)).toEqual([["span", "code", "docs"], [], []]);
+});
+
+test("a declared type differs from that of another PostgreSQL table, and not from a Delta table's", async () => {
+  expect(await diff(table("tenants"), table("widened"), { keys })).toMatchObject({
+    equal: false,
+    schemaDifferences: [{ path: "id", leftType: "integer", rightType: "bigint" }],
+  });
+  const delta = await dataset("id long, tenant string", [
+    [1, "stranger"],
+    [2, "other"],
+  ]);
+  expect((await diff(table("tenants"), delta, { keys })).equal).toBe(true);
 });
 
 test("arrays of any type and depth equal their export, also with a type or an alias", async () => {

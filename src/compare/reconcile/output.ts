@@ -100,7 +100,8 @@ export class ReconciliationOutput {
   }
 
   #bytes(columns: OutputCell[], rows: SortedRows | string, format: RowDiffFormat): AsyncIterable<Buffer> {
-    return rowDiffBytes(this.#session, { columns, rows, longsAsStrings: this.#longsAsStrings }, format);
+    // Programs load repair rows, so no cell of a CSV may gain a character.
+    return rowDiffBytes(this.#session, { columns, rows, longsAsStrings: this.#longsAsStrings, isExact: true }, format);
   }
 
   async #objects<Row>(cells: OutputCell[], from: string): Promise<Row[]> {

@@ -1,6 +1,6 @@
 /** Reads the list of pairs to reconcile, from CSV or from YAML or JSON. */
 import { dirname, isAbsolute, resolve } from "node:path";
-import { csvLines } from "../../datasets/csv/layout.ts";
+import { csvLines, DELIMITERS } from "../../datasets/csv/layout.ts";
 import { type Dataset, isDatabaseLocation, withReadOptions } from "../../datasets/dataset.ts";
 import { nearestName } from "../../foundation/names.ts";
 import { invalidConfig, readConfigFile, readConfigText } from "../../foundation/read-yaml-file.ts";
@@ -25,7 +25,8 @@ const SPELLINGS: Record<string, RegExp> = {
 
 const NEEDED_COLUMNS = ["source", "sink", "keys", "updatedAt"];
 const HEADER_REMEDY = "Start with the header source,sink,keys,updated_at. A YAML file's name must end in .yaml.";
-const LINES_ABOVE_HEADER = 50;
+/** Ten times the pairs that a list may hold, which leaves room for blank lines and comments. */
+const MAX_LINES = 10_000;
 
 function fieldCalled(header: string): string | undefined {
   const letters = header
@@ -48,8 +49,8 @@ function fromText(field: string, text: string): unknown {
 
 /** The header is the first line that names the most fields, whichever delimiter it takes. */
 function findHeader(path: string, text: string) {
-  const candidates = [",", ";", "\t", "|"].flatMap((delimiter) =>
-    csvLines(text, delimiter, true, 1, LINES_ABOVE_HEADER).map(({ cells, line }) => {
+  const candidates = DELIMITERS.flatMap((delimiter) =>
+    csvLines(text, delimiter, {}).map(({ cells, line }) => {
       const fields = cells.map(fieldCalled);
       return { delimiter, cells, line, fields, known: fields.filter((field) => field !== undefined).length };
     }),
@@ -65,7 +66,7 @@ function findHeader(path: string, text: string) {
 
 function linesUnder(path: string, text: string, { delimiter, line }: { delimiter: string; line: number }) {
   try {
-    return csvLines(text, delimiter, true, line).slice(1);
+    return csvLines(text, delimiter, { fromLine: line, limit: MAX_LINES, isStrict: true }).slice(1);
   } catch {
     // The parser's own message quotes the text, which may hold a password.
     throw invalidConfig(path, "has a quote that is not closed, or text after a closing quote");
@@ -74,6 +75,8 @@ function linesUnder(path: string, text: string, { delimiter, line }: { delimiter
 
 function csvPairs(path: string, text: string, onNotice?: (message: string) => void): unknown[] {
   if (/^```/m.test(text)) throw invalidConfig(path, "has a Markdown code fence", "Remove the ``` lines.");
+  if (text.split("\n", MAX_LINES).length === MAX_LINES)
+    throw invalidConfig(path, "has 10,000 lines or more", "Split it.");
   const header = findHeader(path, text);
   for (const [index, name] of header.cells.entries()) {
     if (header.fields[index] || name === "") continue;

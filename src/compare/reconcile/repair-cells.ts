@@ -4,37 +4,44 @@
  */
 
 import type { TypedDataset } from "../../datasets/typed-dataset.ts";
-import type { Dialect } from "../../engine/dialect.ts";
+import { printed } from "../../engine/duckdb/json.ts";
+import type { Session } from "../../engine/engine.ts";
 import { STRING } from "../../model/common-type.ts";
 import { physicalNameOf } from "../../model/data-types.ts";
-import type { Side } from "../alignment.ts";
+import type { AlignedField, Side } from "../alignment.ts";
 import type { OutputCell } from "../row-diff/output.ts";
-import { typeOfColumn } from "../row-diff/sql.ts";
 import { writtenColumn } from "../spelling-notes.ts";
 import { sideValue } from "../sql/conform.ts";
 import { ALIASES, bySide } from "../sql/matching.ts";
 import type { ReconciliationPlan } from "./plan.ts";
 import { keyCells } from "./status-sql.ts";
 
-const asWritten = (name: string, sql: string): OutputCell => ({ name, type: STRING, sql, isValueText: true });
-
-export function repairCells(dialect: Dialect, plan: ReconciliationPlan, datasets: Record<Side, TypedDataset>) {
-  const typedKeys = keyCells(dialect, plan);
-  const keys = plan.keys.map(({ path, steps, field }, index) => {
-    const written = bySide((side) => writtenColumn(datasets[side], field, side));
-    if (!written.left?.isRespelled && !written.right?.isRespelled) return typedKeys[index] as OutputCell;
-    const { left, right } = bySide((side) =>
-      written[side] ? `${ALIASES[side]}.${written[side].text}` : sideValue(dialect, ALIASES[side], side, steps, STRING),
-    );
-    return asWritten(path, `coalesce(${right}, ${left})`);
-  });
-  // A null for a column that could not be read would erase the sink's value.
-  const read = plan.carried.filter(({ left }) => left && !datasets.left.unreadColumns?.includes(physicalNameOf(left)));
-  const values = read.map((field): OutputCell => {
-    const written = writtenColumn(datasets.left, field, "left");
-    if (written?.isRespelled) return asWritten(field.name, `l.${written.text}`);
-    const type = typeOfColumn({ role: "value", side: "left", name: field.name, field });
-    return { name: field.name, type, sql: sideValue(dialect, "l", "left", [field], type) };
-  });
-  return [...keys, ...values];
+export async function repairCells(session: Session, plan: ReconciliationPlan, datasets: Record<Side, TypedDataset>) {
+  const { dialect } = session;
+  const isRespelled = async (side: Side, field: AlignedField) => {
+    const [own, text] = [field[side], writtenColumn(datasets[side], field, side)?.text];
+    if (!own || !text) return false;
+    // JSON and SQL print doubles in different ways.
+    if (own.type.kind === "double") return true;
+    const differs = `${text} <> '' AND ${text} IS DISTINCT FROM ${printed(physicalNameOf(own), own.type)}`;
+    return (await session.rows(`SELECT 1 FROM ${datasets[side].relation} WHERE ${differs} LIMIT 1`)).length > 0;
+  };
+  const cells: OutputCell[] = keyCells(dialect, plan);
+  for (const [index, { path, steps, field }] of plan.keys.entries()) {
+    if (!(await isRespelled("left", field)) && !(await isRespelled("right", field))) continue;
+    const { left, right } = bySide((side) => {
+      const written = writtenColumn(datasets[side], field, side);
+      return written ? `${ALIASES[side]}.${written.text}` : sideValue(dialect, ALIASES[side], side, steps, STRING);
+    });
+    cells[index] = { name: path, type: STRING, sql: `coalesce(${right}, ${left})` };
+  }
+  for (const field of plan.carried) {
+    const { name, left } = field;
+    // A null for a column that could not be read would erase the sink's value.
+    if (!left || datasets.left.unreadColumns?.includes(physicalNameOf(left))) continue;
+    const text = (await isRespelled("left", field)) && `l.${writtenColumn(datasets.left, field, "left")?.text}`;
+    const type = text ? STRING : left.type;
+    cells.push({ name, type, sql: text || sideValue(dialect, "l", "left", [field], type) });
+  }
+  return cells;
 }

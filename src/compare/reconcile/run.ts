@@ -1,7 +1,7 @@
 /** Runs a reconciliation: each pair in a session of its own, so that one's failure leaves the others alone. */
 
 import { type Dataset, describeDataset } from "../../datasets/dataset.ts";
-import type { OpenDataset } from "../../datasets/open.ts";
+import type { OpenDataset } from "../../datasets/typed-dataset.ts";
 import type { Session } from "../../engine/engine.ts";
 import { asCodedError } from "../../foundation/errors.ts";
 import { formatTimestamp } from "../../model/change-set.ts";
@@ -39,7 +39,7 @@ async function checkPair(
   const output = new ReconciliationOutput(session, plan, longsAsStrings);
   const cells = [
     ...(repairs || maxExamples > 0 ? keyCells(dialect, plan) : []),
-    ...(repairs ? repairCells(dialect, plan, datasets) : []),
+    ...(repairs ? await repairCells(session, plan, datasets) : []),
   ];
   const {
     counts,
@@ -79,7 +79,8 @@ async function reconcilePair(run: ReconciliationRun, pair: SettledPair): Promise
   }
   try {
     const { admit = (dataset) => dataset } = run;
-    const checked = await runOnDatasets(run, [admit(source), admit(sink)], options, (session, left, right) =>
+    const context = { ...run, keepsText: run.repairs !== undefined };
+    const checked = await runOnDatasets(context, [admit(source), admit(sink)], options, (session, left, right) =>
       withAlignment(session, { left, right }, { ...options, keys: [] }, run, (alignment) =>
         checkPair(session, { left, right }, planReconciliation(alignment, pair), pair, run),
       ),

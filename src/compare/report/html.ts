@@ -121,7 +121,7 @@ function share(count: number, total: number): string {
 
 function repeatedKeysView({ count, differing, examples }: RecordTally["repeatedKeys"]): Content {
   const rowsView = (rows: number, shown: JsonValue[]) => [
-    html`<div class="faint">${plural(rows, "row")}</div>`,
+    html`<div class="faint">${shown.length < rows && html`first ${shown.length} of `}${plural(rows, "row")}</div>`,
     shown.map((row) => html`<div>${valueView(row)}</div>`),
   ];
   const rows = examples.map((one) => [

@@ -62,12 +62,14 @@ export interface ReportedDataset {
 }
 
 export interface Report {
-  /** Whether no record differs or is unpaired, and each side has every field that is not ignored. */
+  /** Whether no record differs or is unpaired, and no field is added, dropped or retyped. */
   equal: boolean;
   left: ReportedDataset;
   right: ReportedDataset;
   keys: string[];
   ignored: string[];
+  /** Each list of examples is cut at this length. The count beside it says how many there are. */
+  maxExamples: number;
   schemaDifferences: SchemaDifference[];
   records: RecordTally;
   arrays: ArrayTally[];

@@ -1,11 +1,11 @@
 /** Runs a deep report in a session: marks what differs in each slice, and then counts the marks of all. */
 
-import type { TypedDataset } from "../../datasets/typed-dataset.ts";
+import type { OpenDataset } from "../../datasets/typed-dataset.ts";
 import type { Session } from "../../engine/engine.ts";
 import type { AlignedField, Alignment, Side } from "../alignment.ts";
 import { type CompareOptions, DEFAULT_MAX_EXAMPLES } from "../compare-options.ts";
 import { type Observer, withAlignment } from "../prepare.ts";
-import { schemaDifferences } from "../schema-differences.ts";
+import { changesSchema, schemaDifferences } from "../schema-differences.ts";
 import { inSlices, type SidePair } from "../slices.ts";
 import { spellingNotes } from "../spelling-notes.ts";
 import { bySide, keyColumns, keyedSide, matchColumns } from "../sql/matching.ts";
@@ -36,7 +36,7 @@ function ignoredPaths(fields: AlignedField[]): string[] {
 
 function compareAligned(
   session: Session,
-  datasets: Record<Side, TypedDataset>,
+  datasets: Record<Side, OpenDataset>,
   alignment: Alignment,
   options: CompareOptions,
   { onProgress, onNotice }: Observer,
@@ -63,35 +63,35 @@ function compareAligned(
 
 export async function buildReport(
   session: Session,
-  left: TypedDataset & ReportedDataset,
-  right: TypedDataset & ReportedDataset,
+  left: OpenDataset,
+  right: OpenDataset,
   options: CompareOptions,
   observer: Observer = {},
 ): Promise<Report> {
   const datasets = { left, right };
-  const { alignment, records, arrays, fields } = await withAlignment(
+  const { alignment, schema, records, arrays, fields } = await withAlignment(
     session,
     datasets,
     options,
     observer,
     async (alignment) => ({
       alignment,
+      schema: schemaDifferences(alignment.fields, datasets, options),
       ...(await compareAligned(session, datasets, alignment, options, observer)),
     }),
   );
-  const schema = schemaDifferences(alignment.fields);
-  const lacksField = schema.some((field) => !field.ignored && (field.leftType === null || field.rightType === null));
   const described = ({ name, version, rows }: ReportedDataset) => ({
     name,
     ...(version !== undefined && { version }),
     rows,
   });
   return {
-    equal: differencesIn(records) + records.repeatedKeys.differing === 0 && !lacksField,
+    equal: differencesIn(records) + records.repeatedKeys.differing === 0 && !changesSchema(schema),
     left: described(left),
     right: described(right),
     keys: alignment.keys.map(({ path }) => path),
     ignored: ignoredPaths(alignment.fields),
+    maxExamples: options.maxExamples ?? DEFAULT_MAX_EXAMPLES,
     schemaDifferences: schema,
     records,
     arrays,

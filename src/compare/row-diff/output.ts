@@ -14,18 +14,15 @@ export const ROW_DIFF_FORMATS = ["ndjson", "csv", "parquet"] as const;
 
 export type RowDiffFormat = (typeof ROW_DIFF_FORMATS)[number];
 
-/** `isValueText` marks text that spells a number, a time or a boolean, which no spreadsheet would run as a formula. */
-export type OutputCell = NamedType & { sql: string; isValueText?: boolean };
+export type OutputCell = NamedType & { sql: string };
 
 /** How a comparison writes values. A side can be PostgreSQL, whose times can be infinite. */
 export const valueForm = ({ longsAsStrings = false } = {}) => ({ longsAsStrings, namesInfinity: true });
 
-const csvCell = (cell: OutputCell) => (cell.isValueText ? `'"' || ${cell.sql} || '"'` : csvLine([cell], valueForm()));
-
 /** `rows` has `o0`, `o1`, … for the columns, and may be a query. Each chunk of NDJSON or CSV ends at the end of a row. */
 export async function* rowDiffBytes(
   session: Session,
-  diff: { columns: Omit<OutputCell, "sql">[]; rows: SortedRows | string; longsAsStrings: boolean },
+  diff: { columns: Omit<OutputCell, "sql">[]; rows: SortedRows | string; longsAsStrings: boolean; isExact?: boolean },
   format: RowDiffFormat,
 ): AsyncIterable<Buffer> {
   const local = duckDbOf(session);
@@ -36,8 +33,15 @@ export async function* rowDiffBytes(
     yield* local.lines(`SELECT ${line} FROM ${rows} r`);
   } else if (format === "csv") {
     // The rows are made first: should that fail, a header alone would read as "no differences".
-    const lines = await local.spool(`SELECT concat(${cells.map(csvCell).join(", ',', ")}) FROM ${rows} r`);
-    const header = Buffer.from(`${csvHeader(cells.map(({ name }) => name))}\n`);
+    const lines = await local.spool(
+      `SELECT ${csvLine(cells, { ...valueForm(), isExact: diff.isExact })} FROM ${rows} r`,
+    );
+    const header = Buffer.from(
+      `${csvHeader(
+        cells.map(({ name }) => name),
+        diff,
+      )}\n`,
+    );
     let isFirst = true;
     for await (const block of lines.blocks()) {
       yield isFirst ? Buffer.concat([header, block]) : block;

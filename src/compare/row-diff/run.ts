@@ -1,24 +1,23 @@
 /** Runs a row diff in a session. */
 
-import type { TypedDataset } from "../../datasets/typed-dataset.ts";
+import type { OpenDataset } from "../../datasets/typed-dataset.ts";
 import type { Session } from "../../engine/engine.ts";
 import { unionOf } from "../../engine/sql/changes.ts";
 import type { NamedType } from "../../model/field-paths.ts";
 import type { Alignment, Side } from "../alignment.ts";
 import type { CompareOptions } from "../compare-options.ts";
 import { type Observer, withAlignment } from "../prepare.ts";
-import { type SchemaDifference, schemaDifferences } from "../schema-differences.ts";
+import { changesSchema, type SchemaDifference, schemaDifferences } from "../schema-differences.ts";
 import { inSlices, type Slicer } from "../slices.ts";
 import { inOneSort, type SortedRows } from "../sorted-output.ts";
 import { spellingNotes } from "../spelling-notes.ts";
-import { sideValue } from "../sql/conform.ts";
-import { bySide, commonTypeOf, keyColumns, keyedSide, matchColumns } from "../sql/matching.ts";
+import { bySide, comparedValue, keyColumns, keyedSide, matchColumns } from "../sql/matching.ts";
 import { pairRows } from "../sql/row-pairs.ts";
 import { type DiffCounts, kindsWanted, labelsOf, type OutputColumn, outputColumns, type RowKind } from "./layout.ts";
 import { comparedFields, kindNumber, rowDiffQuery, rowOrder, typeOfColumn } from "./sql.ts";
 
 export interface DiffSummary {
-  /** Whether every row is unchanged. */
+  /** Whether every row is unchanged, and no column is added, dropped or retyped. */
   equal: boolean;
   /** Of all rows, whatever the filter. */
   counts: DiffCounts;
@@ -43,10 +42,19 @@ export interface RowDiff extends DiffSummary {
   differingQuery: string;
 }
 
+/** Whether a row that has the same text on both sides is sure to be unchanged, and is not written. */
+export function skipsIdentical(options: CompareOptions): boolean {
+  const { default: fallback, byType = {}, byColumn } = options.comparators ?? {};
+  const comparators = [fallback ?? [], Object.values(byType)].flat();
+  const acceptEqual = comparators.every(({ kind }) => ["equal", "numeric", "string", "unordered"].includes(kind));
+  const namesColumns = byColumn ?? options.leftAliases ?? options.rightAliases;
+  return acceptEqual && !namesColumns && !kindsWanted(options).includes("unchanged");
+}
+
 export function diffRows(
   session: Session,
-  left: TypedDataset,
-  right: TypedDataset,
+  left: OpenDataset,
+  right: OpenDataset,
   options: CompareOptions,
   observer: Observer = {},
 ): Promise<RowDiff> {
@@ -59,20 +67,18 @@ export function diffRows(
 
 async function diffAligned(
   session: Session,
-  datasets: Record<Side, TypedDataset>,
+  datasets: Record<Side, OpenDataset>,
   alignment: Alignment,
   options: CompareOptions,
   { onProgress, onNotice, cut }: Observer & { cut: Slicer },
 ): Promise<RowDiff> {
   const { dialect } = session;
+  const schema = schemaDifferences(alignment.fields, datasets, options);
   const columns = outputColumns(alignment, options);
   const wanted = kindsWanted(options);
   const matching = matchColumns(dialect, alignment);
   const keys = keyColumns(matching.length);
-  const values = comparedFields(alignment).map((field) => {
-    const type = commonTypeOf(field);
-    return (side: Side) => sideValue(dialect, "s", side, [field], type);
-  });
+  const values = comparedFields(alignment).map((field) => (side: Side) => comparedValue(dialect, "s", side, field));
   const sides = bySide((side) => keyedSide(datasets[side].relation, side, matching));
 
   const slices = cut(sides, keys);
@@ -96,7 +102,8 @@ async function diffAligned(
     }
   }
   for (const note of await spellingNotes(session, datasets, alignment.fields, { slices, keys })) onNotice?.(note);
-  const counts = { unchanged: datasets.left.rows - differences.change - differences.delete, ...differences };
+  const leftRows = datasets.left.rows + (datasets.left.skippedRows ?? 0);
+  const counts = { unchanged: leftRows - differences.change - differences.delete, ...differences };
   const rowsOf = (kinds: RowKind[]): SortedRows => ({
     select: ["kind", "changed", ...columns.map((_, index) => `o${index}`)].join(", "),
     from: unionOf(kept),
@@ -106,11 +113,11 @@ async function diffAligned(
   });
 
   return {
-    equal: differences.change + differences.delete + differences.insert === 0,
+    equal: differences.change + differences.delete + differences.insert === 0 && !changesSchema(schema),
     counts,
     labels: labelsOf(options),
     repeatedKeys: alignment.keys.length > 0 ? repeatedKeys : 0,
-    schemaDifferences: schemaDifferences(alignment.fields),
+    schemaDifferences: schema,
     columns: columns.map((column) => ({
       name: column.name,
       type: typeOfColumn(column),

@@ -7,8 +7,8 @@ import { ANY_NUMBER, commonType, STRING, VOID } from "../../model/common-type.ts
 import type { DataType } from "../../model/data-types.ts";
 import { type AlignedField, type Alignment, SIDES, type Side } from "../alignment.ts";
 import type { CompareOptions } from "../compare-options.ts";
-import { sideValue } from "../sql/conform.ts";
-import { ALIASES, commonTypeOf } from "../sql/matching.ts";
+import { sideValue, storedValue } from "../sql/conform.ts";
+import { ALIASES } from "../sql/matching.ts";
 import { labelsOf, type OutputColumn, ROW_KINDS, type RowKind } from "./layout.ts";
 
 const NAMES: DataType = { kind: "array", element: STRING };
@@ -33,12 +33,13 @@ export function typeOfColumn(column: OutputColumn): DataType {
     return (column.field[column.side] ?? column.field.left ?? column.field.right)?.type ?? VOID;
   if (column.role !== "key") return column.role === "label" ? STRING : NAMES;
   const { left, right } = column.field;
-  return shown(commonType(left?.type ?? VOID, right?.type ?? VOID) ?? commonTypeOf(column.field));
+  return shown(commonType(left?.type ?? VOID, right?.type ?? VOID) ?? column.field.common ?? STRING);
 }
 
 function unchangedTest(dialect: Dialect, { comparators }: Alignment, field: AlignedField): string {
-  const type = field.ignored ? commonType(field.left?.type ?? VOID, field.right?.type ?? VOID) : commonTypeOf(field);
-  if (!type) return "FALSE";
+  const type = field.ignored ? commonType(field.left?.type ?? VOID, field.right?.type ?? VOID) : field.common;
+  if (!type)
+    return `(${SIDES.map((side) => `${storedValue(dialect, ALIASES[side], side, [field]).sql} IS NULL`).join(" AND ")})`;
   const [left = "", right = ""] = SIDES.map((side) => sideValue(dialect, ALIASES[side], side, [field], type));
   return equivalent(dialect, field.ignored ? undefined : comparators, { name: field.name, type }, left, right);
 }

@@ -1,9 +1,12 @@
 /** What the row diff and the report share: the columns by which rows match, and the keys that several rows have. */
 
+import { countDistinct } from "../../engine/count-distinct.ts";
 import type { Dialect } from "../../engine/dialect.ts";
+import { duckDbOf } from "../../engine/duckdb/session.ts";
 import type { Session } from "../../engine/engine.ts";
 import { canonical, comparatorsIn, hasCanonicalForm } from "../../engine/sql/equivalence.ts";
 import { invalidOptions } from "../../foundation/errors.ts";
+import { STRING } from "../../model/common-type.ts";
 import { ComparatorScope } from "../../model/comparators/scope.ts";
 import type { DataType } from "../../model/data-types.ts";
 import { type AlignedField, type Alignment, incompatibleTypes, type Side } from "../alignment.ts";
@@ -14,6 +17,8 @@ export interface MatchColumn {
   /** Its value in a row of one side, whose relation is called `s`. */
   value(side: Side): string;
 }
+
+const LONG: DataType = { kind: "long" };
 
 /** What the sides are called where they are joined. */
 export const ALIASES = { left: "l", right: "r" };
@@ -36,6 +41,12 @@ export function commonTypeOf(field: AlignedField): DataType {
   return field.common;
 }
 
+/** A field's value as it is compared. Where its types have nothing in common, only a null equals the other side's. */
+export function comparedValue(dialect: Dialect, alias: string, side: Side, field: AlignedField): string {
+  const value = sideValue(dialect, alias, side, [field], field.common ?? STRING);
+  return field.common ? value : `('${side}' || ${value})`;
+}
+
 /** The keys; or without keys, every compared column, less what its comparators ignore. Never empty. */
 export function matchColumns(dialect: Dialect, { fields, keys, comparators }: Alignment): MatchColumn[] {
   if (keys.length > 0) {
@@ -44,7 +55,8 @@ export function matchColumns(dialect: Dialect, { fields, keys, comparators }: Al
   const columns = fields
     .filter((field) => !field.ignored)
     .map((field): MatchColumn => {
-      const type = commonTypeOf(field);
+      const type = field.common;
+      if (!type) return { type: STRING, value: (side) => comparedValue(dialect, "s", side, field) };
       const scope = new ComparatorScope(comparators).field(field.name, type);
       const pairwise = comparatorsIn(scope, type).find((comparator) => !hasCanonicalForm(comparator));
       if (pairwise) {
@@ -76,6 +88,17 @@ export interface RepeatedRows extends Record<Side, string> {
   columns: string[];
 }
 
+/** True only if no key repeats on either side. This is several times quicker than finding the keys that do. */
+async function hasDistinctKeys(session: Session, sides: Record<Side, string>, keys: string[]): Promise<boolean> {
+  for (const side of Object.values(sides)) {
+    const relation = `(SELECT ${keys.map((key, index) => `${key} AS c${index}`)} FROM ${side} s)`;
+    const types = await duckDbOf(session).columnTypes(relation);
+    const columns = types.map((type, index) => ({ index, type: /^(BIGINT|INTEGER)$/.test(`${type}`) ? LONG : STRING }));
+    if ((await countDistinct(session, columns, relation))?.found !== (await countOf(session, relation))) return false;
+  }
+  return true;
+}
+
 /** Undefined when no key repeats, which is found from the keys alone. */
 export async function rowsOfRepeatedKeys(
   session: Session,
@@ -83,6 +106,7 @@ export async function rowsOfRepeatedKeys(
   keys: string[],
   values: ((side: Side) => string)[],
 ): Promise<RepeatedRows | undefined> {
+  if (session.engine === "duckdb" && (await hasDistinctKeys(session, sides, keys))) return undefined;
   const repeated = await session.materialize(`
     SELECT ${keys.join(", ")}
     FROM (

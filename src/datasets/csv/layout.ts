@@ -1,15 +1,21 @@
 /** Finds the delimiter and the header of a CSV from its first lines, and refuses where it would have to guess. */
-import type { Options } from "csv-parse";
 import { parse } from "csv-parse/sync";
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import type { ReadOptions } from "../dataset.ts";
 
+export interface CsvLine {
+  cells: string[];
+  /** Counted from 1. A cell may hold line ends, so a record has a first and a last line. */
+  line: number;
+  lastLine: number;
+}
+
 export interface Header {
-  hasHeader: boolean;
-  /** Counted from 1. The rows come after it, with or without a header. */
-  headerLine: number;
   /** Trimmed. A column without a name has an empty one. */
   names: string[];
+  /** The header's line, or that of the first row where there is no header. */
+  line: number;
+  linesAboveRows: number;
 }
 
 export interface CsvLayout extends Header {
@@ -17,47 +23,37 @@ export interface CsvLayout extends Header {
   trim: boolean;
 }
 
-interface CsvLine {
-  cells: string[];
-  line: number;
-}
-
-const DELIMITERS = [",", ";", "\t", "|"];
-export const SAMPLE_RECORDS = 200;
+export const DELIMITERS = [",", ";", "\t", "|"];
+export const SAMPLE_RECORDS = 60;
+export const HEADER_OPTIONS = 'set "headerLine" (--header-line), or --no-header if there is none';
 
 export function invalidCsv(name: string, cause: string, remedy: string): DeltaCdcError {
   return new DeltaCdcError({ code: "INVALID_CSV", message: `${name} ${cause}.`, remedy });
 }
 
-/** How csv-parse is to read every file. */
-export function parserOptions({ delimiter, trim }: Pick<CsvLayout, "delimiter" | "trim">): Options {
-  return { delimiter, trim, record_delimiter: ["\r\n", "\n", "\r"], relax_column_count: true, relax_quotes: true };
-}
+export const isBlank = (cell = "") => cell.trim() === "";
 
-export function isBlank(cell: string | null): boolean {
-  return cell === null || cell.trim() === "";
-}
-
-export function lineEndsIn(text: string): number {
-  return text.match(/\r\n?|\n/g)?.length ?? 0;
-}
-
-/** The records that hold anything, from the line `fromLine` on. */
-export function csvLines(text: string, delimiter: string, trim: boolean, fromLine = 1, limit = -1): CsvLine[] {
-  const options = { ...parserOptions({ delimiter, trim }), skip_records_with_error: limit > 0, to: limit };
-  const skipped = new RegExp(`^(?:[^\\r\\n]*(?:\\r\\n?|\\n|$)){${fromLine - 1}}`);
-  let next = fromLine;
-  return parse(text.replace(skipped, ""), options)
-    .map((cells) => {
-      const line = next;
-      next += 1 + lineEndsIn(cells.join());
-      return { cells, line };
+/** Of the first `limit` records from the line `fromLine` on, those that hold anything. */
+export function csvLines(text: string, delimiter: string, { fromLine = 1, limit = SAMPLE_RECORDS, isStrict = false }) {
+  const records = parse(text.replace(new RegExp(`^(?:[^\\r\\n]*(?:\\r\\n?|\\n|$)){${fromLine - 1}}`), ""), {
+    ...{ delimiter, record_delimiter: ["\r\n", "\n", "\r"], trim: true, to: limit },
+    ...{ relax_column_count: true, relax_quotes: true, skip_records_with_error: !isStrict },
+  });
+  let lastLine = fromLine - 1;
+  return records
+    .map((cells): CsvLine => {
+      const line = lastLine + 1;
+      lastLine += cells.join().split(/\r\n?|\n/).length;
+      return { cells, line, lastLine };
     })
     .filter(({ cells }) => !cells.every(isBlank));
 }
 
-const filledIn = ({ cells }: CsvLine) => cells.filter((cell) => !isBlank(cell)).length;
-export const looksLikeValue = (cell: string) => /^\s*-?\d[\d.,:/ -]*$/.test(cell);
+/** What nobody names a column by: numbers, amounts, dates, booleans, mail and web addresses, and UUIDs. */
+const VALUE =
+  /^([-+]?\p{Sc}? ?\d[\d.,:/ TZ+-]*\p{Sc}?|true|false|[\w.+-]+@[\w-]+\.[\w.-]+|\w+:\/\/\S+|[\da-f]{8}(-[\da-f]{4}){4}[\da-f]{8})$/iu;
+
+const isValue = (cell = "") => VALUE.test(cell.trim());
 
 /** The most common number of cells, and how many lines have it. */
 function usualWidth(lines: CsvLine[]): { width: number; count: number } {
@@ -68,17 +64,15 @@ function usualWidth(lines: CsvLine[]): { width: number; count: number } {
 }
 
 function findDelimiter(name: string, sample: (delimiter: string) => CsvLine[]): string {
-  const candidates = DELIMITERS.flatMap((delimiter) => {
+  const [best, second] = DELIMITERS.flatMap((delimiter) => {
     const lines = sample(delimiter);
     const split = lines.filter(({ cells }) => cells.length > 1);
     const { width, count } = usualWidth(split);
-    const isInFirstLine = split[0] === lines[0];
     // One column of values such as 1,5 or a|b under its header is not a table under a title.
-    const isOneColumn = split[0]?.line === 2 && (delimiter === "|" || split[0].cells.every(looksLikeValue));
-    const isLikely = isInFirstLine || (!isOneColumn && (count > 1 || lines.at(-1) === split[0]));
+    const isOneColumn = split[0]?.line === 2 && (delimiter === "|" || split[0].cells.every(isValue));
+    const isLikely = split[0] === lines[0] || (!isOneColumn && (count > 1 || lines.at(-1) === split[0]));
     return count > 0 && isLikely ? [{ delimiter, width, count }] : [];
   }).sort((a, b) => b.count - a.count || b.width - a.width);
-  const [best, second] = candidates;
   if (best && best.count === second?.count && best.width === second.width) {
     const both = `${JSON.stringify(best.delimiter)} and at ${JSON.stringify(second.delimiter)}`;
     throw invalidCsv(name, `splits evenly both at ${both}`, 'Set "delimiter" (--delimiter).');
@@ -86,37 +80,48 @@ function findDelimiter(name: string, sample: (delimiter: string) => CsvLine[]): 
   return best?.delimiter ?? ",";
 }
 
-/** Skips titles above the header. A title leaves at least half of its line empty, or has an empty line under it. */
+/**
+ * The header is the first line that names every column in use. Lines above it could as well be a header with unnamed
+ * columns. So they are skipped only if they are plainly titles, or if values start right under the header.
+ */
 function findHeader(name: string, lines: CsvLine[]): CsvLine | undefined {
-  const [first] = lines;
-  const { width } = usualWidth(lines);
-  const used = Array.from({ length: width }, (_, index) => index).filter((index) =>
-    lines.some(({ cells }) => !isBlank(cells[index] ?? "")),
-  );
+  const columns = Array.from({ length: usualWidth(lines).width }, (_, index) => index);
+  const used = columns.filter((index) => lines.some(({ cells }) => !isBlank(cells[index])));
   // pandas leaves the first name empty.
-  const namesAll = ({ cells }: CsvLine) => used.every((index) => index === 0 || !isBlank(cells[index] ?? ""));
-  const index = lines.findIndex(namesAll);
-  const [header, above] = [lines[index], lines[index - 1]];
-  if (!first || !header || !above) return first;
-  const isApart = header.line > above.line + 1;
-  const isUnderTitle = lines.slice(0, index).every((line) => filledIn(line) <= used.length / 2);
-  const hasValues = header.cells.some((cell) => looksLikeValue(cell) && !/^\s*\d{4}\s*$/.test(cell));
-  if (!hasValues && (isApart || isUnderTitle)) return header;
-  throw invalidCsv(
-    name,
-    `has no clear header: line ${first.line} has ${filledIn(first)} names, but line ${header.line} has ${filledIn(header)} cells`,
-    'Name every column and quote cells that hold the delimiter, or set "headerLine" (--header-line) or --no-header.',
-  );
+  const found = lines.findIndex(({ cells }) => used.every((index) => index === 0 || !isBlank(cells[index])));
+  const at = Math.max(found, 0);
+  const [header, above, below] = [lines[at], lines.slice(0, at), lines.slice(at + 1)];
+  if (!header) return undefined;
+  const filledIn = ({ cells }: CsvLine) => cells.filter((cell) => !isBlank(cell)).length;
+  const isApart = header.line > (above.at(-1)?.lastLine ?? 0) + 1;
+  const areTitles = above.every((line) => filledIn(line) === 1 && (isApart || line.cells.length === 1));
+  const leadsValues =
+    (isApart || above.every((line) => filledIn(line) <= used.length / 2)) &&
+    used.some(
+      (index) => isValue(below[0]?.cells[index]) && below.every(({ cells }) => !cells[index] || isValue(cells[index])),
+    );
+  // Years name the columns of many a table, though not its first.
+  const value = header.cells.find((cell, index) => isValue(cell) && !(index > 0 && /^(19|20)\d\d$/.test(cell)));
+  if (value === undefined && (areTitles || leadsValues)) return header;
+  const cause = above[0]
+    ? `line ${above[0].line} has ${filledIn(above[0])} names, but line ${header.line} has ${filledIn(header)} cells`
+    : `"${value}" on line ${header.line} looks like a value`;
+  throw invalidCsv(name, `has no clear header: ${cause}`, `Name every column, or ${HEADER_OPTIONS}.`);
 }
 
-/** `lines` are the first that hold anything, from the option `headerLine` on. Undefined when there are none. */
-export function headerOf(name: string, lines: CsvLine[], options: ReadOptions): Header | undefined {
-  const found = options.headerLine || options.header === false ? lines[0] : findHeader(name, lines);
-  if (!found) return undefined;
-  if (options.header === false) {
-    return { hasHeader: false, headerLine: found.line - 1, names: found.cells.map((_, at) => `column_${at + 1}`) };
+/** `lines` are the first that hold anything, from the option `headerLine` on. */
+export function headerOf(name: string, lines: CsvLine[], { header, headerLine }: ReadOptions): Header {
+  const found = headerLine || header !== undefined ? lines[0] : findHeader(name, lines);
+  if (!found) {
+    const cause = headerLine ? `has nothing from line ${headerLine} on` : "is empty, or has no header that can be read";
+    throw invalidCsv(name, cause, "Check the export. It needs a line of column names, even with no rows.");
   }
-  return { hasHeader: true, headerLine: found.line, names: found.cells.map((cell) => cell.trim().normalize()) };
+  const { cells, line, lastLine } = found;
+  if (header === false) return { line, linesAboveRows: line - 1, names: cells.map((_, at) => `column_${at + 1}`) };
+  const names = cells.map((cell) => cell.trim().normalize());
+  // Only the header may end in a delimiter.
+  while (names.at(-1) === "" && lines.some((row) => row.line > line && row.cells.length < names.length)) names.pop();
+  return { line, linesAboveRows: lastLine, names };
 }
 
 /** `start` is the start of the file, or all of it. */
@@ -124,17 +129,16 @@ export function detectCsvLayout(name: string, start: string, options: ReadOption
   if (/^\s*```/.test(start)) throw invalidCsv(name, "starts with a Markdown code fence", "Remove the ``` lines.");
   const announced = /^"?sep=(.)"?[\r\n]/i.exec(start)?.[1];
   const fromLine = options.headerLine ?? (announced ? 2 : 1);
-  const sample = (delimiter: string, trim = false) => csvLines(start, delimiter, trim, fromLine, SAMPLE_RECORDS);
-  const delimiter = options.delimiter ?? announced ?? findDelimiter(name, (candidate) => sample(candidate, true));
-  const lines = sample(delimiter, true);
-  const header = headerOf(name, lines, options);
-  if (!header) {
-    const where = options.headerLine ? `has nothing from line ${fromLine} on` : "is empty";
-    const cause = isBlank(start) || options.headerLine ? where : "has no header that can be read";
-    throw invalidCsv(name, cause, "Check the export. A CSV needs a line of column names, even with no rows.");
-  }
+  const sample = (delimiter: string) => csvLines(start, delimiter, { fromLine });
+  const delimiter = options.delimiter ?? announced ?? findDelimiter(name, sample);
+  const header = headerOf(name, sample(delimiter), options);
   // Spaces belong to the values, unless the header shows that this file puts one after every delimiter.
-  const written = sample(delimiter).find(({ line }) => line >= header.headerLine)?.cells ?? [];
-  const trim = options.trim ?? (written.length > 1 && written.slice(1).every((cell) => cell.startsWith(" ")));
+  const [, ...later] =
+    start
+      .split(/\r\n?|\n/, header.line)
+      .at(-1)
+      ?.replace(/"[^"]*"/g, "")
+      .split(delimiter) ?? [];
+  const trim = options.trim ?? (later.length > 0 && later.every((cell) => cell.startsWith(" ")));
   return { ...header, delimiter, trim };
 }

@@ -1,177 +1,124 @@
 /**
- * Loads CSV files as text. DuckDB reads a file in place when it is plain RFC 4180; any other is first rewritten to
- * that form through csv-parse, which is slower, but more forgiving and can name the line at fault.
+ * Reads CSV files with DuckDB's reader, in its strict mode: the lenient one drops cells in silence. Strict mode refuses
+ * mixed line ends and lines of spaces, so a file that has those, or a title, is read from a tidied copy.
  */
-import { pipeline } from "node:stream";
-import { CsvError, parse } from "csv-parse";
-import { parse as parseAtOnce } from "csv-parse/sync";
 import { duckDb, pathLiteral } from "../../engine/duckdb/dialect.ts";
 import type { DuckDbSession } from "../../engine/duckdb/session.ts";
-import type { ReadOptions } from "../dataset.ts";
-import { MAX_RECORD_BYTES, type TextFile, writeScratch } from "../text/text-file.ts";
-import type { TextTable } from "../text/text-table.ts";
-import { type CellSource, combineCellFiles } from "./combine.ts";
-import { type CsvLayout, detectCsvLayout, invalidCsv, isBlank, lineEndsIn, parserOptions } from "./layout.ts";
+import { excerpt, hasCode, messageOf } from "../../foundation/errors.ts";
+import { MAX_RECORD_BYTES, readText, type TextFile, writeScratch } from "../text/text-file.ts";
+import type { TextSource } from "../text/text-table.ts";
+import { type CellSource, combineCellFiles, outlineOf } from "./combine.ts";
+import { type CsvLayout, detectCsvLayout, invalidCsv } from "./layout.ts";
 
-const START_CHARACTERS = 1 << 20;
+const QUOTE_REMEDY = 'Close the quote, and write a " inside a quoted cell as "".';
 
-/** A table function for a well-formed file. An empty cell is null, and `""` is an empty string. */
+/** A table function for a well-formed file. An empty cell is null, and `""` is an empty string unless it `quotesNulls`. */
 export function readCsvSql(
   { context }: DuckDbSession,
   path: string,
   width: number,
-  options = { delimiter: ",", lineEnd: "\n", hasHeader: false },
+  { delimiter = ",", lineEnd = "\\n", hasHeader = false, quotesNulls = false, isParallel = false } = {},
 ): string {
-  // Left to itself, DuckDB takes the first line end that it meets, even inside a cell.
-  const newLine = options.lineEnd === "\n" ? "\\n" : "\\r\\n";
   // DuckDB's own buffers are 16 times the longest line, which is more than a small memory limit holds.
-  // Its parallel reader loses its place in long cells, and gains nothing where rows are numbered in order.
-  const lineBytes = Math.min(MAX_RECORD_BYTES, Math.floor(context.memoryLimitBytes / 15));
+  const lineBytes = Math.min(MAX_RECORD_BYTES / (isParallel ? 4 : 1), Math.floor(context.memoryLimitBytes / 15));
   const columns = Array.from({ length: width }, (_, index) => `c${index}: 'VARCHAR'`);
+  // Left to itself, DuckDB takes the first line end that it meets, even inside a cell.
   return `read_csv(${pathLiteral(path)},
     auto_detect = false, hive_partitioning = false, compression = 'none',
-    max_line_size = ${lineBytes}, buffer_size = ${2 * lineBytes}, parallel = false,
-    header = ${options.hasHeader}, delim = ${duckDb.text(options.delimiter)}, quote = '"', escape = '"',
-    new_line = '${newLine}', allow_quoted_nulls = false, columns = {${columns}})`;
+    max_line_size = ${lineBytes}, buffer_size = ${2 * lineBytes}, parallel = ${isParallel},
+    header = ${hasHeader}, delim = ${duckDb.text(delimiter)}, quote = '"', escape = '"',
+    new_line = '${lineEnd}', allow_quoted_nulls = ${quotesNulls}, columns = {${columns}})`;
 }
 
-async function firstText(file: TextFile): Promise<string> {
-  let start = "";
-  for await (const piece of file.text()) {
-    start += piece;
-    if (start.length >= START_CHARACTERS) break;
-  }
-  return start;
-}
-
-/** The header's line, or without one, that of the first row. */
-const firstLine = ({ headerLine, hasHeader }: CsvLayout) => headerLine + (hasHeader ? 0 : 1);
-
-const firstLineEnd = (text: string) => /\r?\n/.exec(text)?.[0] ?? "\n";
-
-async function isWellFormed(file: TextFile, layout: CsvLayout, start: string): Promise<boolean> {
-  const { delimiter, names } = layout;
-  if (layout.trim || firstLine(layout) > 1 || !",;\t|".includes(delimiter) || start.startsWith('"')) return false;
-  const lineEnd = firstLineEnd(start);
-  const cell = `(?:"[^"]*(?:""[^"]*)*"|[^"${delimiter}\\r\\n]*)`;
-  const record = new RegExp(`${cell}(?:[${delimiter}]${cell}){${names.length - 1}}${lineEnd}`, "y");
-  let rest = "";
-  const consume = (piece: string) => {
-    const text = rest + piece;
-    let end = 0;
-    for (record.lastIndex = 0; record.test(text); ) end = record.lastIndex;
+/** The file with line feeds for line ends, and with blank rows, titles and the header as empty lines. */
+async function* tidied(file: TextFile, { delimiter, trim, linesAboveRows }: CsvLayout): AsyncIterable<string> {
+  const escaped = `\\u${delimiter.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  const [inCell, space] = [`[^${escaped}\\r\\n]`, delimiter === "\t" ? " " : "[ \\t]"];
+  const quoted = `"(?<=(?<!${inCell})${trim ? `${space}*` : " ?"}")[^"]*(?:""[^"]*)*(?:"|$)`;
+  const padding = trim ? `|(?<!${inCell})${space}+|(?<!${space})${space}+(?!${inCell})` : "";
+  const untidy = new RegExp(`(${quoted})|(\\r\\n?)|(?<![^\\r\\n])[ \\t\\xa0${escaped}]+(?![^\\r\\n])${padding}`, "g");
+  const tidy = (text: string) => text.replace(untidy, (_, cell, lineEnd) => cell ?? (lineEnd ? "\n" : ""));
+  const above = new RegExp(`^(?:[^\\r\\n]*(?:\\r\\n?|\\n|$)){${linesAboveRows}}`);
+  let rest: string | undefined;
+  for await (const piece of readText(file)) {
+    const text: string = rest === undefined ? piece.replace(above, "\n".repeat(linesAboveRows)) : rest + piece;
+    // A piece is cut after its last line end outside quotes.
+    const outline = text.replace(new RegExp(quoted, "g"), (cell) => "-".repeat(cell.length));
+    const end = Math.max(outline.lastIndexOf("\n"), outline.slice(0, -1).lastIndexOf("\r")) + 1;
+    yield tidy(text.slice(0, end));
     rest = text.slice(end);
-  };
-  for await (const piece of file.text()) {
-    consume(piece);
-    if (rest.length > START_CHARACTERS) return false;
+    if (rest.length > MAX_RECORD_BYTES)
+      throw invalidCsv(file.name, "has a record of over 16 MiB, or a quote that is not closed", QUOTE_REMEDY);
   }
-  if (rest !== "") consume(lineEnd);
-  return rest === "";
+  // On one thread, DuckDB drops all that follows a quote which is never closed.
+  const open = `${rest}\n`.match(new RegExp(quoted, "g"))?.find((cell) => cell.endsWith("\n"));
+  if (open) {
+    const cause = `has a quote that is not closed, in the last cell that starts with ${excerpt(open.split("\n")[0] ?? "")}`;
+    throw invalidCsv(file.name, cause, QUOTE_REMEDY);
+  }
+  yield tidy(rest ?? "");
 }
 
-async function* afterLines(text: AsyncIterable<string>, count: number): AsyncIterable<string> {
-  const lines = new RegExp(`^(?:[^\\r\\n]*(?:\\r\\n|\\r(?!\\n|$)|\\n)){${count}}`);
-  let start = "";
-  let isPast = false;
-  for await (const piece of text) {
-    if (isPast) {
-      yield piece;
-      continue;
-    }
-    start += piece;
-    isPast = lines.test(start);
-    if (isPast) yield start.replace(lines, "");
-  }
-}
-
-async function* rewritten(file: TextFile, layout: CsvLayout): AsyncIterable<string> {
-  const options = parserOptions(layout);
-  const width = layout.names.length;
-  const parser = parse({ ...options, raw: true, max_record_size: MAX_RECORD_BYTES / 4 });
-  const records: AsyncIterable<{ record: string[]; raw: string }> = pipeline(
-    afterLines(file.text(), firstLine(layout) - 1),
-    parser,
-    () => {},
-  );
-  // Asking of every cell whether it was quoted is slow, so only the records where it matters are read again.
-  const withNulls = (record: string[], raw: string): (string | null)[] =>
-    raw.includes('""') && record.includes("")
-      ? (parseAtOnce(raw, { ...options, cast: (cell, { quoting }) => (quoting ? cell : cell || null) })[0] ?? [])
-      : record.map((cell) => cell || null);
-  let nextLine = firstLine(layout);
-  let lines = "";
-  try {
-    for await (const { record, raw } of records) {
-      const line = nextLine;
-      nextLine += 1 + lineEndsIn(record.join());
-      if (line === layout.headerLine || record.every(isBlank)) continue;
-      const isShort = layout.names.slice(record.length).some((name) => name !== "");
-      if (isShort || !record.slice(width).every(isBlank)) {
-        const cause = `has ${record.length} cells on line ${line}, but ${width} ${layout.hasHeader ? "in its header " : ""}on line ${firstLine(layout)}`;
-        const remedy =
-          'Fix or remove the line, and quote cells that hold the delimiter; or set "delimiter" or "headerLine".';
-        throw invalidCsv(file.name, cause, remedy);
-      }
-      const cells = withNulls(record, raw);
-      lines += `${layout.names.map((_, index) => cells[index]?.replaceAll('"', '""').replace(/^.*$/s, '"$&"') ?? "")}\n`;
-      if (lines.length < 1 << 16) continue;
-      yield lines;
-      lines = "";
-    }
-  } catch (error) {
-    if (!(error instanceof CsvError)) throw error;
-    const cause =
-      error.code === "CSV_MAX_RECORD_SIZE" ? "a record of over 4 MiB" : "a quote that is not closed properly";
-    const line = firstLine(layout) - 1 + Number(error.lines);
-    throw invalidCsv(
+function refusal(error: unknown, files: { name: string; copy?: string; names: string[]; line: number }[]): unknown {
+  const message = hasCode(error, "DATA_FILE_UNREADABLE") ? messageOf((error as Error).cause) : "";
+  const file = files.find(({ copy }) => copy && message.includes(copy));
+  if (!file) return error;
+  const line = /CSV Error on Line: (\d+)/.exec(message)?.[1];
+  const found = Number(/^Expected Number of Columns: \d+ Found: (\d+)/m.exec(message)?.[1]);
+  if (/^Maximum line size/m.test(message))
+    return invalidCsv(file.name, `has too long a record on line ${line}`, "Close its quotes, or raise --memory-limit.");
+  if (!found)
+    return invalidCsv(
       file.name,
-      `has ${cause}, on or before line ${line}`,
-      'Close the quote, and write a " inside a cell as "".',
+      `has a quote that is not closed properly${line ? ` on line ${line}` : ""}`,
+      QUOTE_REMEDY,
     );
-  }
-  yield lines;
+  const width = file.names.length;
+  return invalidCsv(
+    file.name,
+    `has ${found < width ? "fewer" : "more"} cells on line ${line} than the ${width} on line ${file.line}`,
+    'Fix or remove the line, and quote cells that hold the delimiter; or set "delimiter" or "headerLine".',
+  );
 }
 
 /** A writer that quotes every cell, as PowerShell does, has no way to write null but "". */
-function quotesEmptyCells(start: string, { delimiter }: CsvLayout): boolean {
-  if (!start.startsWith('"')) return false;
-  // Each quoted cell becomes one quote, and a cell that the end of `start` cuts short is dropped.
-  const outline = start.replace(/"[^"]*(?:""[^"]*)*(?:"|$)/g, (cell) => (cell === '""' ? "\0" : '"'));
-  const lines = outline.split(/[\r\n]+/).slice(0, start.length < START_CHARACTERS ? undefined : -1);
-  const isQuoted = (line: string) => line.split(delimiter).every((cell) => cell === '"' || cell === "\0");
-  return outline.includes("\0") && lines.every((line) => line === "" || isQuoted(line));
+export function quotesEveryCell({ start }: TextFile, { delimiter }: CsvLayout): boolean {
+  const lines = start.startsWith('"') ? start.replace(/"[^"]*(?:""[^"]*)*(?:"|$)/g, '"').split(/[\r\n]+/) : ["-"];
+  return lines.every((line, at) =>
+    at === lines.length - 1 && at > 0 ? true : line.split(delimiter).every((cell) => cell === '"'),
+  );
 }
 
-async function fileSql(session: DuckDbSession, file: TextFile, options: ReadOptions) {
-  const start = await firstText(file);
-  const layout = detectCsvLayout(file.name, start, options);
-  const { delimiter, names } = layout;
-  const source =
-    file.plainPath && (await isWellFormed(file, layout, start))
-      ? readCsvSql(session, file.plainPath, names.length, {
-          delimiter,
-          lineEnd: firstLineEnd(start),
-          hasHeader: layout.hasHeader,
-        })
-      : readCsvSql(session, await writeScratch(session, ".csv", rewritten(file, layout)), names.length);
-  const emptyIsNull = !options.nullValues && quotesEmptyCells(start, layout);
-  const cells = names.map((_, index) => `nullif(c${index}, '') AS c${index}`);
-  return { ...layout, name: file.name, emptyIsNull, source: emptyIsNull ? `(SELECT ${cells} FROM ${source})` : source };
-}
-
-export async function loadCsv(
-  session: DuckDbSession,
-  source: CellSource,
-  files: TextFile[],
-  notice?: (message: string) => void,
-): Promise<TextTable> {
-  const parts = [];
-  for (const file of files) parts.push(await fileSql(session, file, source.options));
-  if (parts.some(({ emptyIsNull }) => emptyIsNull)) {
-    notice?.(
-      `${source.name} quotes every cell, so "" is read as null. To keep it as empty text, set "nullValues" to [].`,
-    );
-  }
-  return { ...(await combineCellFiles(session, source, parts, notice)), delimiter: parts[0]?.delimiter };
+export function openCsv(session: DuckDbSession, source: CellSource, texts: TextFile[]): TextSource {
+  const files = texts.map((file) => {
+    const layout = detectCsvLayout(file.name, file.start, source.options);
+    const quotesNulls = !source.options.nullValues && quotesEveryCell(file, layout);
+    if (quotesNulls && /(?<!")""(?!")/.test(file.start))
+      source.notice(`${source.name} quotes every cell, so "" is read as null. To keep it, set "nullValues" to [].`);
+    return { ...file, ...layout, quotesNulls, copy: undefined as string | undefined };
+  });
+  const read = async (isInPlace: boolean, isStreamed: boolean) => {
+    const parts = [];
+    for (const file of files) {
+      const { delimiter, quotesNulls, names, line, linesAboveRows, trim, start } = file;
+      // Told of the wrong line end, DuckDB finds no rows. That of a first line with no line end in a cell is the file's.
+      const firstEnd = /^(?:[^"\r\n]|"[^"\r\n]*")*(\r?\n)/.exec(start.slice(0, 1 << 16))?.[1];
+      const lineEnd = firstEnd === "\r\n" ? "\\r\\n" : "\\n";
+      const dialect = { delimiter, quotesNulls, isParallel: isInPlace };
+      const isTidy = isInPlace && firstEnd && line === 1 && !trim;
+      if (!isTidy) file.copy ??= await writeScratch(session, ".csv", tidied(file, file));
+      const cells = isTidy
+        ? readCsvSql(session, file.path, names.length, { ...dialect, lineEnd, hasHeader: linesAboveRows > 0 })
+        : readCsvSql(session, file.copy ?? "", names.length, dialect);
+      parts.push({ ...file, cells });
+    }
+    return { ...(await combineCellFiles(session, source, parts, isStreamed)), delimiter: files[0]?.delimiter };
+  };
+  return {
+    outline: outlineOf(source, files),
+    read: (_, isStreamed) =>
+      read(true, isStreamed)
+        .catch(() => read(false, false))
+        .catch((error: unknown) => Promise.reject(refusal(error, files))),
+  };
 }

@@ -1,12 +1,11 @@
 /** Loads Excel sheets as text. They find their header as a CSV does, and their cells tell what each column holds. */
 import type { DuckDbSession } from "../../engine/duckdb/session.ts";
 import { fieldNamed } from "../../model/common-type.ts";
-import { type CellFile, type CellSource, columnNames, combineCellFiles } from "../csv/combine.ts";
-import { headerOf, invalidCsv, isBlank, SAMPLE_RECORDS } from "../csv/layout.ts";
+import { type CellSource, columnNames, combineCellFiles, outlineOf } from "../csv/combine.ts";
+import { headerOf, isBlank, SAMPLE_RECORDS } from "../csv/layout.ts";
 import { readCsvSql } from "../csv/load.ts";
-import type { FormatKind } from "../text/text-column.ts";
 import { writeScratch } from "../text/text-file.ts";
-import type { TextTable } from "../text/text-table.ts";
+import type { FormatKind, TextSource, TextTable } from "../text/text-table.ts";
 import { readSheet, type SheetRow } from "./sheet.ts";
 
 async function* csvOf(rows: SheetRow[], width: number): AsyncIterable<string> {
@@ -16,29 +15,23 @@ async function* csvOf(rows: SheetRow[], width: number): AsyncIterable<string> {
   }
 }
 
-export async function loadExcel(
-  session: DuckDbSession,
-  source: CellSource & { files: { location: string }[] },
-  notice?: (message: string) => void,
-): Promise<TextTable> {
-  const { options } = source;
-  const files: CellFile[] = [];
+export async function openExcel(session: DuckDbSession, source: CellSource, locations: string[]): Promise<TextSource> {
+  const { options, notice } = source;
+  const files = [];
   const kinds = new Map<string, Set<FormatKind>>();
-  for (const { location } of source.files) {
+  for (const location of locations) {
     const sheet = await readSheet(location, await session.localPath(location), options.sheet, notice);
     const rows = sheet.filter(
       ({ line, cells }) => line >= (options.headerLine ?? 1) && cells.some((cell) => cell && !isBlank(cell.text)),
     );
     const width = rows.reduce((widest, { cells }) => Math.max(widest, cells.length), 0);
-    const lines = rows
-      .slice(0, SAMPLE_RECORDS)
-      .map(({ line, cells }) => ({ line, cells: Array.from({ length: width }, (_, at) => cells[at]?.text ?? "") }));
+    const lines = rows.slice(0, SAMPLE_RECORDS).map(({ line, cells }) => {
+      return { line, lastLine: line, cells: Array.from({ length: width }, (_, at) => cells[at]?.text ?? "") };
+    });
     const header = headerOf(location, lines, options);
-    if (!header)
-      throw invalidCsv(location, "has no header", 'Check "sheet" (--sheet) and "headerLine" (--header-line).');
-    const data = rows.filter(({ line }) => line > header.headerLine);
+    const data = rows.filter(({ line }) => line > header.linesAboveRows);
     const path = await writeScratch(session, ".csv", csvOf(data, width));
-    const file = { ...header, name: location, source: readCsvSql(session, path, width) };
+    const file = { ...header, name: location, cells: readCsvSql(session, path, width) };
     files.push(file);
     for (const [at, name] of columnNames(file).entries()) {
       const seen = kinds.get(name.toLowerCase()) ?? new Set();
@@ -49,12 +42,12 @@ export async function loadExcel(
       }
     }
   }
-  const table = await combineCellFiles(session, source, files, notice);
+  const table = await combineCellFiles(session, source, files);
   const columns = table.columns.map(({ name }) => {
     const [kind = "unknown", other] = kinds.get(name.toLowerCase()) ?? [];
     return { name, shape: { kind: "text" as const, holds: other ? "unknown" : kind } };
   });
-  return { ...table, columns };
+  return { outline: outlineOf(source, files), read: async () => ({ ...table, columns }) };
 }
 
 /**

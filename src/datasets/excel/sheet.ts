@@ -2,7 +2,7 @@
 import { readFile, stat } from "node:fs/promises";
 import { DeltaCdcError, messageOf } from "../../foundation/errors.ts";
 import { sameName } from "../../foundation/names.ts";
-import type { FormatKind } from "../text/text-column.ts";
+import type { FormatKind } from "../text/text-table.ts";
 
 const MAX_WORKBOOK_BYTES = 20 << 20;
 const DAY_MS = 86_400_000;

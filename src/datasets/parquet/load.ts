@@ -4,7 +4,7 @@ import { readFooter } from "../../engine/parquet/footer.ts";
 import { DeltaCdcError } from "../../foundation/errors.ts";
 import { mapLimited } from "../../foundation/map-limited.ts";
 import { ANY_NUMBER, commonType, fieldNamed, pairFields, VOID } from "../../model/common-type.ts";
-import { containsType, type DataType, describeType, type Field } from "../../model/data-types.ts";
+import { containsType, type DataType, describeType, type Field, isReadable } from "../../model/data-types.ts";
 import type { FileSet } from "../../model/file-set.ts";
 import { normalizePartitionValue } from "../../model/partition-values.ts";
 import type { FileInfo, Storage } from "../../storage/storage.ts";
@@ -35,7 +35,8 @@ export function partitionsOf(folders: string[]): DatasetFile["partitions"] {
 
 function merged(fields: Field[], more: Field[], location: string): Field[] {
   return pairFields(fields, more).map(({ name, left, right }) => {
-    const type = commonType(left?.type ?? VOID, right?.type ?? VOID);
+    const unreadable = [left, right].find((field) => field && !isReadable(field.type));
+    const type = unreadable?.type ?? commonType(left?.type ?? VOID, right?.type ?? VOID);
     if (type && !containsType(type, (inner) => inner === ANY_NUMBER)) return { name, type, nullable: true };
     const [before, now] = [left, right].map((field) => describeType(field?.type ?? VOID));
     throw new DeltaCdcError({

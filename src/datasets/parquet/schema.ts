@@ -36,6 +36,11 @@ const ANNOTATED: Record<string, PrimitiveKind> = {
   UINT_32: "long",
 };
 
+function decimal(precision: number, scale: number): DataType {
+  if (precision <= 38) return { kind: "decimal", precision, scale };
+  return { kind: "void", unsupported: `decimal(${precision},${scale})` };
+}
+
 function primitiveOf({
   type,
   logical_type: logical,
@@ -46,12 +51,12 @@ function primitiveOf({
   if (logical?.type === "TIMESTAMP" && logical.unit === "NANOS")
     return { kind: logical.isAdjustedToUTC ? "timestamp_nanos" : "timestamp_nanos_ntz" };
   if (logical?.type === "TIMESTAMP") return { kind: logical.isAdjustedToUTC ? "timestamp" : "timestamp_ntz" };
-  if (logical?.type === "DECIMAL") return { kind: "decimal", precision: logical.precision, scale: logical.scale };
+  if (logical?.type === "DECIMAL") return decimal(logical.precision, logical.scale);
   const annotation =
     logical?.type === "INTEGER"
       ? `${logical.isSigned ? "" : "U"}INT_${logical.bitWidth}`
       : (logical?.type ?? converted_type);
-  if (annotation === "DECIMAL") return { kind: "decimal", precision, scale };
+  if (annotation === "DECIMAL") return decimal(precision, scale);
   if (annotation === "UINT_64") return { kind: "decimal", precision: 20, scale: 0 };
   return { kind: ANNOTATED[annotation ?? ""] ?? PHYSICAL[type ?? ""] ?? "binary" };
 }

@@ -4,30 +4,34 @@ import type { DuckDbSession } from "../../engine/duckdb/session.ts";
 import { fieldNamed } from "../../model/common-type.ts";
 import { type DataType, describeType, type PrimitiveKind } from "../../model/data-types.ts";
 import type { NamedType } from "../../model/field-paths.ts";
-import { isContainer } from "../json/json-columns.ts";
-import { variantShape } from "../json/json-function.ts";
-import { BINARY } from "../text/spellings.ts";
-import type { TextShape } from "../text/text-table.ts";
+import { isContainer } from "../json/cells.ts";
+import { normalJson, variantShape } from "../json/normal-json.ts";
+import { asBytes } from "../text/families.ts";
+import { type TextShape, textFunction } from "../text/text-table.ts";
+import type { Rewrite } from "../typed-dataset.ts";
 
 /** Each column with its base type: domains are unwrapped, and an array gives the type of its items. */
 export const COLUMNS = `
   WITH RECURSIVE unwrapped AS (
-    SELECT attnum, attname, attndims, atttypid AS type_id, atttypmod AS modifier, false AS is_array, 0 AS depth
+    SELECT attnum, attname, attndims, format_type(atttypid, atttypmod) AS declared,
+      atttypid AS type_id, atttypmod AS modifier, false AS is_array, 0 AS depth
     FROM pg_attribute
     WHERE attrelid = $1::regclass AND attnum > 0 AND NOT attisdropped
     UNION ALL
-    SELECT attnum, attname, attndims, CASE WHEN typtype = 'd' THEN typbasetype ELSE typelem END,
+    SELECT attnum, attname, attndims, declared, CASE WHEN typtype = 'd' THEN typbasetype ELSE typelem END,
       CASE WHEN typtype = 'd' THEN typtypmod ELSE modifier END, is_array OR typtype <> 'd', depth + 1
     FROM unwrapped JOIN pg_type ON pg_type.oid = type_id
     WHERE typtype = 'd' OR typcategory = 'A'
   )
-  SELECT DISTINCT ON (attnum) attname AS name, typname AS type, modifier, is_array,
+  SELECT DISTINCT ON (attnum) attname AS name, declared, typname AS type, modifier, is_array,
     attndims AS dimensions, has_column_privilege($1::regclass, attnum, 'SELECT') AS is_readable, $1::regclass::text AS relation
   FROM unwrapped JOIN pg_type ON pg_type.oid = type_id
   ORDER BY attnum, depth DESC`;
 
 export interface Column {
   name: string;
+  /** Its type as SQL writes it, and the name of its base type. */
+  declared: string;
   type: string;
   modifier: number;
   is_array: boolean;
@@ -73,10 +77,10 @@ function nativeShape(session: DuckDbSession, { type, modifier }: Column, other: 
     case "timestamptz":
       return castTo({ kind: "timestamp" }, timeText);
     case "bytea":
-      return castTo({ kind: "binary" }, BINARY.parse);
+      return castTo({ kind: "binary" }, asBytes);
     case "json":
     case "jsonb":
-      return other?.kind === "string" ? castTo(other) : variantShape(session);
+      return other?.kind === "string" ? castTo(other) : variantShape(normalJson(session));
     default:
       return { kind: "text", holds: "string" };
   }
@@ -86,7 +90,7 @@ function nativeShape(session: DuckDbSession, { type, modifier }: Column, other: 
 export function shapeOf(session: DuckDbSession, column: Column, declared?: DataType, other?: DataType): TextShape {
   const native = nativeShape(session, column, declared ?? other);
   if (!declared || (native.kind === "typed" && describeType(native.type) === describeType(declared))) return native;
-  return declared.kind === "variant" ? variantShape(session) : { kind: "text", holds: "string" };
+  return declared.kind === "variant" ? variantShape(normalJson(session)) : { kind: "text", holds: "string" };
 }
 
 function declaredDecimal(modifier: number): DataType | undefined {
@@ -102,7 +106,7 @@ export function isNested({ name, dimensions, isRagged }: Column, others: readonl
 }
 
 export function inArrays(shape: TextShape, depth: number): TextShape {
-  return depth > 0 ? { kind: "array", element: inArrays(shape, depth - 1) } : shape;
+  return depth > 0 ? { kind: "array", item: inArrays(shape, depth - 1) } : shape;
 }
 
 /**
@@ -116,4 +120,26 @@ export function selected(column: Column, others: readonly NamedType[], declared?
   const value = `${duckDb.identifier(name)}${isAmount ? `::numeric${is_array ? "[]" : ""}` : ""}`;
   if (isNested(column, others)) return `to_json(${value})`;
   return is_array ? `to_json(${value}::text[])` : type === "bpchar" ? `${value}::text` : value;
+}
+
+/** From PostgreSQL's usual style, such as `1 year -3 days +04:05:06`, to the ISO 8601 style in which we select it. */
+const isoInterval = textFunction("iso_interval", (text) => {
+  const style = /^(?=.)(?:(\S+) years? ?)?(?:(\S+) mons? ?)?(?:(\S+) days? ?)?(?:([-+]?)(\d+):(\d\d):([\d.]+))?$/;
+  const [isUsual, years, months, days, sign, ...clock] = style.exec(text) ?? [];
+  const written = (counts: (string | undefined)[], units: string, sign = "") =>
+    counts
+      .map((count, at) => (Number(count) ? `${sign}${count?.replace(/^\+|^0(?=\d)/, "")}${units[at]}` : ""))
+      .join("");
+  const [date, time] = [written([years, months, days], "YMD"), written(clock, "HMS", sign?.replace("+", ""))];
+  return isUsual ? `P${date}${time ? `T${time}` : date ? "" : "T0S"}` : text;
+});
+
+/** For the types that PostgreSQL exports in another form than we select them in, SQL that gives ours. */
+export function fromExport(session: DuckDbSession, { type }: Column, declared?: DataType): Rewrite | undefined {
+  if (type === "bpchar") return (text) => `rtrim(${text}, ' ')`;
+  if (type === "interval") return isoInterval(session);
+  if (type !== "money" || declared?.kind === "string") return undefined;
+  // Amounts are written as -$1,234.50 or ($5.00).
+  return (text) =>
+    `regexp_replace(regexp_replace(${text}, '[\\s\\p{Zs}]*\\p{Sc}[\\s\\p{Zs}]*', ''), '^\\((.*)\\)$', '-\\1')`;
 }

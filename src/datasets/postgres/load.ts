@@ -9,12 +9,11 @@ import { fieldNamed } from "../../model/common-type.ts";
 import type { NamedType } from "../../model/field-paths.ts";
 import { readCsvSql } from "../csv/load.ts";
 import type { ReadOptions } from "../dataset.ts";
-import { NO_VALUES } from "../json/infer-shape.ts";
-import { parseJsonColumns } from "../json/json-columns.ts";
+import { readJsonCells } from "../json/cells.ts";
 import { writeScratch } from "../text/text-file.ts";
-import { declaredType, type TextTable } from "../text/text-table.ts";
+import { declaredType, NO_VALUES, numbered, type TextTable } from "../text/text-table.ts";
 import type { DatabaseAddress } from "./address.ts";
-import { COLUMNS, type Column, inArrays, isNested, selected, shapeOf } from "./columns.ts";
+import { COLUMNS, type Column, fromExport, inArrays, isNested, selected, shapeOf } from "./columns.ts";
 import { accessDenied, databaseError } from "./errors.ts";
 
 /** The output must not depend on how the server or the role is configured. */
@@ -102,29 +101,31 @@ export async function loadPostgres(
   for (const column of columns.filter(({ is_readable }) => !is_readable)) {
     context.onNotice?.(`The role may not read the ignored column "${column.name}" of ${name}, so it shows as null.`);
   }
-  const nested = columns.flatMap((column, index) => (column.is_readable && isNested(column, others) ? index : []));
-  const values = columns.map(({ is_array, dimensions }, index) => {
+  const nested = columns.flatMap((column) => (column.is_readable && isNested(column, others) ? column.name : []));
+  const values = columns.map(({ name, is_array, dimensions }, index) => {
     const grid = `from_json(c${index}, '${"[".repeat(dimensions)}"VARCHAR"${"]".repeat(dimensions)}')`;
-    return `${is_array && !nested.includes(index) ? grid : `c${index}`} AS c${index}`;
+    return `${is_array && !nested.includes(name) ? grid : `c${index}`} AS c${index}`;
   });
-  const relation = await session.materialize(
-    `SELECT ${[...values, "row_number() OVER () - 1 AS pos"]} FROM ${readCsvSql(session, path, columns.length + 1)}`,
-  );
-  const [count] = await session.rows(`SELECT count(*) AS n FROM ${relation}`);
+  const declared = columns.map((column, index) => {
+    const facts = {
+      type: column.declared,
+      fromExport: fromExport(session, column, declaredType(options, column.name)),
+    };
+    return [`c${index}`, facts] as const;
+  });
   const table: TextTable = {
     name,
     options,
-    relation,
-    rows: Number(count?.n),
+    relation: await numbered(session, `SELECT ${[...values, 0]} FROM ${readCsvSql(session, path, columns.length + 1)}`),
     columns: columns.map((column) => {
       if (!column.is_readable) return { name: column.name, shape: NO_VALUES };
       const shape = shapeOf(session, column, declaredType(options, column.name), fieldNamed(others, column.name)?.type);
       return { name: column.name, shape: column.is_array ? inArrays(shape, column.dimensions) : shape };
     }),
     databaseFacts: {
-      moneyColumns: columns.flatMap((column) => (column.type === "money" ? column.name : [])),
+      declared: new Map(declared),
       unreadColumns: columns.flatMap((column, index) => (column.is_readable ? [] : `c${index}`)),
     },
   };
-  return parseJsonColumns(session, table, nested, others);
+  return readJsonCells(session, table, others, nested);
 }

@@ -1,148 +1,153 @@
 /**
- * Gives text datasets their types. Each side's columns are typed on their own (read-leaves.ts), and the two sides then
- * end with the same type wherever one holds both. A column whose type is only guessed keeps its text beside its values.
+ * Gives text datasets their types, and stores their rows. The types may be chosen from the first rows alone: each later
+ * cell is then checked as it is stored, and one that does not fit stops the query, so that all rows can be surveyed.
  */
+import { duckDb } from "../../engine/duckdb/dialect.ts";
+import { printed } from "../../engine/duckdb/json.ts";
+import type { DuckDbSession } from "../../engine/duckdb/session.ts";
+import { fieldNamed } from "../../model/common-type.ts";
+import type { DataType } from "../../model/data-types.ts";
+import { type NamedType, pathKey, type Steps, spells } from "../../model/field-paths.ts";
+import type { Rewrite, TypedDataset } from "../typed-dataset.ts";
+import { NUMBERS } from "./numbers.ts";
+import { AS_TEXT, type Reading, readAlike } from "./readings.ts";
+import { exampleOf, isFilled, type TextColumn } from "./text-column.ts";
+import { declaredType, numbered, type TextLeaf, type TextTable, textLeaves, typedValue } from "./text-table.ts";
 
-import { ANY_NUMBER, commonType, fieldNamed, VOID } from "../../model/common-type.ts";
-import { type DataType, describeType, type Field } from "../../model/data-types.ts";
-import { allPaths } from "../../model/field-paths.ts";
-import type { TypedDataset, WrittenColumn } from "../typed-dataset.ts";
-import { firstRewritten, printsAsWritten, rewrittenNote } from "./as-written.ts";
-import {
-  isListed,
-  type Renaming,
-  readLeaves,
-  readSurveyed,
-  sharedPath,
-  type TextSide,
-  type TypedLeaf,
-  type TypingContext,
-  type Wanted,
-} from "./read-leaves.ts";
-import { firstMisfit, survey } from "./survey.ts";
-import { AS_TEXT, emptyReading, familyOf } from "./text-column.ts";
-import { type TextTable, textLeaves, typedQuery } from "./text-table.ts";
+export const SAMPLE_ROWS = 10_000;
 
-function innermost(type: DataType): DataType {
-  return type.kind === "array" ? innermost(type.element) : type.kind === "map" ? innermost(type.value) : type;
+export interface TypingContext {
+  session: DuckDbSession;
+  keys: string[];
+  ignore: string[];
+  /** The innermost types of a typed other side, by `pathKey`. `fromExport` reads what its database writes to a file. */
+  wanted: (NamedType & { fromExport?: Rewrite })[];
+  isSampled: boolean;
+  /** Whether every column of a guessed type keeps its text too. */
+  keepsText?: boolean;
 }
 
-async function explainText({ session, notice }: TypingContext, { column, reading }: TypedLeaf, type: DataType) {
-  if (reading.type.kind !== "string" || column.declared || !familyOf(type)) return;
-  const example = await firstMisfit(session, column, type);
-  if (!example) return;
-  notice(
-    `${column.title} is read as text and not as ${describeType(type)}, because of ${example}. ` +
-      'If that is wrong, set "nullValues" (--null-value) or "types" (--type).',
-  );
+export interface TextSide {
+  table: TextTable;
+  renamed(steps: Steps): Steps;
 }
 
-const hasGuessedType = ({ isGuessed, reading }: TypedLeaf) => isGuessed && familyOf(reading.type) !== undefined;
+interface Column extends TextColumn {
+  /** The path that both sides know it by. */
+  name: string;
+  shape: TextLeaf;
+  isIgnored: boolean;
+  reading?: Reading;
+  /** Whether neither the user, its format nor a typed side gave it its type. */
+  isGuessed?: boolean;
+}
 
-/** The guessed columns that output would not give back as they are written. A note names those where it matters. */
-async function respelledLeaves(context: TypingContext, table: TextTable, leaves: TypedLeaf[]): Promise<TypedLeaf[]> {
-  const respelled: TypedLeaf[] = [];
-  const noted: { path: string; example: string }[] = [];
-  for (const leaf of leaves.filter(hasGuessedType)) {
-    if (await printsAsWritten(context.session, leaf.column, leaf.reading)) continue;
-    respelled.push(leaf);
-    const example = await firstRewritten(context.session, leaf.column, leaf.reading);
-    if (example) noted.push({ path: leaf.column.path, example });
+async function columnsOf({ session, ...context }: TypingContext, { table, renamed }: TextSide): Promise<Column[]> {
+  const sample = `SELECT * EXCLUDE (pos) FROM ${table.relation} LIMIT ${SAMPLE_ROWS}`;
+  const relation = context.isSampled && table.columns.length > 0 ? await numbered(session, sample) : table.relation;
+  const columns: Column[] = [];
+  for (const { shape, path, steps, values: cells } of textLeaves({ ...table, relation })) {
+    const name = pathKey(renamed(steps));
+    const isListed = (paths: string[]) => paths.some((listed) => spells(listed, renamed(steps)));
+    const fromExport = table.databaseFacts ? undefined : fieldNamed(context.wanted, name)?.fromExport;
+    const prepare = (text: string) => [shape.prepare, fromExport].reduce((sql, step) => step?.(sql) ?? sql, text);
+    const values = `(SELECT * FROM (SELECT pos, ${prepare("v")} AS v FROM ${cells}) WHERE ${isFilled("v")})`;
+    const [first] = await session.rows(`SELECT v FROM ${values} LIMIT 1`);
+    columns.push({
+      ...{ ...shape, shape, prepare, session, table, path, name, values, siblings: columns },
+      title: `The column "${path}" of ${table.name}`,
+      first: first && String(first.v),
+      isKey: isListed(context.keys),
+      isIgnored: isListed(context.ignore),
+      declared: declaredType(table.options, path, steps),
+    });
   }
-  if (noted.length > 0) context.notice(rewrittenNote(table.name, noted));
-  return respelled;
+  return columns;
 }
 
-/** `respelled` are those of both sides: to compare spellings, a column keeps its text when either side needs it. */
-async function materializeTyped(
-  { session }: TypingContext,
-  table: TextTable,
-  leaves: TypedLeaf[],
-  others: readonly Field[],
-  respelled: TypedLeaf[],
-): Promise<TypedDataset> {
-  const readings = new Map(leaves.map(({ shape, reading }) => [shape, reading.type === VOID ? AS_TEXT : reading]));
-  const written = new Map<string, WrittenColumn>();
-  for (const leaf of leaves.filter((leaf) => hasGuessedType(leaf) && fieldNamed(respelled, leaf.name))) {
-    const index = table.columns.findIndex(({ shape }) => shape === leaf.shape);
-    if (index >= 0) written.set(`c${index}`, { text: `t${index}`, isRespelled: respelled.includes(leaf) });
-  }
-  const texts = [...written].map(([column, { text }]) => `t.${column} AS ${text}`);
-  const { fields, query } = typedQuery(table, others, (shape) => readings.get(shape) ?? AS_TEXT, texts);
-  return { ...table.databaseFacts, fields, relation: await session.materialize(query), rows: table.rows, written };
+/** Two columns get one type, unless the user or their formats tell them apart: JSON's 7 and "7" differ. */
+function areAlike(left: Column, right: Column): boolean {
+  if (left.declared || right.declared) return false;
+  return left.holds === right.holds || left.holds === "unknown" || right.holds === "unknown";
 }
 
-/** Types a text dataset beside one that has types, or alone. */
-export async function typeAgainst(
-  context: TypingContext,
-  side: TextSide,
-  other: Pick<TypedDataset, "fields" | "moneyColumns"> & { renamed: Renaming },
-): Promise<TypedDataset> {
-  const known = allPaths(other.fields)
-    .map(({ name, steps, type }) => ({
-      name: sharedPath(other.renamed, steps),
-      type: innermost(type),
-      isMoney: isListed(other.moneyColumns ?? [], name) && familyOf(innermost(type)) === "number",
-    }))
-    .filter(({ type }) => type.kind !== "void");
-  const leaves = await readLeaves(context, side, (name) => fieldNamed(known, name));
-  for (const leaf of leaves) if (leaf.column.wanted) await explainText(context, leaf, leaf.column.wanted);
-  const respelled = await respelledLeaves(context, side.table, leaves);
-  return materializeTyped(context, side.table, leaves, other.fields, respelled);
-}
-
-/** t and f, or 3/4/26, are no guess to make alone, but are read when the other side has booleans or dates there. */
-async function followPartner(context: TypingContext, leaf: TypedLeaf, { reading }: TypedLeaf, file: TypedLeaf[]) {
-  const family = familyOf(reading.type);
-  if (!leaf.isGuessed || leaf.reading.type.kind !== "string" || (family !== "boolean" && family !== "time")) return;
-  const column = { ...leaf.column, wanted: reading.type };
-  leaf.reading = await readSurveyed(context, leaf.name, { column, found: await survey(context.session, column) }, file);
-}
-
-async function unifyTypes(context: TypingContext, left: TypedLeaf, right: TypedLeaf): Promise<void> {
-  const [leftType, rightType] = [left.reading.type, right.reading.type];
-  const common = commonType(leftType, rightType);
-  if (common === ANY_NUMBER) return;
-  // Where JSON has told a number from a string, that is a difference to report.
-  const isGuessed = left.column.holds === "unknown" || right.column.holds === "unknown";
-  if (!common) {
-    await explainText(context, left, rightType);
-    await explainText(context, right, leftType);
-    if (isGuessed && ![left, right].some(({ column, reading }) => column.declared || reading.type.kind === "string")) {
-      context.notice(
-        `"${left.name}" holds ${describeType(leftType)} values on the left and ${describeType(rightType)} values ` +
-          "on the right, so both are compared as text.",
-      );
-    }
-  }
-  for (const leaf of [left, right]) {
-    if (leaf.column.declared) continue;
-    if (common) leaf.reading = leaf.reading.type === VOID ? emptyReading(common) : { ...leaf.reading, type: common };
-    else if (isGuessed) leaf.reading = AS_TEXT;
+/** `stated` is the type that the user gave the other side's column. */
+async function chooseReadings(context: TypingContext, group: Column[], stated?: DataType): Promise<void> {
+  const { name, declared, suggested, isIgnored } = group[0] as Column;
+  const wanted = declared ?? suggested ?? stated ?? fieldNamed(context.wanted, name)?.type;
+  const readings = await readAlike(group, wanted, isIgnored);
+  for (const [index, column] of group.entries()) {
+    const reading = readings[index] as Reading;
+    // Whole numbers on the other side don't make a fraction of 4,10 or 3.10.
+    const isGiven = wanted && (!NUMBERS.has(wanted) || reading.type === wanted);
+    Object.assign(column, { reading, isGuessed: reading.spelling && column.holds === "unknown" && !isGiven });
   }
 }
 
-/** Types two text datasets alike. */
-export async function typeTogether(context: TypingContext, left: TextSide, right: TextSide) {
-  // What JSON gives as a string is one, so a CSV beside it needs no guess.
-  const stringsOf = ({ table, renamed }: TextSide): Wanted => {
-    const strings = textLeaves(table).filter(({ shape }) => shape.holds === "string");
-    const named = strings.map(({ steps }) => ({ name: sharedPath(renamed, steps) }));
-    return (name) => (fieldNamed(named, name) ? AS_TEXT : undefined);
+async function respellingNote({ name }: TextTable, columns: Column[]): Promise<string[]> {
+  const listed: string[] = [];
+  const loose = columns.filter(({ isGuessed, reading }) => {
+    const form = reading?.spelling?.form;
+    return isGuessed && (!form || (form !== "whole" && reading?.type.kind === "long"));
+  });
+  for (const { reading = AS_TEXT, ...column } of loose) {
+    const output = printed(reading.convert("v"), reading.type);
+    const example = await exampleOf(column, `v <> ${output}`, output);
+    if (example) listed.push(`"${column.path}" (${example})`);
+  }
+  const remedy = `To keep a column as it is written, set "types" (--type ${loose[0]?.path}=string).`;
+  return listed.length > 0 ? [`In ${name}, the type of ${listed.join(", ")} is guessed. ${remedy}`] : [];
+}
+
+async function store({ session, isSampled, keepsText }: TypingContext, table: TextTable, columns: Column[]) {
+  const byShape = new Map(columns.map((column) => [column.shape, column]));
+  const conversionOf = (shape: TextLeaf) => {
+    const { reading = AS_TEXT, prepare = (text) => text } = byShape.get(shape) as Column;
+    const checked = (text: string) =>
+      `coalesce(${reading.convert(text)}, CASE WHEN ${isFilled(text)} THEN error('The sample misled.') END)`;
+    const convert = isSampled && reading.convert !== AS_TEXT.convert ? checked : reading.convert;
+    return { type: reading.type, convert: (text: string) => convert(prepare(text)) };
   };
-  const leftLeaves = await readLeaves(context, left, stringsOf(right));
-  const rightLeaves = await readLeaves(context, right, stringsOf(left));
-  for (const leaf of leftLeaves) {
-    const partner = fieldNamed(rightLeaves, leaf.name);
-    if (!partner) continue;
-    await followPartner(context, leaf, partner, leftLeaves);
-    await followPartner(context, partner, leaf, rightLeaves);
-    await unifyTypes(context, leaf, partner);
-  }
-  const respelled = [
-    ...(await respelledLeaves(context, left.table, leftLeaves)),
-    ...(await respelledLeaves(context, right.table, rightLeaves)),
+  const written: TypedDataset["written"] = new Map();
+  const casts: string[] = [];
+  const values = table.columns.map(({ name, shape }, index) => {
+    const { isGuessed, reading, partner } = byShape.get(shape as TextLeaf) ?? {};
+    const [own, other] = [reading?.spelling, (partner as Column | undefined)?.reading?.spelling];
+    const mayHideChange = other !== undefined && (!own?.form || own.form !== other.form);
+    if (isGuessed && (mayHideChange || keepsText)) written.set(`c${index}`, { text: `t${index}`, mayHideChange });
+    const { type, sql } = typedValue(shape, `c${index}`, conversionOf);
+    if (!reading?.print) return { name, type, sql };
+    casts.push(`TRY_CAST(c${index} AS ${duckDb.typeName(type)}) AS x${index}`);
+    return { name, type, sql: `CASE WHEN ${reading.print(`x${index}`)} = c${index} THEN x${index} ELSE ${sql} END` };
+  });
+  const selected = [
+    ...values.map(({ sql }, index) => `${sql} AS c${index}`),
+    ...[...written].map(([column, { text }]) => `t.${column} AS ${text}`),
   ];
-  const typedLeft = await materializeTyped(context, left.table, leftLeaves, [], respelled);
-  return [typedLeft, await materializeTyped(context, right.table, rightLeaves, typedLeft.fields, respelled)] as const;
+  const from = `(SELECT ${["*", ...casts]} FROM ${table.relation}) t`;
+  const relation = await numbered(session, `SELECT ${selected.join(", ") || "0"} FROM ${from}`);
+  const [count] = await session.rows(`SELECT count(*) AS n FROM ${relation}`);
+  const fields = values.map(({ name, type }) => ({ name, type, nullable: true }));
+  return { ...table.databaseFacts, fields, relation, rows: Number(count?.n), written };
+}
+
+/** Types one text dataset beside a typed one, or two text datasets alike. */
+export async function typeTables(context: TypingContext, sides: TextSide[]) {
+  const all: Column[][] = [];
+  for (const side of sides) all.push(await columnsOf(context, side));
+  for (const column of all.flat()) {
+    if (column.reading) continue;
+    const partner = fieldNamed(all.find((columns) => !columns.includes(column)) ?? [], column.name);
+    const isPaired = partner && !partner.reading && areAlike(column, partner);
+    if (isPaired) [column.partner, partner.partner] = [partner, column];
+    await chooseReadings(context, isPaired ? [column, partner] : [column], partner?.declared);
+  }
+  const datasets: TypedDataset[] = [];
+  const notes = all.flat().flatMap(({ reading }) => reading?.note ?? []);
+  for (const [index, { table }] of sides.entries()) {
+    datasets.push(await store(context, table, all[index] ?? []));
+    notes.push(...(await respellingNote(table, all[index] ?? [])));
+  }
+  const isPlain = notes.length === 0 && all.flat().every(({ reading }) => !reading?.spelling || reading.spelling.form);
+  return { datasets, notes, isPlain };
 }

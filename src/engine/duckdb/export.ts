@@ -48,42 +48,48 @@ export function nativeValue(sql: string, type: DataType): string {
   }
 }
 
-/** Text that a spreadsheet would run as a formula gets an apostrophe in front. */
-function csvText(sql: string): string {
-  const inert = `regexp_replace(${sql}, '^(\\s*[=+\\-@]|[\\t\\r\\n])', '''\\1')`;
+export interface CsvOptions extends JsonOptions {
+  /** For a file that programs load. Otherwise text that a spreadsheet would run gets an apostrophe in front. */
+  isExact?: boolean;
+}
+
+function csvText(sql: string, { isExact }: CsvOptions): string {
+  const inert = isExact ? sql : `regexp_replace(${sql}, '^(\\s*[=+\\-@]|[\\t\\r\\n])', '''\\1')`;
   return `'"' || replace(${inert}, '"', '""') || '"'`;
 }
 
-function csvCell(sql: string, type: DataType, options: JsonOptions): string {
+function csvCell(sql: string, type: DataType, options: CsvOptions): string {
   switch (type.kind) {
     case "string":
-      return csvText(sql);
+      return csvText(sql, options);
     case "binary":
     case "geometry":
     case "geography":
-      return csvText(`to_base64(${sql})`);
+      return csvText(`to_base64(${sql})`, options);
     case "struct":
     case "array":
     case "map":
     case "variant":
-      return csvText(`nullif(${jsonValue(sql, type, options)}, 'null')`);
+      return csvText(`nullif(${jsonValue(sql, type, options)}, 'null')`, options);
     case "float":
-    case "double":
-      return `replace(trim(nullif(${jsonValue(sql, type)}, 'null'), '"'), '-Infinity', '''-Infinity')`;
+    case "double": {
+      const number = `trim(nullif(${jsonValue(sql, type)}, 'null'), '"')`;
+      return options.isExact ? number : `replace(${number}, '-Infinity', '''-Infinity')`;
+    }
     default:
       return plainText(sql, type, options) ?? `CAST(${sql} AS VARCHAR)`;
   }
 }
 
 /** SQL for one CSV record, without its line end. Null is an empty cell, and empty text is `""`. */
-export function csvLine(cells: { sql: string; type: DataType }[], options: JsonOptions = {}): string {
+export function csvLine(cells: { sql: string; type: DataType }[], options: CsvOptions = {}): string {
   return `concat(${cells.map(({ sql, type }) => csvCell(sql, type, options)).join(", ',', ")})`;
 }
 
 /** The header record itself, without its line end. */
-export function csvHeader(names: string[]): string {
+export function csvHeader(names: string[], { isExact }: CsvOptions = {}): string {
   const cell = (name: string): string => {
-    const inert = name.replace(/^(\s*[=+\-@]|[\t\r\n])/, "'$1");
+    const inert = isExact ? name : name.replace(/^(\s*[=+\-@]|[\t\r\n])/, "'$1");
     return /^\w+$/.test(inert) ? inert : `"${inert.replaceAll('"', '""')}"`;
   };
   return names.map(cell).join(",");

@@ -50,6 +50,9 @@ export function plainText(sql: string, type: DataType, options?: TimeOptions): s
   }
 }
 
+/** The text that output gives for a value that is not nested. */
+export const printed = (sql: string, type: DataType) => plainText(sql, type) ?? `CAST(${sql} AS VARCHAR)`;
+
 /** Whether DuckDB's own `to_json`, which takes any depth in one call, writes the type as we do. */
 function suitsToJson(type: DataType, { longsAsStrings }: JsonOptions): boolean {
   return !containsType(type, (part) => {

@@ -3,7 +3,7 @@ import type { CodeTable } from "./kinds.ts";
 export const COMPARISON_CODES = {
   DATASET_NOT_FOUND: ["invalid", "The dataset does not exist, or holds no data files"],
   UNKNOWN_FORMAT: ["invalid", "The dataset's format can't be told"],
-  UNKNOWN_ENCODING: ["invalid", "The text's encoding can't be told, or is not known"],
+  UNKNOWN_ENCODING: ["invalid", "The text is not UTF-8, or not in the encoding that was named"],
   UNREADABLE_FILE: ["unreadable", "A text file can't be read or decompressed"],
   INVALID_CSV: ["invalid", "The CSV file is malformed"],
   INVALID_JSON_LINES: ["invalid", "The JSON file is malformed, or holds something other than objects"],

@@ -72,6 +72,41 @@ test("the report is JSON, or HTML by the output file's name", async () => {
   expect(readFileSync(output, "utf8")).toContain("<h1>The datasets match</h1>");
 });
 
+test("the report in Markdown names repeated keys, says where a list is cut, and keeps text as text", async () => {
+  const more = Array.from({ length: 7 }, (_, at) => `${at + 10},x\n`).join("");
+  const before = file("before.csv", `id,v\n1,@team\n2,a\n2,b\n${more}`);
+  const after = file("after.csv", "id,v,w\n1,<b>|`,\n2,a,\n");
+  const { code, stdout } = await runCli(["report", before, after, "--key", "id", "--format", "markdown"]);
+  expect(code).toBe(1);
+  expect(stdout.split("\n")).toEqual(
+    expect.arrayContaining([
+      "### The datasets differ.",
+      "| `records` | 0 | 1 | 7 | 0 | 1 |",
+      "| `w` | `absent` | `string` |",
+      "| `v` | 1 | `1` | `@team` | <code>&#60;b&#62;&#124;&#96;</code> |",
+      "| `14` |",
+      "… and 2 more records.",
+      "| `2` | `records` | 2 | 1 |",
+    ]),
+  );
+});
+
+test("one side can have an encoding of its own", async () => {
+  const [old, now] = [file("old.csv", ""), file("now.csv", "id,name\n1,Dvořák\n")];
+  writeFileSync(old, "id,name\n1,Dvo\xf8\xe1k\n", "latin1");
+  expect((await runCli(["diff", old, now, "--left-encoding", "windows-1250"])).code).toBe(0);
+});
+
+test.each([
+  ["values", `[${"1,".repeat(1_900_000)}1]`, "too many names and values"],
+  ["bad escapes", `"${"\\q".repeat(2_000_000)}"`, "too many names and values"],
+  ["faults", "]".repeat(199_000), "not valid JSON or YAML"],
+])("an options file full of %s is refused within a heap of 256 MB", async (_name, content, words) => {
+  const flags = ["--options", file("large.yaml", content)];
+  const { code, stderr } = await runCli(["diff", left, right, ...flags], { NODE_OPTIONS: "--max-old-space-size=256" });
+  expect([code, stderr]).toEqual([2, expect.stringContaining(words)]);
+});
+
 test("a table spells out control characters, and lines up wide ones", () => {
   const rows = [{ cells: ["日本", "\u001b[2J"] }, { cells: ["abc", "x"] }];
   expect(formatTable(["a", "b"], rows, { inColour: false })).toBe("a     b\n日本  \\u001b[2J\nabc   x\n");

@@ -16,7 +16,7 @@ file("copy.csv", "id,note,at\n2,two,2026-03-05\n");
 const HEADER = "source,sink,primary_keys,updated_at\n";
 const pairs = file("pairs.csv", `${HEADER}orders.csv,copy.csv,id,at\n`);
 
-test("drift exits with 1, is shown by key, and gives repair rows that a spreadsheet won't run", async () => {
+test("drift exits with 1, is shown by key, and gives repair rows that hold each cell exactly", async () => {
   const { code, stdout } = await runCli([
     "reconcile",
     pairs,
@@ -31,7 +31,7 @@ test("drift exits with 1, is shown by key, and gives repair rows that a spreadsh
   expect(stdout).toMatch(/^orders +drifted +1 +1 +0 +0 +0 +2026-03-05T00:00:00.000000$/m);
   expect(stdout).toMatch(/^missing +\{"id":1\} +2026-03-01T/m);
   expect(readFileSync(join(folder, "orders.repairs.csv"), "utf8")).toBe(
-    `repair_action,repair_status,id,note,at\n"upsert","missing",1,"'=1+1",2026-03-01\n`,
+    `repair_action,repair_status,id,note,at\n"upsert","missing",1,"=1+1",2026-03-01\n`,
   );
 });
 

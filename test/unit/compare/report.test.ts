@@ -150,7 +150,8 @@ describe("schemas", () => {
     const run = async (options: CompareOptions) => report(...(await sides()), { keys, ignore: ["code"], ...options });
     expect(Object.keys(byPath((await run({ ignoreLeftOnly: true })).fields))).toEqual(["s.n", "s.new"]);
     expect(Object.keys(byPath((await run({ ignoreRightOnly: true })).fields))).toEqual(["s.old", "s.n"]);
-    expect((await run({ ignoreLeftOnly: true, ignoreRightOnly: true })).equal).toBe(true);
+    expect((await run({ ignoreLeftOnly: true, ignoreRightOnly: true })).equal).toBe(false);
+    expect((await run({ ignoreLeftOnly: true, ignoreRightOnly: true, ignoreTypes: true })).equal).toBe(true);
   });
 
   test("aliases rename nested fields of either side, and other options use the new names", async () => {

@@ -1,5 +1,6 @@
 import { beforeAll, describe, expect, expectTypeOf, test } from "vitest";
 import type { CompareOptions } from "../../../src/compare/compare-options.ts";
+import { report } from "../../../src/library/comparison.ts";
 import { type DiffRow, diff, streamDiff } from "../../../src/library/diff.ts";
 import { dataset, datasets } from "../../support/compared.ts";
 
@@ -285,7 +286,7 @@ describe("sides with different schemas", () => {
       await dataset(`v ${leftType}`, [[leftValue]]),
       await dataset(`v ${rightType}`, [[rightValue]]),
     ] as const;
-    expect((await diff(...sides)).equal).toBe(equal);
+    expect((await diff(...sides, { ignoreTypes: true })).equal).toBe(equal);
   });
 
   test("a column of one side counts as null on the other, unless it is ignored", async () => {
@@ -321,13 +322,38 @@ describe("sides with different schemas", () => {
     ]);
   });
 
-  test("text against numbers is refused by name", async () => {
-    const right = await dataset("id int, value int", [[1, 1]]);
-    await expect(diff(words[0], right, { keys })).rejects.toMatchObject({
-      code: "INCOMPATIBLE_TYPES",
-      details: { column: "value" },
-    });
-    expect((await diff(words[0], right, { keys, ignore: ["value"], sparse: true })).counts.unchanged).toBe(1);
+  test.each<[string, string, unknown[], CompareOptions]>([
+    ["added", "id int, v long, w int", [1, 7, null], { ignoreRightOnly: true }],
+    ["dropped", "id int", [1], { ignoreLeftOnly: true }],
+    ["widened", "id int, v double", [1, 7], { ignoreTypes: true }],
+    ["made text", "id int, v string", [1, "7"], { ignore: ["v"] }],
+  ])("a column that is %s is a difference to the diff and the report alike", async (_name, schema, row, off) => {
+    const sides = [await dataset("id int, v long", [[1, 7]]), await dataset(schema, [row] as never)] as const;
+    for (const compare of [diff, report]) {
+      for (const options of [{ keys }, {}]) {
+        expect(await compare(...sides, options)).toMatchObject({
+          equal: false,
+          schemaDifferences: [{ ignored: false }],
+        });
+        expect((await compare(...sides, { ...options, ...off })).equal).toBe(true);
+      }
+    }
+  });
+
+  test("text never equals a number, though their nulls do", async () => {
+    const left = await dataset("id int, v long", [
+      [1, 7],
+      [2, null],
+    ]);
+    const right = await dataset("id int, v string", [
+      [1, "7"],
+      [2, null],
+    ]);
+    expect((await diff(left, right, { keys, ignoreTypes: true })).rows).toEqual([
+      { diff: "C", id: 1, left_v: 7, right_v: "7" },
+      { diff: "N", id: 2, left_v: null, right_v: null },
+    ]);
+    await expect(diff(left, right, { keys: ["v"] })).rejects.toMatchObject({ code: "INCOMPATIBLE_TYPES" });
   });
 });
 

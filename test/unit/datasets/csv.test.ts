@@ -1,4 +1,5 @@
 import { gzipSync } from "node:zlib";
+import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import type { ReadOptions } from "../../../src/datasets/dataset.ts";
 import { diff } from "../../../src/library/diff.ts";
@@ -15,20 +16,32 @@ describe("as people save it", () => {
     { id: 2, name: 'a "b"', price: "1234.25" },
     { id: 3, name: "", price: null },
   ];
-  const utf16 = () => Buffer.from(`\ufeff${CLEAN}`, "utf16le");
 
   test.each<[string, string | Buffer]>([
     ["plain", CLEAN],
     ["a byte-order mark and CRLF", `\ufeff${CLEAN.replaceAll("\n", "\r\n")}`],
-    ["UTF-16", utf16()],
-    ["big-endian UTF-16", utf16().swap16()],
-    ["Windows-1252", Buffer.from(CLEAN.replace("€", "\x80"), "latin1")],
+    ["two kinds of line end", CLEAN.replace("\n2", "\r\n2")],
+    ["old Mac line ends", CLEAN.replaceAll("\n", "\r")],
+    ["a line of spaces", CLEAN.replace("\n2", "\n  \n2")],
+    ["a title that a spreadsheet has padded", `Prices,,\n${CLEAN}`],
+    ["a delimiter after the header alone", CLEAN.replace("\n", ",\n")],
     ["semicolons and decimal commas", 'id;name;price\n1;Zoë, €;1,5\n2;"a ""b""";1.234,25\n3;"";'],
     ["a title and blank rows", `Prices, March\n\n${CLEAN.replace("\n2", "\n\n,,\n2")}\n\n`],
     ["a delimiter at the end of each line", CLEAN.replaceAll("\n", ",\n")],
     ["a space after each delimiter", 'id, name, price\n1, "Zoë, €", 1.5\n2, "a ""b""", 1234.25\n3, "", \n'],
   ])("%s", async (_name, content) => {
     expect(await read(content)).toEqual(ROWS);
+  });
+
+  test.each<[string, Buffer]>([
+    ["utf-16", Buffer.from(`\ufeff${CLEAN}`, "utf16le")],
+    ["utf-16be", Buffer.from(`\ufeff${CLEAN}`, "utf16le").swap16()],
+    ["utf-16le", Buffer.from(CLEAN, "utf16le")],
+    ["windows-1252", Buffer.from(CLEAN.replace("€", "\x80"), "latin1")],
+  ])("%s is read when it is named, and else refused", async (encoding, content) => {
+    expect(await read(content, { encoding })).toEqual(ROWS);
+    const refusal = { code: "UNKNOWN_ENCODING", remedy: expect.stringContaining("--encoding") };
+    await expect(read(content)).rejects.toMatchObject(refusal);
   });
 
   test("headers match in any case and order, over the files of a folder, gzipped or not", async () => {
@@ -104,7 +117,7 @@ describe("types", () => {
       { onNotice: (text) => notices.push(text) },
     );
     expect(rows.map(({ day }) => day)).toEqual(["2026-03-04", "46085"]);
-    expect(notices).toEqual([expect.stringMatching(/"day" holds date values on the left and long values/)]);
+    expect(notices.join()).toMatch(/"day".*read as text and not as dates or times, because of "46085" in row 1/);
   });
 
   test("say which value keeps a column from being a number", async () => {
@@ -125,6 +138,8 @@ test.each<[string, string | Buffer, ReadOptions, object]>([
   ["a decimal comma", "id;v\n1;1,234\n", { decimalSeparator: "," }, { v: "1.234" }],
   ["a decimal point", "id;v\n1;1,234\n", { decimalSeparator: "." }, { v: 1234 }],
   ["types", "id,v,w\n1,007,8\n", { types: { V: "int", w: "string" } }, { v: 7, w: "8" }],
+  ["a decimal comma in another column", "id;v;w\n1;1,234;1,5\n", {}, { v: "1.234", w: "1.5" }],
+  ["an unnamed column", "id,v,\n1,a,b\n", { headerLine: 1 }, { v: "a", column_3: "b" }],
   ["encoding", Buffer.from("id,v\n1,\xb3\xb9ka\n", "latin1"), { encoding: "windows-1250" }, { v: "łąka" }],
   ["delimiter", "id:v\n1:a,b\n", { delimiter: ":" }, { v: "a,b" }],
   ["headerLine", "from,shop\nid,v\n1,a\n", { headerLine: 2 }, { v: "a" }],
@@ -141,11 +156,17 @@ test.each<[string | Buffer, ReadOptions, string, RegExp]>([
   ["id;n\n1;1,234\n", {}, "AMBIGUOUS_NUMBER", /"1,234" in row 1.*--decimal-separator/],
   ["id,n\n1,1.5\n", { types: { n: "long" } }, "VALUE_DOES_NOT_FIT", /"1.5" in row 1/],
   ["id,price\n1,1\n", { types: { prize: "long" } }, "UNKNOWN_COLUMN", /nearest name is "price"/],
-  ["id,v\n1,a\n2,b\n3,c,d\n", {}, "INVALID_CSV", /3 cells on line 4/],
+  ["id,v\n1,a\n2,b\n3,c,d\n", {}, "INVALID_CSV", /more cells on line 4/],
+  ["Title\n\nid,v\n1,a\n2,b\n3\n", {}, "INVALID_CSV", /fewer cells on line 6/],
+  ['id,v\n1,a\n2,"b"c\n', {}, "INVALID_CSV", /quote that is not closed properly on line 3/],
+  ['id,v\r\n1,"a\n2,b\n3,c\n', {}, "INVALID_CSV", /quote that is not closed/],
+  ["id,city,,\nalice,rome,x,y\nbob,oslo,x,y\n", {}, "INVALID_CSV", /no clear header.*--header-line/],
+  ["id,,\nalice,x,y\nbob,x,y\n", {}, "INVALID_CSV", /no clear header.*--header-line/],
+  ["id,v\n1,a\n", { encoding: "klingon" }, "UNKNOWN_ENCODING", /klingon/],
   ['id,v\n1,a\n2,"b\n', {}, "INVALID_CSV", /quote that is not closed/],
   ["id,v,V\n1,a,b\n", {}, "INVALID_CSV", /two columns named "V"/],
   ["", {}, "INVALID_CSV", /is empty/],
-  [Buffer.from("id,v\n1,\xcf\xf0\xe8\xe2\xe5\xf2\n", "latin1"), {}, "UNKNOWN_ENCODING", /line 2.*--encoding/],
+  [Buffer.from("id,v\n1,\xcf\xf0\xe8\xe2\xe5\xf2\n", "latin1"), {}, "UNKNOWN_ENCODING", /UTF-8.*--encoding/],
 ])("%j with %j is refused with %s", async (content, options, code, words) => {
   const error = await read(content, options).catch((thrown) => thrown);
   expect([error.code, `${error.message} ${error.remedy}`]).toEqual([code, expect.stringMatching(words)]);
@@ -154,6 +175,14 @@ test.each<[string | Buffer, ReadOptions, string, RegExp]>([
 test("each side can have read options of its own", async () => {
   const options = { read: { dateOrder: "DMY" }, rightRead: { dateOrder: "MDY", headerLine: 2 } } as const;
   expect((await diff(csv("day\n03/04/2026\n"), csv("Days\nday\n04/03/2026\n"), options)).equal).toBe(true);
+});
+
+test("a type for one side holds there, and is tried on the other", async () => {
+  const options = { keys: ["id"], leftRead: { types: { n: "long" } } };
+  expect((await diff(csv("id,n\n1,007\n2,1\n"), csv("id,n\n1,7\n2,1.5\n"), options)).rows).toEqual([
+    { diff: "N", id: 1, left_n: 7, right_n: "7.0" },
+    { diff: "C", id: 2, left_n: 1, right_n: "1.5" },
+  ]);
 });
 
 test("a line end inside the first cell is not taken for the file's", async () => {
@@ -192,4 +221,39 @@ test("a file larger than the memory limit is read", async () => {
   const options = { keys: ["id"], ignore: ["v"], countsOnly: true };
   const { counts } = await diff(csv(`id,v\n${lines.join("")}`), csv("id\n1\n"), options, { memoryLimitBytes: 64e6 });
   expect(counts).toEqual({ unchanged: 1, change: 0, delete: 6999, insert: 0 });
+});
+
+test("a byte that is not UTF-8 is refused however far down it is", async () => {
+  const content = Buffer.from(`id,v\n${"1,abcdefghijklmnopqrstuvwxyz\n".repeat(50_000)}2,Dvo\xf8\xe1k\n`, "latin1");
+  await expect(read(content)).rejects.toMatchObject({ code: "UNKNOWN_ENCODING" });
+});
+
+test("any text comes back, whatever the delimiter, the line ends and the blank rows", async () => {
+  const cell = fc.option(
+    fc.string({ unit: fc.constantFrom(...'a ,;\t"\n\r\\#', "\r\n", "\n1,a,b\n") }).map((text) => `x${text}`),
+  );
+  const file = fc.record({
+    delimiter: fc.constantFrom(",", ";", "\t"),
+    ends: fc.subarray(["\n", "\r\n", "\r"], { minLength: 1 }),
+    blank: fc.constantFrom("", " ", undefined),
+    cells: fc.array(fc.tuple(cell, cell), { minLength: 1, maxLength: 5 }),
+  });
+  for (const [run, { delimiter, ends, blank, cells }] of fc.sample(file, { seed: 25, numRuns: 12 }).entries()) {
+    // The first files span several of the pieces in which a file is tidied.
+    const rows = Array.from({ length: run < 2 ? 60_000 : cells.length }, (_, id) => {
+      const [a, b] = cells[id % cells.length] ?? [];
+      return { id, a, b, c: "some text that makes the row longer" };
+    });
+    const quoted = (value: unknown) =>
+      /["\r\n,;\t]/.test(`${value}`) ? `"${`${value}`.replaceAll('"', '""')}"` : (value ?? "");
+    const lines = [["id", "a", "b", "c"], ...rows.map(Object.values)].flatMap((row) =>
+      [row.map(quoted).join(delimiter), blank ?? []].flat(),
+    );
+    const content = lines.map((line, at) => line + ends[at % ends.length]).join("");
+    const json = savedAs("data.json", JSON.stringify(rows));
+    expect(await diff(csv(content), json, { keys: ["id"], countsOnly: true }), content.slice(0, 200)).toMatchObject({
+      equal: true,
+      counts: { unchanged: rows.length },
+    });
+  }
 });

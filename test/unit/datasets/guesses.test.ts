@@ -17,26 +17,36 @@ async function columnV(content: string, read: ReadOptions) {
 }
 
 test.each<[string, ReadOptions, unknown[], RegExp]>([
-  ['id,v,w\n1,2.125,"1,5"\n', {}, ["2.125"], /"v".*decimal point, although "w"/],
+  ['id,v,w\n1,2.125,"1,5"\n', {}, ["2.125"], /of "w" \("1,5" in row 1 as 1.5\) is guessed/],
   ["id,v\n1,192.168.100.200\n", {}, ["192.168.100.200"], /^$/],
   ["id;v\n1;192.168.100.200\n", { decimalSeparator: "," }, ["192.168.100.200"], /no effect|^$/],
   ["id,v\n1,1.234.567\n", {}, ["1.234.567"], /^$/],
-  ["id;v\n1;1.234.567\n", {}, [1234567], /"v" \("1.234.567" as 1234567\)/],
-  ["id;v;w\n1;48.137;1,5\n", {}, [48137], /"v".*decimal comma, as "w" is/],
-  ['id,v,w\n1,"1,234",1.5\n', {}, [1234], /"v".*decimal point, as "w" is/],
-  ['id,v\n1,"1,5"\n2,2.125\n', {}, ["1.5", "2125.0"], /the point of "2.125" in row 2 separates thousands/],
-  ["id,v\n1,12E3\n", {}, [12000], /"v" \("12E3" as 12000\).*--type v=string/],
-  ["id,v\n1,3.1\n2,3.10\n3,3.11\n", {}, ["3.10", "3.10", "3.11"], /"v" \("3.1" as 3.10\)/],
-  ["id,v,w\n1,03/04/2026,25/12/2026\n", {}, ["2026-04-03"], /"v".*day first, as "w" is/],
-  ["id,v\n1,03/04/2026\n2,25/03/2026\n", { dateOrder: "MDY" }, ["2026-04-03", "2026-03-25"], /although "dateOrder"/],
+  ["id;v\n1;1.234.567\n", {}, [1234567], /"v" \("1.234.567" in row 1 as 1234567\)/],
+  ["id;v\n1;1,5\n2;2.125\n", {}, ["1.5", "2125.0"], /"v" \("1,5" in row 1 as 1.5\)/],
+  ["id,v\n1,12E3\n", {}, [12000], /"v" \("12E3" in row 1 as 12000\).*--type v=string/],
+  ["id,v\n1,3.1\n2,3.10\n3,3.11\n", {}, ["3.10", "3.10", "3.11"], /"v" \("3.1" in row 1 as 3.10\)/],
+  ["id,v,w\n1,03/04/2026,25/12/2026\n", {}, ["2026-04-03"], /"v" \("03\/04\/2026" in row 1 as 2026-04-03/],
+  ["id,v\n1,03/04/2026\n2,25/03/2026\n", { dateOrder: "MDY" }, ["2026-04-03", "2026-03-25"], /as 2026-04-03/],
+  ["id,v\n1,30/2/26\n", { dateOrder: "DMY" }, ["30/2/26"], /no effect/],
+  [
+    "id,v\n1,25.3.2026 12:05 am\n2,2026/3/25 12:05:07 PM +01:30\n",
+    {},
+    ["2026-03-25T00:05:00.000000Z", "2026-03-25T10:35:07.000000Z"],
+    /"v"/,
+  ],
   [
     'id,v\n1,4 Mar 2026\n2,03/04/2026\n3,"Jan 2, 2026"\n4,25.03.2026\n5,2026-05-06\n',
     { dateOrder: "MDY" },
     ["2026-03-04", "2026-03-04", "2026-01-02", "2026-03-25", "2026-05-06"],
     /"v"/,
   ],
-  ["id,v\n1,3/4/68\n2,4-Mar-69\n", { dateOrder: "MDY" }, ["2068-03-04", "1969-03-04"], /two-digit years.*1969 to 2068/],
-  ["id,v\n1,03.25.2026\n2,03.04.2026\n", {}, ["2026-03-25", "2026-03-04"], /"v" \("03.25.2026" as 2026-03-25/],
+  [
+    "id,v\n1,3/4/68\n2,4-Mar-69\n",
+    { dateOrder: "MDY" },
+    ["2068-03-04", "1969-03-04"],
+    /"3\/4\/68" in row 1 as 2068-03-04/,
+  ],
+  ["id,v\n1,03.25.2026\n2,03.04.2026\n", {}, ["2026-03-25", "2026-03-04"], /"v" \("03.25.2026" in row 1 as 2026-03-25/],
   ["id,v\n1,1.2.26\n", {}, ["1.2.26"], /^$/],
   ["id,v\n1,t\n2,f\n", {}, ["t", "f"], /^$/],
   ["id,v,w,x\n1,1.5,2026-03-01 09:00:00,TRUE\n2,2.25,2026-03-01T09:00:00Z,false\n", {}, ["1.50", "2.25"], /^$/],
@@ -50,6 +60,11 @@ test.each([
   ["id,v,w\n1,03/04/2026,25.03.2026\n", "AMBIGUOUS_DATE"],
   ["id,v,w,x\n1,03/04/2026,25/03/2026,03/25/2026\n", "AMBIGUOUS_DATE"],
   ['id,v,w\n1,"1,234","4,10"\n', "AMBIGUOUS_NUMBER"],
+  ['id,v,w\n1,"1,234",1.5\n', "AMBIGUOUS_NUMBER"],
+  ["id\tv\tw\n1\t1.200\t1,5\n", "AMBIGUOUS_NUMBER"],
+  ['id,v,w\n1,1.200,"1.234,5"\n', "AMBIGUOUS_NUMBER"],
+  ["id;v;w\n1;48.137;1,5\n", "AMBIGUOUS_NUMBER"],
+  ['id,v\n1,"1,5"\n2,2.125\n', "AMBIGUOUS_NUMBER"],
 ])("another spelling or a weak clue does not settle %j", async (content, code) => {
   await expect(columnV(content, {})).rejects.toMatchObject({ code });
 });
@@ -74,9 +89,14 @@ test("the note on a column of mixed dates blames the value that is no date", asy
   expect(notes).toMatch(/because of "soon" in row 3/);
 });
 
-test("a first line of values is pointed out, and read as a row without a header", async () => {
+const NO_HEADER = {
+  message: expect.stringContaining("looks like a value"),
+  remedy: expect.stringContaining("--no-header"),
+};
+
+test("a first line of values is refused, and read as a row without a header", async () => {
   const file = csv("1,a,x\n2,b,y\n");
-  expect((await withNotes((run) => diff(file, file, {}, run))).notes).toMatch(/"1" looks like a value.*--no-header/);
+  await expect(diff(file, file)).rejects.toMatchObject(NO_HEADER);
   const read = { header: false };
   expect((await diff(file, csv("\r\n1;a;x\r\n2;b;y"), { read })).rows).toEqual([
     { diff: "N", column_1: 1, column_2: "a", column_3: "x" },
@@ -96,9 +116,10 @@ test.each([
   "ann@example.com",
   "2026-03-01T09:00:00Z",
   "0f8fad5b-d9cb-469f-a165-70867728950e",
-])("a first line that holds %s is pointed out", async (value) => {
+])("a first line that holds %s is a header only if the user says so", async (value) => {
   const file = csv(`ann;a;${value}\nbob;b;${value}\n`);
-  expect((await withNotes((run) => diff(file, file, {}, run))).notes).toMatch(/looks like a value.*--no-header/);
+  await expect(diff(file, file)).rejects.toMatchObject(NO_HEADER);
+  expect((await diff(file, file, { read: { headerLine: 1 } })).counts.unchanged).toBe(1);
 });
 
 test("a decimal comma that is set for both sides settles a CSV with commas, or a note says that it did not", async () => {
@@ -109,7 +130,7 @@ test("a decimal comma that is set for both sides settles a CSV with commas, or a
   expect((await compare(csv('id,v\n1,"1,234"\n'), german, { read })).result.equal).toBe(true);
   expect(await compare(csv("id,v\n1,1.234\n"), german, { read })).toMatchObject({
     result: { equal: true },
-    notes: expect.stringMatching(/"v".*decimal point.*meant for the other side/),
+    notes: expect.stringMatching(/"v".*decimal point.*for the other side/),
   });
 });
 

@@ -57,12 +57,30 @@ test("an array of any size, or indented objects, give the same records as lines 
 });
 
 test.each([
-  [['{"id":1}', '{"id":2'], /line 2 is not a whole JSON object/],
-  [['{"id":1}', '[{"id":2}]'], /an array instead of an object on line 2/],
-  [["[", '{"id":1},', "2]"], /something other than an object on line 3/],
+  [['{"id":1}', '{"id":2'], /not valid JSON in record 2/],
+  [['{"id":1}', "// a comment", '{"id":2}'], /not valid JSON in record 2/],
+  [['{"id":1}', '[{"id":2}]'], /a JSON array, not an object/],
+  [["[", '{"id":1},', "2]"], /a JSON number, not an object/],
+  [['{"id":1}', "null"], /null/],
   [['[{"id":1},', '{"id":2}'], /cut short/],
-  [['{"id":1,"v":1}', '{"id":2,"V":1}'], /"V" in two letter cases/],
+  [['[{"id":1},'], /cut short/],
+  [['{"id":1,}'], /a comma too many/],
+  [['{"id":1,"s":{"v":1,"v":2}}'], /"v" twice/],
+  [['{"id":1,"v":1}', '{"id":2,"V":1}'], /"V".*two letter cases/],
 ])("%j is refused", async (lines, words) => {
   const message = expect.stringMatching(words);
   await expect(rowsOf(jsonl(...lines))).rejects.toMatchObject({ code: "INVALID_JSON_LINES", message });
+});
+
+test("a field, a kind of value or a long number counts however far down it first comes", async () => {
+  const first = Array.from({ length: 600 }, (_, id) => `{"id": ${id}, "s": {"é": [0.5], "t": "a\\""}}`);
+  const changed = async (left: string, right: string) => {
+    const [a, b] = [left, right].map((s) => jsonl(...first, `{"id": 600, "s": ${s}}`));
+    return (await diff(a ?? "", b ?? "", { keys: ["id"], countsOnly: true })).counts.change;
+  };
+  expect(await changed('{"new": 1}', '{"new": 2}')).toBe(1);
+  expect(await changed('{"é": [7]}', '{"é": ["7"]}')).toBe(1);
+  expect(await changed('{"é": [0.1]}', '{"é": [0.10000000000000001]}')).toBe(1);
+  expect(await changed('{"é": [1e-400, "a"]}', '{"é": [2e-400, "a"]}')).toBe(1);
+  expect(await changed('{"\\u00e9": [0.12345678901234567890]}', '{"é": [1.234567890123456789E-1]}')).toBe(0);
 });

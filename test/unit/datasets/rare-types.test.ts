@@ -1,4 +1,5 @@
 /** Comparisons of nanosecond timestamps, intervals, and types that can't be read. */
+import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
 import { diff, reconcile } from "../../../src/index.ts";
 import { newTable } from "../../support/changes.ts";
@@ -65,4 +66,15 @@ test("a type that can't be read stops a comparison unless its column is ignored"
     result: { counts: { unchanged: 1 } },
     notes: expect.stringMatching(/ignored column "v".*shows as null/),
   });
+});
+
+test("a Parquet decimal of over 38 digits is refused by its column, and can be ignored", async () => {
+  const file = fileURLToPath(new URL("../../fixtures/decimal-76.parquet", import.meta.url));
+  await expect(diff(file, file, { keys })).rejects.toMatchObject({
+    code: "UNSUPPORTED_FEATURE",
+    message: expect.stringMatching(/"wide".*decimal\(76,38\)/),
+  });
+  expect((await diff(file, file, { keys, ignore: ["wide"] })).rows).toEqual([
+    { diff: "N", id: 1, left_wide: null, right_wide: null },
+  ]);
 });

@@ -17,17 +17,14 @@ function read(name: string, content: string | Buffer, onNotice?: (text: string) 
 test.each<[string, string | Buffer]>([
   ["clean.csv", CLEAN],
   ["mark-and-crlf.csv", `\ufeff${CLEAN.replaceAll("\n", "\r\n")}`],
-  [
-    "utf-16.txt",
-    Buffer.from(`\ufeffsource\tsink\tkeys\tupdated_at\n/data/café\t${SINK}\tid, region\tchanged`, "utf16le"),
-  ],
-  ["windows-1252.csv", Buffer.from(CLEAN, "latin1")],
+  ["tabs.txt", `source\tsink\tkeys\tupdated_at\n/data/café\t${SINK}\tid, region\tchanged`],
   [
     "semicolons.csv",
     `Nightly checks;;;\n\nSource Table;Target Table;Primary Keys;Updated-At Column\n;;;\n/data/café;${SINK};id,region;changed\n`,
   ],
   ["reordered.csv", `UPDATED_AT, PK, SINK, SOURCE,\n# off for now,,,\nchanged, id;region, ${SINK}, /data/café,\n`],
   ["list.yaml", `- source: /data/café\n  sink: ${SINK}\n  primary_keys: id, region\n  updated_at: changed\n  name:\n`],
+  ["commented.jsonc", `// Nightly\n${JSON.stringify({ pairs: [PAIR] })} /* all of them */`],
   ["object.json", JSON.stringify({ pairs: [PAIR] })],
 ])("%s gives the clean file's pair", async (name, content) => {
   expect((await read(name, content)).pairs).toEqual([PAIR]);
@@ -54,7 +51,10 @@ test("optional columns are read, others are pointed out, and relative paths star
   expect(notices).toEqual([expect.stringMatching(/"ignor" .* not used. The nearest known name is "ignore"/)]);
 });
 
-test.each([
+test.each<[string, string | Buffer, RegExp]>([
+  ["windows-1252.csv", Buffer.from(CLEAN, "latin1"), /not text in the encoding UTF-8/],
+  ["utf-16.yaml", Buffer.from("\ufeff- source: a", "utf16le"), /not text in the encoding UTF-8/],
+  ["long.csv", CLEAN + "a\n".repeat(1_000_000), /10,000 lines or more/],
   ["empty.csv", "\n", /is empty/],
   ["fenced.csv", `\`\`\`csv\n${CLEAN}\`\`\``, /Markdown code fence/],
   ["header.csv", "source,sink,keys,updated_at\n", /lists no pairs/],
