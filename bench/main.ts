@@ -9,6 +9,7 @@ import { TOOLS_FOLDER } from "../test/support/tools.ts";
 import { catchUpOnCommits } from "./catch-up.ts";
 import { append, oneFile, overwrites, type Report, type Stage, updatePeers } from "./commits.ts";
 import { bulkDelivery, latency } from "./delivery.ts";
+import { diffFiles } from "./diff-files.ts";
 import { idleReplicas } from "./idle-replicas.ts";
 import { kafkaMemory, toKafka } from "./kafka.ts";
 import { keyCheck } from "./key-check.ts";
@@ -56,6 +57,7 @@ const PARTS: Record<string, (stage: Stage) => Report> = {
   "store-requests": storeRequests,
   "store-overwrite": storeOverwrite,
   spark: onSpark,
+  diff: diffFiles,
 };
 
 const { values, positionals } = parseArgs({

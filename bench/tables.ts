@@ -59,7 +59,7 @@ export class Tables {
     this.#scratch = scratch;
   }
 
-  /** Names are those of make_tables.py, make_spark_tables.py and make_store_tables.py. */
+  /** Names are those of make_tables.py, make_spark_tables.py and make_store_tables.py, or `diff-FORMAT-ROWS`. */
   async location(name: string): Promise<string> {
     const location = join(this.#folder, name);
     if (existsSync(location)) return location;
@@ -69,6 +69,8 @@ export class Tables {
       await run(spark.python, [script("make_spark_tpch.py"), await this.location("tpch"), location], spark);
     } else if (name.startsWith("tpch")) {
       await run(await python("bench"), [script("make_tpch.py"), this.#folder, name]);
+    } else if (name.startsWith("diff-")) {
+      await run(await python("bench"), [script("make_datasets.py"), location, ...name.split("-").slice(1)]);
     } else if (name.startsWith("files-")) {
       await run(await python("bench"), [script("make_many_files.py"), location, name.slice("files-".length)]);
     } else if (name.startsWith("spark-")) {
