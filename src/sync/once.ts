@@ -5,7 +5,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { faultOf } from "../destinations/attempts.ts";
 import { type Basis, basisOf } from "../destinations/copy.ts";
-import { asCodedError } from "../foundation/errors.ts";
+import { asCodedError, type DeltaCdcError } from "../foundation/errors.ts";
 import { mapLimited } from "../foundation/map-limited.ts";
 import type { Fault } from "../state/subscriptions/model.ts";
 import { findSubscription } from "../state/subscriptions/records.ts";
@@ -61,6 +61,7 @@ export class SyncRun {
   readonly #options: RunOptions;
   readonly #visits = new Map<string, Visit>();
   readonly #current = new Set<string>();
+  readonly #absent = new Map<Sync, DeltaCdcError>();
   #writes = 0;
   #due = 0;
 
@@ -96,8 +97,9 @@ export class SyncRun {
     const visits = [...this.#visits.values()];
     for (const visit of visits) await this.#conclude(visit);
     const of = (sync: Sync) => visits.filter(({ member }) => member.sync === sync);
-    const errors = found.flatMap(({ sync, error = of(sync).length === 0 ? noTablesFound(sync) : undefined }) =>
-      error ? { sync: sync.name, ...faultOf(error) } : [],
+    const errors = found.flatMap(
+      ({ sync, error = of(sync).length === 0 ? (this.#absent.get(sync) ?? noTablesFound(sync)) : undefined }) =>
+        error ? { sync: sync.name, ...faultOf(error) } : [],
     );
     const tables = visits.map(({ result }) => result);
     const notes = syncs.flatMap((sync) => (of(sync).length > 0 ? unusedNames(sync, of(sync)) : []));
@@ -134,9 +136,10 @@ export class SyncRun {
       await this.#enrol(visit);
     } catch (thrown) {
       const isGone = isNoTable(thrown) && member.wasSynced;
-      // A folder that never was a table is none of the sync's business, but a single table was asked for by name.
-      if (isNoTable(thrown) && !isGone && member.sync.scope.isPattern) this.#visits.delete(member.name);
-      else if (isNoTable(thrown) && !isGone) throw thrown;
+      if (isNoTable(thrown) && !isGone) this.#visits.delete(member.name);
+      // A folder that never was a table is none of a pattern's business, but a single table was asked for by name.
+      if (isNoTable(thrown) && !isGone && !member.sync.scope.isPattern)
+        this.#absent.set(member.sync, asCodedError(thrown));
       visit.fault = faultOf(isGone ? tableGone(member) : asCodedError(thrown));
     } finally {
       this.#current.delete(member.table);
@@ -209,6 +212,7 @@ export class SyncRun {
       heldAfter === undefined ? undefined : await findSubscription(this.#context.state.db, member.name);
     const error = subscription?.failure?.error ?? fault;
     result.keys = basis?.options.keys ?? [];
+    result.version ??= subscription?.deliveredVersion ?? null;
     if (!error) return;
     const holding = member.refusal ? undefined : await readCopy(this.#context, member).catch(() => undefined);
     const version = holding?.position.version ?? null;

@@ -81,13 +81,18 @@ test("--config runs each sync of the file, and one that can't run stops no other
     JSON.stringify({
       syncs: [
         { name: "empty", ...empty.spec },
+        { name: "one", from: join(empty.folder, "absent"), to: empty.spec.to },
         { name: "gold", ...lake.spec },
       ],
       subscriptions,
     }),
   );
   const { code, stderr } = await runCli(["sync", "--config", config]);
-  expect([code, stderr, await lake.rows("t")]).toEqual([1, expect.stringMatching(/^empty: NO_TABLES_FOUND/), ["0 a"]]);
+  expect([code, stderr, await lake.rows("t")]).toEqual([
+    1,
+    expect.stringMatching(/^empty: NO_TABLES_FOUND.*\none: NOT_A_DELTA_TABLE/s),
+    ["0 a"],
+  ]);
 });
 
 test("a password in the URL is used, and never shown", async () => {

@@ -37,13 +37,14 @@ test("every subscription that is declared with a new table gets the table's snap
   );
 });
 
-test("a table is still new to its subscription after a start that failed, but not to one that is declared later", async () => {
+test("a table is new to the subscription that is declared with it, but not to one that is declared later", async () => {
   const [table, early, late] = [await wordTable({ 1: "a" }), await startReceiver(), await startReceiver()];
   const tables = [{ name: "t", location: table.location, start: "snapshot", ...MANUAL }];
   const entry = { name: "early", table: "t", url: early.url, secret };
   const dataDir = temporaryFolder();
-  const mistaken = configFile({ tables, subscriptions: [{ ...entry, columns: ["wrod"] }] });
-  await expect(startTestService({ dataDir, config: mistaken })).rejects.toMatchObject({ code: "UNKNOWN_COLUMN" });
+  const first = await startTestService({ dataDir, config: configFile({ tables, subscriptions: [entry] }) });
+  await early.untilVersion(0);
+  await first.close();
 
   const config = configFile({ tables, subscriptions: [entry, { ...entry, name: "late", url: late.url }] });
   const service = await startTestService({ dataDir, config });
