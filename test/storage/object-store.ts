@@ -149,7 +149,7 @@ export function objectStoreSuite(start: () => Promise<ObjectStore>, startParamet
   });
 
   test("a data file takes one request, its excerpts are of one revision, and a wrong size does no harm", async () => {
-    const location = `${folder}/a`;
+    let location = `${folder}/a`;
     const copy = async (dataFile: DataFile) => {
       const { path, excerptOf, release } = await storage.localCopy(location, undefined, dataFile);
       const text = readFileSync(path, "utf8");
@@ -162,10 +162,17 @@ export function objectStoreSuite(start: () => Promise<ObjectStore>, startParamet
     expect(await copy({ sizeBytes: 100, excerpt: pastTheEnd })).toEqual({ text: "0123456789" });
     store.proxy.requests = [];
     expect(await copy({ sizeBytes: 10 })).toEqual({ text: "0123456789" });
-    const { of } = await copy({ sizeBytes: 10, excerpt: { pieces: [{ offset: 6, length: 4 }] } });
+    const tail = { sizeBytes: 10, excerpt: { pieces: [{ offset: 6, length: 4 }] } };
+    expect(await copy(tail), "a whole copy serves in place of an excerpt").toEqual({ text: "0123456789" });
+    expect(store.proxy.requests.filter(isDownload)).toHaveLength(1);
+
+    location = `${folder}/b`;
+    await put(storage, location, "0123456789");
+    store.proxy.requests = [];
+    const { of } = await copy(tail);
     const middle = (offset: number) => copy({ sizeBytes: 10, excerpt: { pieces: [{ offset, length: 2 }], of } });
     expect(await middle(1)).toEqual({ text: "12", of });
-    expect(store.proxy.requests.map(isDownload)).toEqual([true, true, true]);
+    expect(store.proxy.requests.map(isDownload)).toEqual([true, true]);
     await put(storage, location, "abcdefghij");
     expect(await middle(2)).toEqual({ text: "abcdefghij" });
   });

@@ -22,13 +22,15 @@ export function plainNumber(written: string): string {
 /** Whether the shortest print of the nearest double is the same number. */
 export const survivesAsDouble = (written: string) => plainNumber(String(Number(written))) === plainNumber(written);
 
-/** A parsed number is held as a function that gives its text, since no JSON value is one. */
-function normalText(value: unknown): string {
-  if (typeof value === "function") {
-    const written: string = value();
-    if (/[NI]/.test(written)) return `"${written}"`;
-    return survivesAsDouble(written) ? String(Number(written)) : plainNumber(written);
-  }
+/** Parses for `normalText`. A number that a double would round is held as a function, since no JSON value is one. */
+export const parseExactly = (json: string): unknown =>
+  parseJsonWithNumbers(json, (written) => {
+    if (/[NI]/.test(written)) return written;
+    return survivesAsDouble(written) ? Number(written) : () => written;
+  });
+
+export function normalText(value: unknown): string {
+  if (typeof value === "function") return plainNumber(value());
   if (Array.isArray(value)) return `[${value.map(normalText).join(",")}]`;
   if (typeof value !== "object" || value === null) return JSON.stringify(value);
   return objectJson(Object.entries(value).map(([key, item]) => [key, normalText(item)]));
@@ -37,7 +39,7 @@ function normalText(value: unknown): string {
 /** Text that is not JSON is taken as a JSON string. */
 export const normalJson = textFunction("normal_json", (json) => {
   try {
-    return normalText(parseJsonWithNumbers(json, (written) => () => written));
+    return normalText(parseExactly(json));
   } catch (error) {
     if (error instanceof SyntaxError) return JSON.stringify(json);
     throw error;

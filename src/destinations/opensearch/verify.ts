@@ -1,7 +1,6 @@
 /** Reads an index back for a verification: all documents of one moment, at which no write was under way. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { parseKeepingNumbers, variantText } from "../../datasets/json/exact-numbers.ts";
-import { normalJson } from "../../datasets/json/normal-json.ts";
+import { normalJson, normalText, parseExactly } from "../../datasets/json/normal-json.ts";
 import { writeScratch } from "../../datasets/text/text-file.ts";
 import { jsonValue } from "../../engine/duckdb/json.ts";
 import type { Verified, VerifyWork } from "../copy.ts";
@@ -20,7 +19,7 @@ const cell = (text: string): string => `"${text.replaceAll('"', '""')}"`;
 /** A field that the document lacks counts as null, and one that the layout lacks is a pipeline's. */
 function csvOf(hits: Hit[], { columns }: Layout): string {
   const line = ({ _id, _source = {} }: Hit) => {
-    const values = columns.map(({ target }) => variantText(Object.hasOwn(_source, target) ? _source[target] : null));
+    const values = columns.map(({ target }) => normalText(Object.hasOwn(_source, target) ? _source[target] : null));
     return `${[JSON.stringify(_id), ...values].map(cell).join(",")},0\n`;
   };
   return hits.map(line).join("");
@@ -57,7 +56,8 @@ async function checkKeepsDocuments({ client }: Place, index: string, signal: Abo
   throw indexError({
     code: "INDEX_ALTERED",
     message: `The index "${index}" can't be verified, since its mapping leaves fields out of _source.`,
-    remedy: "Take that rule out of the template, and reload the index.",
+    remedy:
+      'Take that rule out of the template. Then reload the index with POST /v1/subscriptions/{id}/replay {"from": "snapshot"}.',
   });
 }
 
@@ -71,7 +71,7 @@ async function copyOut(place: Place, work: VerifyWork): Promise<ReadBack | undef
   checkSameTable(work, held.position, `The index "${place.address.name}"`);
   await checkKeepsDocuments(place, index, signal);
   await refresh(place, index, signal);
-  const pages = scroll(place, index, {}, { signal, parse: parseKeepingNumbers });
+  const pages = scroll(place, index, {}, { signal, parse: parseExactly });
   try {
     const first = await pages.next();
     if ((await place.records.read(signal)).record.writes !== writes) return undefined;
