@@ -101,7 +101,7 @@ export function followRenames(
   const keys = options.keys.map((key) => {
     const name = renamed.get(key.toLowerCase());
     if (name !== undefined) return name;
-    throw keyDropped(key, version, "not in the table", "Give other `keys`, or none.");
+    throw keyDropped(key, version, "not in the table", "Set `keys` to other columns, or to none.");
   });
   const followed = { ...options, keys };
   if (options.columns) followed.columns = followAll(options.columns);

@@ -153,9 +153,9 @@ it("the page of syncs shows each table with its copy's state, and the sync's err
 it("a subscription of a blocked table leads to the table, whose remedy names its own fields", async () => {
   const page = await visit("/subscriptions/gold.stock");
   await link(page, "Open the table").click();
-  await page.getByText("Or choose “Keys” that are unique, or set “Allow repeated keys”.").waitFor();
-  await link(page, "Edit the options").click();
-  await page.getByLabel("Allow repeated keys").waitFor();
+  await page.getByText("Or set “Keys” to columns that are unique.").waitFor();
+  await link(page, "Edit the table").click();
+  await page.getByRole("group", { name: "Keys" }).waitFor();
 });
 
 it("long names and UUID keys leave every column on the screen", async () => {

@@ -144,7 +144,7 @@ describe("a new table", () => {
     const expected = {
       location: shops.location,
       name: "stores",
-      keys: ["size", "id"],
+      keys: ["id", "size"],
       ignore: ["city"],
       start: "latest",
     };

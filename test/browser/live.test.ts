@@ -103,6 +103,20 @@ it("the last commit of a table that is behind is not the last captured one", asy
   await expectCells(page, "Tables").toEqual([[any, "paused", "v0", "v1 not captured", any, ""]]);
 });
 
+it("a table that is recreated while it is paused needs attention, until it is resumed", async () => {
+  const table = await registered("dormant");
+  await service.tables.update("dormant", { status: "paused" });
+  rmSync(table.location, { recursive: true });
+  await create(table.location, "anew");
+  await sync("dormant");
+  const page = await visit("/?search=dormant");
+  await expectCells(page, "Tables").toEqual([[any, "pausedTABLE_REPLACED", "v0", "unknown ", "unknown", ""]]);
+  await link(page.getByRole("region", { name: "Needs attention" }), "dormant").click();
+  await button(page, "Resume").click();
+  await expectCells(page, "Change sets").toHaveLength(2);
+  await page.getByRole("alert").waitFor({ state: "detached" });
+});
+
 it("every kind of page that is opened during an outage recovers", async () => {
   await registered("steady");
   const page = await visit("/nowhere");

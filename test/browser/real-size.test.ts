@@ -282,6 +282,15 @@ describe("comparisons", () => {
 // docs/console.png is the picture of version 2.
 it("every page fits a desktop's screen and a phone's", async () => {
   const firstOf = async (list: string) => `/${list}/${((await read(`/v1/${list}`)).items as { id: string }[])[0].id}`;
+  const report = {
+    left: `${orders.location}@v1`,
+    right: `${orders.location}@v2`,
+    kind: "report",
+    options: { keys: ["id"] },
+  };
+  const rowDiff = await firstOf("diffs");
+  const { id } = (await service.request("POST", "/v1/diffs", report)).body;
+  await eventually(async () => expect((await read(`/v1/diffs/${id}`)).status).toBe("succeeded"));
   await expectPagesToFit(service.url, "lake", [
     "/",
     "/register",
@@ -298,9 +307,10 @@ it("every page fits a desktop's screen and a phone's", async () => {
     "/syncs",
     "/diffs",
     "/diffs/new",
-    await firstOf("diffs"),
+    rowDiff,
     "/reconciliations/new",
     await firstOf("reconciliations"),
     "/api",
+    `/diffs/${id}`,
   ]);
 });

@@ -18,7 +18,10 @@ export const Table = Named(
         details: Type.Record(Type.String(), Type.Union([Type.String(), Type.Number()])),
         since: Timestamp,
       }),
-      { description: "Why the table is blocked. On an active table, a transient error that is being retried." },
+      {
+        description:
+          "Why the table is blocked. On an active table, a transient error that is being retried. On a paused one, that it was recreated.",
+      },
     ),
     warnings: Warnings,
     lag: Type.Object({

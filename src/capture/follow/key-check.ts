@@ -54,7 +54,7 @@ export class KeysRepeat extends DeltaCdcError {
       message: `At version ${version} of "${table}", the key ${key} is on several rows. A copy with one row per key would lose the others.`,
       remedy:
         "Remove the repeated rows from the table, and capture goes on by itself. " +
-        "Or choose `keys` that are unique, or set `allowRepeatedKeys`.",
+        "Or set `keys` to columns that are unique. If the table has no copy, you can set `allowRepeatedKeys` instead.",
       details: { version, key },
     });
     this.#witness = witness;

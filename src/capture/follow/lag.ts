@@ -6,6 +6,7 @@ import type { TableSource } from "../../sources/table-source.ts";
 import type { TableRecord } from "../../state/table-record.ts";
 import type { CaptureContext } from "../context.ts";
 import type { ChangeSetWriter, LogHead } from "./change-set-writer.ts";
+import { tableErrorOf } from "./diagnose.ts";
 import { nextVersion } from "./position.ts";
 
 /** The log's head, as it stands once `version` is captured. */
@@ -27,9 +28,23 @@ async function readLogHead(source: TableSource, table: TableRecord): Promise<Log
 /** Records how far the table is behind, and captures nothing. `signal` ends the wait for the store. */
 export async function recordLag(writer: ChangeSetWriter, source: TableSource, signal?: AbortSignal): Promise<void> {
   const { table } = writer;
-  const { latestVersion, behindSinceMs } = await untilAborted(readLogHead(source, table), signal);
+  const isPaused = table.status === "paused";
+  const { latestVersion, behindSinceMs } = await untilAborted(readLogHead(source, table), signal).catch(
+    async (thrown) => {
+      // No pass reports this for a paused table, whose lag would stay at none.
+      if (isPaused && hasCode(thrown, "TABLE_REPLACED")) {
+        const remedy = "Resume the table to go on from the new table's rows, or put the earlier table back.";
+        await writer.update({ error: { ...tableErrorOf(thrown, table), remedy } });
+      }
+      throw thrown;
+    },
+  );
   if (writer.table.lastSequence !== table.lastSequence) return;
-  await writer.update({ latestVersion, behindSinceMs: behindSinceMs && (table.behindSinceMs ?? behindSinceMs) });
+  await writer.update({
+    latestVersion,
+    behindSinceMs: behindSinceMs && (table.behindSinceMs ?? behindSinceMs),
+    ...(isPaused && { error: null }),
+  });
 }
 
 export interface Lag {

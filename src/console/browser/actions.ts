@@ -1,5 +1,6 @@
 /** Buttons and forms that call the API, and what the user is told of the outcome. */
-import { faultOf, session } from "./client.ts";
+import { faultOf, path, session } from "./client.ts";
+import { declared } from "./declared.ts";
 import { present } from "./dialog.ts";
 import { type Child, el, patch } from "./dom.ts";
 import { contentOf, type Setting, valuesIn } from "./forms/settings.ts";
@@ -115,9 +116,12 @@ export function forAdmin(...content: Child[]): Child {
   return session.role === "admin" && content;
 }
 
-/** Goes with a remedy that names an option, which it marks with backticks. */
-export const editLinkFor = ({ remedy }: Fault, href: string): Child =>
-  remedy.includes("`") && newLink(href, "Edit the options", "");
+/** Leads to the form that has the first option which a remedy names: the table's, or else the subscription's. */
+export function editLinkFor({ remedy }: Fault, table: string, subscription?: string): Child {
+  const option = /`([\w.]+)`/.exec(remedy)?.[1] ?? "";
+  if (option in declared.table) return newLink(path`#/tables/${table}/edit`, "Edit the table", "");
+  return option && subscription && newLink(path`#/subscriptions/${subscription}/edit`, "Edit the subscription", "");
+}
 
 export function newLink(href: string, text: string, look = "primary"): Child {
   return forAdmin(link(href, text, { class: `button ${look}` }));

@@ -56,7 +56,11 @@ export function tableHealth(table: Table): Health {
   const { name, status, error, warnings } = table;
   const risk = riskOf(table);
   const findings: Finding[] = [
-    status === "blocked" ? [status, "stopped", error] : error ? ["retrying", "failing", error] : [status, "fine"],
+    status === "blocked"
+      ? [status, "stopped", error]
+      : error
+        ? [status === "active" ? "retrying" : status, "failing", error]
+        : [status, "fine"],
     ...(risk ? [["at risk", "failing", risk] satisfies Finding] : []),
     ...warned(warnings),
   ];

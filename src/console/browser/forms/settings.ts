@@ -92,7 +92,6 @@ export function namesSetting<Item extends { name: string }>(
   describe?: (item: Item) => Child,
 ): Setting {
   const list = el("div", { class: describe ? "choices" : "choices compact" });
-  /** In the order in which they were ticked, which is that of a key's columns. */
   const ticked = new Set(value);
   const oninput = ({ target }: Event) => {
     if (target instanceof HTMLInputElement) ticked[target.checked ? "add" : "delete"](target.value);
@@ -104,7 +103,11 @@ export function namesSetting<Item extends { name: string }>(
     return el("label", { class: "choice", "data-key": one }, box, el("span", {}, one), about);
   };
   offer.watch(() => patch(list, offer.namesWith([...ticked]).map(choice)));
-  const read = () => (ticked.size > 0 ? [...ticked] : null);
+  // The names keep their first order, since keys in another order are other keys.
+  const read = () =>
+    ticked.size > 0
+      ? [...new Set([...(value ?? []), ...offer.namesWith([...ticked])])].filter((one) => ticked.has(one))
+      : null;
   return setting(name, fieldset(label, list, hint), read);
 }
 

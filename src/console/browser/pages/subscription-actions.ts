@@ -139,7 +139,7 @@ export function trouble(subscription: Subscription): Child {
   const remedies = forAdmin(
     isActive && button("Retry now", () => call("POST", `${address}/retry`), { look: "primary" }),
     role === "stream" && error.code !== "CURSOR_EXPIRED" && skip,
-    editLinkFor(error, path`#/subscriptions/${subscription.id}/edit`),
+    editLinkFor(error, table, subscription.id),
   );
   const failing = role === "copy" ? "This copy is held at its version, and tries again" : "Deliveries are failing";
   return faultNotice(

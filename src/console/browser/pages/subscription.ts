@@ -41,10 +41,10 @@ function bodyButton(subscription: Subscription, { webhookId }: Attempt): Child {
 }
 
 function attemptList(subscription: Subscription, attempts: Attempt[]): Child {
-  if (attempts.length === 0) return empty("Nothing has been sent yet.");
+  if (attempts.length === 0) return empty("There are none.");
   const sent = (attempt: Attempt) => {
     const { version, changeSet, part, ok } = attempt;
-    if (version === null) return muted("no change");
+    if (version === null) return muted("no rows");
     const text = subscription.role === "copy" ? `v${version}` : `v${version}, part ${part}`;
     const what = changeSet ? link(path`#/tables/${subscription.table}/changesets/${changeSet}`, text) : text;
     return el(

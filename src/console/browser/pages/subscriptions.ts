@@ -26,7 +26,8 @@ export async function loadWatched(): Promise<Watched> {
 export const receiverOf = ({ id, name, url }: Subscription): Child =>
   named(path`#/subscriptions/${id}`, name ?? url, name ? url : id);
 
-export function backlogText({ backlog, backfilling }: Subscription): string {
+export function backlogText({ backlog, backfilling, error }: Subscription): string {
+  if (error?.code === "CURSOR_EXPIRED") return "expired";
   if (backlog.events > 0) return counted(backlog.events, "event");
   return backfilling ? "all rows" : backlog.changeSets > 0 ? counted(backlog.changeSets, "change set") : "none";
 }

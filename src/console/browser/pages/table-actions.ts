@@ -11,6 +11,12 @@ import type { Fault, Table } from "../resources.ts";
 import { goTo } from "../view.ts";
 import { faultNotice, link, notice, warningNotices } from "../widgets.ts";
 
+const TROUBLES = {
+  blocked: "This table is blocked",
+  active: "Capture is failing, and will be tried again",
+  paused: "This table has changed while it was paused",
+};
+
 /** These routes answer 200 also when capture fails. */
 async function catchUp(name: string, action: "sync" | "resync", body?: object): Promise<string> {
   const { error, watermark } = await call<Table>("POST", path`v1/tables/${name}/${action}`, body);
@@ -79,16 +85,10 @@ export function controls(table: Table): Child {
 export function trouble(table: Table): Child {
   const { status, error, warnings } = table;
   const risk = riskOf(table);
-  const editLink = (fault: Fault) => editLinkFor(fault, path`#/tables/${table.name}/edit`);
+  const editLink = (fault: Fault) => editLinkFor(fault, table.name);
   const isBlocked = status === "blocked";
   return [
-    error &&
-      faultNotice(
-        isBlocked ? "This table is blocked" : "Capture is failing, and will be tried again",
-        error,
-        editLink(error),
-        isBlocked ? "bad" : "warn",
-      ),
+    error && faultNotice(TROUBLES[status], error, editLink(error), isBlocked ? "bad" : "warn"),
     risk && faultNotice("Its changes are at risk", risk, null, "warn"),
     warningNotices(warnings, editLink),
   ];

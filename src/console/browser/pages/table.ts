@@ -40,7 +40,7 @@ export function changeSetBadges({ kind, schemaChange, optionsChange, repeatedKey
 
 function changeSetList({ name, status }: Table, page: Listing<ChangeSet>, isNewest: boolean): Child {
   if (page.items.length === 0)
-    return empty("None is kept.", status === "active" && " The next commit appears here as it lands.");
+    return empty("No change set is stored.", status === "active" && " The next commit appears here as it lands.");
   const counts = OPS.map(
     (op): Column<ChangeSet> => [
       capitalized(`${op}s`),
@@ -53,7 +53,10 @@ function changeSetList({ name, status }: Table, page: Listing<ChangeSet>, isNewe
     ["Committed", ({ timestamp }) => time(timestamp)],
     [
       "Operation",
-      (changeSet) => [el("span", {}, changeSet.operation ?? muted("unknown")), changeSetBadges(changeSet)],
+      (changeSet) => [
+        el("span", {}, changeSet.operation ?? (changeSet.kind === "commit" && muted("unknown"))),
+        changeSetBadges(changeSet),
+      ],
       "prose",
     ],
     ...counts,
