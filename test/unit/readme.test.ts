@@ -25,7 +25,7 @@ function commandsIn(section: string): string[][] {
 
 test("the README's commands run as written", async () => {
   const results = [];
-  for (const args of commandsIn("Without a server")) results.push(await runCli(args));
+  for (const args of commandsIn("Inspect and compare tables")) results.push(await runCli(args));
   expect(results).toMatchObject([
     { code: 0, stdout: expect.stringContaining('"op":"update","key":{"word":"horse"}') },
     {
@@ -38,11 +38,11 @@ test("the README's commands run as written", async () => {
   ]);
 });
 
-// The tutorial's test has the mirror, which needs a server.
-test("the quick start leads to a verified webhook", async () => {
+// test/interop/how-tos.test.ts runs the README's sync, which needs servers.
+test("the README leads to a verified webhook", async () => {
   const [service, receiver] = await Promise.all([startTestService(), startReceiver()]);
   let printed = "";
-  for (const args of commandsIn("Quick start").slice(0, 2)) {
+  for (const args of commandsIn("Get webhooks")) {
     const toReceiver = args.map((word) => word.replace("http://127.0.0.1:9000", receiver.url));
     const result = await runCli(toReceiver, { DELTA_CDC_URL: service.url });
     expect(result).toMatchObject({ code: 0 });
