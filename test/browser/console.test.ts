@@ -6,7 +6,7 @@ import { temporaryFolder } from "../support/folders.ts";
 import { eventually, startReceiver } from "../support/receiver.ts";
 import { startTestService, type TestService } from "../support/service.ts";
 import { type Rows, TestTable } from "../support/table-writer.ts";
-import { button, confirm, expectCells, link, openPage, tabTo } from "./chromium.ts";
+import { button, confirm, expectCells, expectTexts, link, openPage, tabTo } from "./chromium.ts";
 import { register as registerOn } from "./lake.ts";
 
 const SCHEMA = "id long, word string";
@@ -216,6 +216,24 @@ it("a reconciliation shows each pair's keys by status", async () => {
   const page = await visit("/reconciliations");
   await link(page, "Reconciliation").click();
   await expectCells(page, "Pairs").toEqual([["source", any, "drifted", "1 matched1 missing", "Download"]]);
+  await expectTexts(page.locator(".heading .badge")).toEqual(["drifted"]);
+  expect(await page.locator(".facts > div").allTextContents()).toContain("Missing1");
+});
+
+it("a reconciliation that could not check a pair shows no totals that would look sound", async () => {
+  const { location } = await write("sound", rows([1, "a"]));
+  const pairs = [
+    { name: "checked", source: location, sink: location, keys: ["id"] },
+    { name: "unchecked", source: location, sink: join(temporaryFolder(), "absent"), keys: ["id"] },
+  ];
+  const { id } = (await service.request("POST", "/v1/reconciliations", { pairs })).body;
+  const page = await visit(`/reconciliations/${id}`);
+  await expectCells(page, "Pairs").toEqual([
+    ["checked", any, "matched", "1 matched", any],
+    ["unchecked", any, "failed", "", ""],
+  ]);
+  expect(await page.locator(".heading .badge").allTextContents()).toEqual(["incomplete"]);
+  expect(await page.locator(".facts").count()).toBe(0);
 });
 
 it("the API reference lists every route with its fields", async () => {

@@ -27,9 +27,13 @@ export function shortName(dataset: unknown): HTMLElement {
   return el("span", { class: "clipped tail", title: datasetName(dataset) }, el("bdi", {}, datasetName(dataset)));
 }
 
-function jobStatus({ status, summary }: Job): Child {
+const hasFailedPair = (summary: Job["summary"]) => summary?.pairs?.some(({ status }) => status === "failed");
+
+/** A reconciliation's result has the words of its pairs and of its schedule. */
+function jobStatus({ kind, status, summary }: Job): Child {
   if (!summary) return badge(status);
-  if (summary.pairs?.some((pair) => pair.status === "failed")) return badge("incomplete", "bad");
+  if (hasFailedPair(summary)) return badge("incomplete", "bad");
+  if (kind === "reconciliation") return badge(summary.equal ? "matched" : "drifted");
   return summary.equal ? badge("equal", "good") : badge("different", "warn");
 }
 
@@ -96,7 +100,9 @@ export function jobHeading(collection: Collection, job: Job, fileNames: string[]
   ];
 }
 
+/** A job with a failed pair shows no totals, since "Missing 0" would say that nothing is missing. */
 export function jobCounts({ summary }: Job): Child {
+  if (hasFailedPair(summary)) return null;
   const counts = Object.entries(summary?.counts ?? {});
   return (
     counts.length > 0 && facts(counts.map(([name, amount]) => [capitalized(COUNT_NAMES[name] ?? name), count(amount)]))

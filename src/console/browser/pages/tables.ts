@@ -21,7 +21,8 @@ type Row = Table & { health: health.Health; recent: ChangeSet[] };
 /** A table that can't be read may have commits that nobody has seen. */
 export function lagText({ lag, error }: Table): string {
   if (lag.versions === 0) return error ? "unknown" : "none";
-  return `${counted(lag.versions, "version")}, ${duration(lag.seconds)}`;
+  // A narrow tile must not part the number from its unit.
+  return `${counted(lag.versions, "version")}, ${duration(lag.seconds).replace(" ", "\u00a0")}`;
 }
 
 export const lastCommitText = ({ lag, error, latestVersion }: Table): string =>
