@@ -10,7 +10,7 @@ export type DatasetFormat = (typeof STORED_FORMATS)[number] | "postgres";
 const readOptions = {
   format: Type.Optional(Type.Enum(STORED_FORMATS, { description: "Found from the location when absent." })),
   encoding: Type.Optional(
-    Type.String({ description: "Of text files without a byte-order mark, such as windows-1250 or shift_jis." }),
+    Type.String({ description: "Of text files that are not UTF-8, such as windows-1252 or utf-16." }),
   ),
   delimiter: Type.Optional(Type.String({ minLength: 1, maxLength: 1, description: "Between the cells of a CSV." })),
   headerLine: Type.Optional(

@@ -3,10 +3,9 @@ import { duckDb } from "../../engine/duckdb/dialect.ts";
 import type { DuckDbSession } from "../../engine/duckdb/session.ts";
 import { sameName } from "../../foundation/names.ts";
 import { VOID } from "../../model/common-type.ts";
-import type { Field } from "../../model/data-types.ts";
 import type { ReadOptions } from "../dataset.ts";
 import { isFilled } from "../text/text-column.ts";
-import { numbered, type TextTable } from "../text/text-table.ts";
+import { numbered, type TextSource, type TextTable } from "../text/text-table.ts";
 import { HEADER_OPTIONS, type Header, invalidCsv } from "./layout.ts";
 
 export interface CellSource {
@@ -26,10 +25,11 @@ export function columnNames({ name: file, names: written, line }: NamedHeader): 
 }
 
 /** The columns that the first file's header names. A note says so if lines above it were skipped. */
-export function outlineOf({ options, notice }: CellSource, [file]: NamedHeader[]): Field[] {
-  if (!file || options.header === false) return [];
-  if (file.line > 1 && !options.headerLine) notice(`The header of ${file.name} is taken from line ${file.line}.`);
-  return columnNames(file).map((name) => ({ name, type: VOID, nullable: true }));
+export function outlineOf({ options, notice }: CellSource, [file]: NamedHeader[]): Omit<TextSource, "read"> {
+  if (!file || options.header === false) return { outline: [] };
+  const guessedHeaderLine = file.line > 1 && !options.headerLine ? file.line : undefined;
+  if (guessedHeaderLine) notice(`The header of ${file.name} is taken from line ${file.line}.`);
+  return { outline: columnNames(file).map((name) => ({ name, type: VOID, nullable: true })), guessedHeaderLine };
 }
 
 /** Each file's `cells` are a relation with `c0`, `c1`, … All files must have the same columns, in any order. */

@@ -115,7 +115,7 @@ export function openCsv(session: DuckDbSession, source: CellSource, texts: TextF
     return { ...(await combineCellFiles(session, source, parts, isStreamed)), delimiter: files[0]?.delimiter };
   };
   return {
-    outline: outlineOf(source, files),
+    ...outlineOf(source, files),
     read: (_, isStreamed) =>
       read(true, isStreamed)
         .catch(() => read(false, false))

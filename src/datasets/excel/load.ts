@@ -47,7 +47,7 @@ export async function openExcel(session: DuckDbSession, source: CellSource, loca
     const [kind = "unknown", other] = kinds.get(name.toLowerCase()) ?? [];
     return { name, shape: { kind: "text" as const, holds: other ? "unknown" : kind } };
   });
-  return { outline: outlineOf(source, files), read: async () => ({ ...table, columns }) };
+  return { ...outlineOf(source, files), read: async () => ({ ...table, columns }) };
 }
 
 /**

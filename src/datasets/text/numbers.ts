@@ -40,12 +40,12 @@ function fixedPoint({ first = "" }: TextColumn): Spelling {
   return { form: `${decimals} decimals`, pattern: `${INTEGER}\\.\\d{${decimals}}` };
 }
 
-/** A leading zero or plus sign marks a code, such as 007 or +4930123, unless the user says that it is a number. */
+/** 007, +4930123 and 1. are codes, unless the user says that they are numbers. */
 function withSeparator(separator: "." | ",", allowsCodes: boolean): Spelling & { pattern: string } {
   const grouping = `[${separator === "." ? "," : "."}'’\u00a0\u202f]`;
   const whole = `(?:${allowsCodes ? "\\d+" : "0|[1-9]\\d*"}|[1-9]\\d{0,2}(?:${grouping}\\d{3})+)`;
   const fraction = `[${separator}]\\d+`;
-  const number = `[-−${allowsCodes ? "+" : ""}]?(?:${whole}(?:${fraction})?|${fraction})(?:[eE][-+]?\\d{1,3})?`;
+  const number = `[-−${allowsCodes ? "+" : ""}]?(?:${whole}(?:${fraction}${allowsCodes ? `|[${separator}]` : ""})?|${fraction})(?:[eE][-+]?\\d{1,3})?`;
   return {
     pattern: `${SPACES}(?:${number}|${anyCase("nan|[-+]?inf(?:inity)?")})${SPACES}`,
     normal: (text) =>

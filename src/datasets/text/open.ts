@@ -5,6 +5,7 @@ import type { Session } from "../../engine/engine.ts";
 import { fieldNamed } from "../../model/common-type.ts";
 import type { DataType, Field } from "../../model/data-types.ts";
 import { allPaths, pathKey } from "../../model/field-paths.ts";
+import { HEADER_OPTIONS, invalidCsv } from "../csv/layout.ts";
 import { openCsv } from "../csv/load.ts";
 import { openExcel, withTypedText } from "../excel/load.ts";
 import { readJsonCells } from "../json/cells.ts";
@@ -56,6 +57,17 @@ function withNames(table: TextTable, others: Field[], { onNotice }: DatasetConte
   return { ...table, columns };
 }
 
+/** Headers that were both guessed may be rows of data. If they differ, matching them as names would hide a change. */
+function checkGuessedHeaders(name: string, [left, right]: TextSource[]): void {
+  if (!left?.guessedHeaderLine || !right?.guessedHeaderLine) return;
+  for (const { name: own } of left.outline) {
+    const other = fieldNamed(right.outline, own)?.name ?? own;
+    if (other === own) continue;
+    const cause = `has no clear header: line ${left.guessedHeaderLine} has "${own}" where the other side has "${other}"`;
+    throw invalidCsv(name, cause, `Name every column on the first line, or ${HEADER_OPTIONS}.`);
+  }
+}
+
 const innermost = (type: DataType): DataType =>
   type.kind === "array" ? innermost(type.element) : type.kind === "map" ? innermost(type.value) : type;
 
@@ -69,6 +81,7 @@ async function readSides(
   const othersOf = (at: number) =>
     sides[at]?.ownNames(typed?.side ?? (sides[1 - at] as Side), typed?.fields ?? sources[1 - at]?.outline ?? []) ?? [];
   for (const [at, side] of sides.entries()) sources.push(await openSource(session, side, othersOf(at), context));
+  checkGuessedHeaders(sides[0]?.dataset.name ?? "", sources);
   const wanted = (typed?.fields ?? [])
     .flatMap((field, at) => allPaths([field]).map((path) => ({ ...typed?.declared?.get(`c${at}`), ...path })))
     .map((path) => ({ ...path, name: pathKey(typed?.side.renamed(path.steps) ?? []), type: innermost(path.type) }))

@@ -53,6 +53,8 @@ export interface TextTable {
 export interface TextSource {
   /** The names and nesting of its columns. Their innermost types are void. */
   outline: Field[];
+  /** Set where lines above the header were taken for a title. */
+  guessedHeaderLine?: number;
   /** With `isStreamed`, the relation reads the files at each use, and any fault in them is DuckDB's own error. */
   read(others: Field[], isStreamed: boolean): Promise<TextTable>;
 }

@@ -162,7 +162,15 @@ test.each<[string | Buffer, ReadOptions, string, RegExp]>([
   ['id,v\r\n1,"a\n2,b\n3,c\n', {}, "INVALID_CSV", /quote that is not closed/],
   ["id,city,,\nalice,rome,x,y\nbob,oslo,x,y\n", {}, "INVALID_CSV", /no clear header.*--header-line/],
   ["id,,\nalice,x,y\nbob,x,y\n", {}, "INVALID_CSV", /no clear header.*--header-line/],
-  ["id,v\n1,a\n", { encoding: "klingon" }, "UNKNOWN_ENCODING", /klingon/],
+  ["id,v\n1,a\n", { encoding: "latin-1" }, "UNKNOWN_ENCODING", /"latin-1" is not the name of an encoding/],
+  [
+    Buffer.from("\ufeffid,v\n1,a\n", "utf16le").swap16(),
+    { encoding: "utf-16" },
+    "UNKNOWN_ENCODING",
+    /mark of utf-16be/,
+  ],
+  [Buffer.from("\ufeffid,v\n1,a\n", "utf16le"), { encoding: "latin1" }, "UNKNOWN_ENCODING", /mark of utf-16le/],
+  ["\ufeffid,v\n1,é\n", { encoding: "windows-1252" }, "UNKNOWN_ENCODING", /mark of utf-8.*--left-encoding/],
   ['id,v\n1,a\n2,"b\n', {}, "INVALID_CSV", /quote that is not closed/],
   ["id,v,V\n1,a,b\n", {}, "INVALID_CSV", /two columns named "V"/],
   ["", {}, "INVALID_CSV", /is empty/],
@@ -170,6 +178,18 @@ test.each<[string | Buffer, ReadOptions, string, RegExp]>([
 ])("%j with %j is refused with %s", async (content, options, code, words) => {
   const error = await read(content, options).catch((thrown) => thrown);
   expect([error.code, `${error.message} ${error.remedy}`]).toEqual([code, expect.stringMatching(words)]);
+});
+
+test.each([
+  "name\nalice,rome\nbob,oslo\n",
+  "name,city,,\nalice,rome,x,y\nbob,oslo,1,y\n",
+  "name,,\nalice,rome,n/a\nbob,oslo,1\n",
+])("a changed row of %j does not pass for the header under a title", async (content) => {
+  const [left, right] = [csv(content), csv(content.replace("alice", "ALICE"))];
+  await expect(diff(left, right)).rejects.toMatchObject({
+    message: expect.stringContaining('line 2 has "alice" where the other side has "ALICE"'),
+    remedy: expect.stringContaining("--header-line"),
+  });
 });
 
 test("each side can have read options of its own", async () => {

@@ -90,3 +90,8 @@ test("an exponent does not keep a number from a decimal column", async () => {
     { diff: "N", right_v: "0.000004084534113935057" },
   ]);
 });
+
+test.each(["double", "decimal(5,1)"])("a column of the type %s takes NumPy's 1. and printf's +1.5", async (type) => {
+  const [left, right] = [csv(["1.", "2.e+03", "+1.5"]), csv(["1", "2000", "1.5"])];
+  expect((await diff(left, right, { keys, read: { types: { v: type } } })).counts).toMatchObject({ unchanged: 3 });
+});
