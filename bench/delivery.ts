@@ -6,19 +6,13 @@ import { createServer, get, type IncomingMessage } from "node:http";
 import type { AddressInfo } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Report, Stage } from "./commits.ts";
-import { atMost, count, medians, percentile, time, timed } from "./measure.ts";
+import { atMost, count, medians, occurrences, percentile, time, timed } from "./measure.ts";
 import type { BenchService } from "./service.ts";
 
 const SMALL_COMMITS = 300;
 const WARM_UP_COMMITS = 20;
 const PAUSE_MS = 20;
 const INSERT = Buffer.from('"op":"insert"');
-
-function occurrences(bytes: Buffer, wanted: Buffer | number): number {
-  let found = 0;
-  for (let at = bytes.indexOf(wanted); at >= 0; at = bytes.indexOf(wanted, at + 1)) found++;
-  return found;
-}
 
 async function streamedLines(url: string): Promise<number> {
   const response = await new Promise<IncomingMessage>((resolve, reject) => {

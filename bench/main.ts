@@ -7,6 +7,7 @@ import { parseArgs } from "node:util";
 import { version as duckDbVersion } from "@duckdb/node-api";
 import { TOOLS_FOLDER } from "../test/support/tools.ts";
 import { catchUpOnCommits } from "./catch-up.ts";
+import { changesCommand, library, startUp } from "./commands.ts";
 import { append, oneFile, overwrites, type Report, type Stage, updatePeers } from "./commits.ts";
 import { bulkDelivery, latency } from "./delivery.ts";
 import { diffFiles } from "./diff-files.ts";
@@ -14,7 +15,7 @@ import { idleReplicas } from "./idle-replicas.ts";
 import { kafkaMemory, toKafka } from "./kafka.ts";
 import { keyCheck } from "./key-check.ts";
 import { count, formatLine, HEADER } from "./measure.ts";
-import { mirrorLatency, mirrorLoad, mirrorMemory, mirrorUpdates } from "./mirror.ts";
+import { mirrorLatency, mirrorLoad, mirrorMemory, mirrorRefresh, mirrorUpdates } from "./mirror.ts";
 import { storeOverwrite, storeRequests } from "./object-store.ts";
 import { DuckDbPeer } from "./peers.ts";
 import { quietPoll } from "./quiet-poll.ts";
@@ -28,6 +29,10 @@ import { syncUnchanged } from "./sync.ts";
 import { Tables } from "./tables.ts";
 
 const PARTS: Record<string, (stage: Stage) => Report> = {
+  "start-up": startUp,
+  changes: changesCommand,
+  library,
+  "mirror-refresh": mirrorRefresh,
   "one-file": oneFile,
   "update-peers": updatePeers,
   overwrites,

@@ -4,11 +4,13 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import pg from "pg";
 import { runPostgres } from "../test/support/postgres-server.ts";
-import { run } from "../test/support/tools.ts";
+import { python, run } from "../test/support/tools.ts";
+import { timeProcess } from "./commands.ts";
 import type { Report, Stage } from "./commits.ts";
 import { atMost, count, medians, percentile, time, timed } from "./measure.ts";
-import type { BenchService } from "./service.ts";
+import { type BenchService, PROGRAM } from "./service.ts";
 import { snapshotPeaks } from "./snapshot-peaks.ts";
+import { KEYED_ROWS, script } from "./tables.ts";
 
 const SMALL_COMMITS = 200;
 const WARM_UP_COMMITS = 20;
@@ -56,10 +58,12 @@ async function openDatabase() {
 async function load(service: BenchService, database: Database, location: string) {
   await database.psql("DROP TABLE IF EXISTS mirror");
   await database.settle();
+  const started = performance.now();
   const table = await service.register(location);
   const request = { name: "mirror", table: table.split("/").at(-1), url: `${database.url}?table=mirror` };
-  const ms = await timed(() => service.call("POST", "/v1/subscriptions", request).then(() => database.until(0)));
-  return { table, ms };
+  await service.call("POST", "/v1/subscriptions", request);
+  await database.until(0);
+  return { table, ms: performance.now() - started };
 }
 
 async function* withDatabase(work: (database: Database) => Report): Report {
@@ -88,6 +92,55 @@ export const mirrorLoad = ({ service, tables, scratch, fewRuns }: Stage): Report
       },
     });
     yield atMost(2, `First load of a mirror of ${count(rows)} rows`, ours, "psql's COPY into the same table", psql);
+  });
+
+/** The service and `sync` beside a job that copies every row each time. */
+export const mirrorRefresh = ({ service, tables, fewRuns }: Stage): Report =>
+  withDatabase(async function* (database) {
+    const [location, interpreter] = [await tables.location(`keyed-integer-${KEYED_ROWS}`), await python("bench")];
+    const refresh = async (version: number) => {
+      await database.settle();
+      return Number(await run(interpreter, [script("full_refresh.py"), location, String(version), database.url]));
+    };
+    const sums = (table: string) => database.value(`SELECT (count(*), sum(quantity), sum(price))::text FROM ${table}`);
+    let [staged, table] = [tables.stage(location, 0), ""];
+    const sync = async () => {
+      await database.settle();
+      const args = [PROGRAM, "sync", staged.location, `${database.url}?table=synced`, "--key", "id"];
+      return timeProcess(process.execPath, args);
+    };
+    const ms = await medians(fewRuns, {
+      firstRefresh: () => refresh(0),
+      async firstLoad() {
+        staged = tables.stage(location, 0);
+        const loaded = await load(service, database, staged.location);
+        table = loaded.table;
+        strictEqual(await sums("mirror"), await sums("refreshed"));
+        return loaded.ms;
+      },
+      firstSync: () => database.psql("DROP TABLE IF EXISTS synced").then(sync),
+      refresh: () => refresh(1),
+      async overwrite() {
+        await database.settle();
+        const overwriteMs = await timed(() => {
+          staged.commit();
+          return database.until(1);
+        });
+        await service.call("DELETE", table);
+        strictEqual(await sums("mirror"), await sums("refreshed"));
+        return overwriteMs;
+      },
+      async nextSync() {
+        const syncMs = await sync();
+        strictEqual(await sums("synced"), await sums("refreshed"));
+        return syncMs;
+      },
+    });
+    const [rows, peer] = [`${count(KEYED_ROWS)} rows`, "a full refresh by ADBC"];
+    yield atMost(1, `First load of a mirror of ${rows}`, ms.firstLoad, peer, ms.firstRefresh);
+    yield atMost(1, "The same by `sync`, as a whole process", ms.firstSync, peer, ms.firstRefresh);
+    yield atMost(0.25, `A shuffled overwrite of ${rows}, 1% changed, to the mirror`, ms.overwrite, peer, ms.refresh);
+    yield atMost(0.5, "The same by `sync`, as a whole process", ms.nextSync, peer, ms.refresh);
   });
 
 export const mirrorUpdates = ({ service, tables, scratch, fewRuns }: Stage): Report =>

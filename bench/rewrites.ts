@@ -21,7 +21,7 @@ export async function* tpch({ service, tables, duckDb, fewRuns }: Stage): Report
       polars: () => polarsJoin(commit, counts, keys),
       decode: () => duckDb.decode(commit.touched),
     });
-    yield atMost(0.85, workload, ours, "Polars full join", polars);
+    yield atMost(0.7, workload, ours, "Polars full join", polars);
     yield `${workload} takes ${times(ours / decode)} decode (${time(decode)}).`;
   }
 }

@@ -23,6 +23,9 @@ interface Action {
   commitInfo?: { operationMetrics?: Commit["metrics"] };
 }
 
+/** The size of the tables of make_keyed_tables.py. */
+export const KEYED_ROWS = 2_000_000;
+
 export const script = (name: string): string => fileURLToPath(new URL(name, import.meta.url));
 export const countsOf = (counts: Partial<Counts>): Counts => ({ insert: 0, update: 0, delete: 0, ...counts });
 
@@ -59,7 +62,7 @@ export class Tables {
     this.#scratch = scratch;
   }
 
-  /** Names are those of make_tables.py, make_spark_tables.py and make_store_tables.py, or `diff-FORMAT-ROWS`. */
+  /** Names are those of make_tables.py, make_spark_tables.py and make_store_tables.py, `diff-FORMAT-ROWS`, or `keyed-KEY-ROWS`. */
   async location(name: string): Promise<string> {
     const location = join(this.#folder, name);
     if (existsSync(location)) return location;
@@ -71,6 +74,8 @@ export class Tables {
       await run(await python("bench"), [script("make_tpch.py"), this.#folder, name]);
     } else if (name.startsWith("diff-")) {
       await run(await python("bench"), [script("make_datasets.py"), location, ...name.split("-").slice(1)]);
+    } else if (name.startsWith("keyed-")) {
+      await run(await python("bench"), [script("make_keyed_tables.py"), location, ...name.split("-").slice(1)]);
     } else if (name.startsWith("files-")) {
       await run(await python("bench"), [script("make_many_files.py"), location, name.slice("files-".length)]);
     } else if (name.startsWith("spark-")) {

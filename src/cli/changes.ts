@@ -168,10 +168,8 @@ async function printChanges(location: string, flags: ChangesFlags, options: Chan
   }
 }
 
-export function registerChanges(program: Command): void {
-  const command = program
-    .command("changes")
-    .description("Print the inserts, updates and deletes of a Delta table's commits")
+export function define(command: Command): void {
+  command
     .argument(
       "<location>",
       "The table's folder or object-store URL, a name such as uc://main.sales.orders, or PROFILE#share.schema.table.",

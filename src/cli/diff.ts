@@ -86,8 +86,7 @@ async function runDiff(left: string, right: string, flags: DiffFlags, settings: 
   if (!summary.equal) process.exitCode = 1;
 }
 
-export function registerDiff(program: Command): void {
-  const command = program.command("diff").description("Compare two datasets row by row; exits with 1 when they differ");
+export function define(command: Command): void {
   addCompareFlags(command)
     .addOption(
       new Option("--format <format>", "default: by the output file's name; table on a terminal; else ndjson").choices([

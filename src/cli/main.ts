@@ -1,21 +1,32 @@
 import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { asCodedError } from "../foundation/errors.ts";
-import { printable } from "./text-table.ts";
 
 const EXIT_TROUBLE = 2;
 
 /** Only the command that is run gets loaded. */
-const COMMANDS: Record<string, () => Promise<(program: Command) => void>> = {
-  sync: async () => (await import("./sync.ts")).registerSync,
-  serve: async () => (await import("./serve.ts")).registerServe,
-  tables: async () => (await import("./remote/tables.ts")).registerTables,
-  subscriptions: async () => (await import("./remote/subscriptions.ts")).registerSubscriptions,
-  changes: async () => (await import("./changes.ts")).registerChanges,
-  diff: async () => (await import("./diff.ts")).registerDiff,
-  report: async () => (await import("./report.ts")).registerReport,
-  reconcile: async () => (await import("./reconcile.ts")).registerReconcile,
-  migrate: async () => (await import("./migrate.ts")).registerMigrate,
+const COMMANDS: Record<string, [summary: string, load: () => Promise<{ define(command: Command): void }>]> = {
+  sync: [
+    "Bring copies of a table, a folder or a schema up to date, and write only what changed",
+    () => import("./sync.ts"),
+  ],
+  serve: ["Follow tables, and deliver their changes to subscriptions and over REST", () => import("./serve.ts")],
+  tables: ["List, add and steer the tables of a running service", () => import("./remote/tables.ts")],
+  subscriptions: [
+    "List, add and steer the subscriptions of a running service",
+    () => import("./remote/subscriptions.ts"),
+  ],
+  changes: ["Print the inserts, updates and deletes of a Delta table's commits", () => import("./changes.ts")],
+  diff: ["Compare two datasets row by row; exits with 1 when they differ", () => import("./diff.ts")],
+  report: ["Count how two datasets differ, field by field; exits with 1 when they do", () => import("./report.ts")],
+  reconcile: [
+    "Check that copies match their sources; exits with 1 when one has drifted",
+    () => import("./reconcile.ts"),
+  ],
+  migrate: [
+    "Copy a stopped SQLite install to PostgreSQL, and its change sets to a shared store",
+    () => import("./migrate.ts"),
+  ],
 };
 
 /** `serve` takes options from its config file, where they have the names of REST. */
@@ -38,13 +49,17 @@ const program = new Command("delta-cdc")
   .showHelpAfterError("Add --help to see the commands and their options.");
 
 try {
-  const asked = Object.entries(COMMANDS).filter(([name]) => name === process.argv[2]);
-  for (const [, load] of asked.length > 0 ? asked : Object.entries(COMMANDS)) (await load())(program);
+  const asked = process.argv[process.argv[2] === "help" ? 3 : 2];
+  for (const [name, [summary, load]] of Object.entries(COMMANDS)) {
+    const command = program.command(name).description(summary);
+    if (name === asked) (await load()).define(command);
+  }
   await program.parseAsync();
 } catch (thrown) {
   if (thrown instanceof CommanderError) {
     process.exitCode = thrown.exitCode === 0 ? 0 : EXIT_TROUBLE;
   } else {
+    const { printable } = await import("./text-table.ts");
     const { code, message, remedy, kind, cause } = asCodedError(thrown);
     console.error(`${code}: ${message.split("\n").map(printable).join("\n")}\n${printable(await worded(remedy))}`);
     if (kind === "internal" && cause instanceof Error) console.error(cause.stack);

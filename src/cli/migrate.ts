@@ -3,10 +3,7 @@ import { moveSettings } from "../settings/migrate.ts";
 import { resolveSettings } from "../settings/resolve.ts";
 import { addSettingFlags } from "./settings-flags.ts";
 
-export function registerMigrate(program: Command): void {
-  const command = program
-    .command("migrate")
-    .description("Copy a stopped SQLite install to PostgreSQL, and its change sets to a shared store");
+export function define(command: Command): void {
   const readFlags = addSettingFlags(command, moveSettings);
   command.action(async () => {
     const { moveToPostgres } = await import("../service/migrate-to-postgres.ts");

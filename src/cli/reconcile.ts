@@ -69,10 +69,8 @@ async function runReconcile(config: string, flags: ReconcileFlags, settings: Run
   if (!result.equal) process.exitCode = failed.length > 0 ? 2 : 1;
 }
 
-export function registerReconcile(program: Command): void {
-  const command = program
-    .command("reconcile")
-    .description("Check that copies match their sources; exits with 1 when one has drifted")
+export function define(command: Command): void {
+  command
     .argument("<config>", "a CSV or YAML file that lists the pairs: source, sink, keys, updated_at")
     .option("--from <time>", "the earliest updated time to check, such as 2026-03-01T09:00Z or now-24h")
     .option("--to <time>", "the latest updated time to check")

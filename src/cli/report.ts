@@ -48,10 +48,7 @@ async function runReport(left: string, right: string, flags: ReportFlags, settin
   if (!result.equal) process.exitCode = 1;
 }
 
-export function registerReport(program: Command): void {
-  const command = program
-    .command("report")
-    .description("Count how two datasets differ, field by field; exits with 1 when they do");
+export function define(command: Command): void {
   addCompareFlags(command)
     .addOption(
       new Option("--format <format>", "default: by the output file's name; text on a terminal; else json").choices([

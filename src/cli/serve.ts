@@ -58,11 +58,8 @@ async function serve(settings: Settings): Promise<void> {
   await service.close();
 }
 
-export function registerServe(program: Command): void {
-  const command = program
-    .command("serve")
-    .description("Follow tables, and deliver their changes to subscriptions and over REST")
-    .option("--check", "check the settings and the config file, change nothing, and exit");
+export function define(command: Command): void {
+  command.option("--check", "check the settings and the config file, change nothing, and exit");
   const readFlags = addSettingFlags(command, allSettings);
   command.action((flags: { check?: boolean }) =>
     (flags.check ? check : serve)(resolveSettings(allSettings, readFlags(), process.env)),

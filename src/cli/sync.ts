@@ -39,10 +39,8 @@ function addOptionFlags(command: Command): () => Record<string, unknown> {
   return () => Object.assign({}, ...readers.map((read) => read()));
 }
 
-export function registerSync(program: Command): void {
-  const command = program
-    .command("sync")
-    .description("Bring copies of a table, a folder or a schema up to date, and write only what changed")
+export function define(command: Command): void {
+  command
     .argument("[from]", "a table, or a pattern such as 's3://lake/gold/*' or 'uc://main.gold.*'")
     .argument("[to]", "the copies, such as 'postgresql://app@db/shop?table=gold.{table}'")
     .option("--approve", "let through the changes that would be held for their deletes")

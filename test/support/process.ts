@@ -6,8 +6,8 @@ import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rm
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { afterAll } from "vitest";
+import { bundle } from "../../scripts/bundle.ts";
 import { type Requester, requester } from "./requester.ts";
-import { run } from "./tools.ts";
 
 const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 /** Under node_modules, so that the compiled code finds its dependencies. */
@@ -40,10 +40,7 @@ async function compile(): Promise<string> {
     if (madeMs < Date.now() - KEEP_BUILDS_MS) rmSync(old, { recursive: true, force: true });
   }
   const draft = mkdtempSync(join(BUILDS, "draft-"));
-  const compiler = join(ROOT, "node_modules", "typescript", "bin", "tsc");
-  const flags = ["--noCheck", "--declaration", "false", "--outDir", join(draft, "dist")];
-  await run(process.execPath, [compiler, "-p", join(ROOT, "tsconfig.build.json"), ...flags]);
-  cpSync(join(ROOT, "src"), join(draft, "dist", "src"), { recursive: true, filter: (path) => !path.endsWith(".ts") });
+  await bundle(join(draft, "dist"));
   cpSync(join(ROOT, "package.json"), join(draft, "package.json"));
   try {
     renameSync(draft, target);
@@ -57,7 +54,7 @@ async function compile(): Promise<string> {
 /** The path of the compiled `delta-cdc` program. */
 export async function cliPath(): Promise<string> {
   build ??= compile();
-  return join(await build, "dist", "src", "cli", "main.js");
+  return join(await build, "dist", "src", "cli", "bin.cjs");
 }
 
 async function spawnCli(args: string[], env: NodeJS.ProcessEnv) {

@@ -99,10 +99,8 @@ const remove: Action = async (service, path, flags) => {
   await service.print({ removed: id }, () => `Removed ${printable(name ?? id)}.\n`);
 };
 
-export function registerSubscriptions(program: Command): void {
-  const parent = addServiceFlags(
-    program.command("subscriptions").description("List, add and steer the subscriptions of a running service"),
-  );
+export function define(command: Command): void {
+  const parent = addServiceFlags(command);
   const onOne = (name: string, description: string, act: Action) =>
     parent
       .command(name)

@@ -53,10 +53,8 @@ function locationFor(service: ServiceClient, given: string): string {
   return isHere ? resolve(given) : given;
 }
 
-export function registerTables(program: Command): void {
-  const tables = addServiceFlags(
-    program.command("tables").description("List, add and steer the tables of a running service"),
-  );
+export function define(command: Command): void {
+  const tables = addServiceFlags(command);
   const onTable = (
     name: string,
     description: string,

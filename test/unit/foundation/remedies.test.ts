@@ -3,8 +3,8 @@ import { readdirSync, readFileSync } from "node:fs";
 import { Command } from "commander";
 import { expect, test } from "vitest";
 import { COMMANDS, forCommand, forServiceCommand } from "../../../src/cli/remedies.ts";
-import { registerSubscriptions } from "../../../src/cli/remote/subscriptions.ts";
-import { registerTables } from "../../../src/cli/remote/tables.ts";
+import { define as defineSubscriptions } from "../../../src/cli/remote/subscriptions.ts";
+import { define as defineTables } from "../../../src/cli/remote/tables.ts";
 import { CONTROLS, forConsole } from "../../../src/console/browser/remedies.ts";
 import { newSubscriptionSchema } from "../../../src/delivery/subscriptions/schemas.ts";
 import { DESTINATION_TYPES } from "../../../src/destinations/registry.ts";
@@ -66,8 +66,8 @@ test("the routes, commands, flags and buttons that stand for each other exist", 
     expect(pages).toContain(`"${label}"`);
 
   const program = new Command();
-  registerTables(program);
-  registerSubscriptions(program);
+  defineTables(program.command("tables"));
+  defineSubscriptions(program.command("subscriptions"));
   for (const line of Object.values(COMMANDS).flatMap((one) => one ?? [])) {
     const [group, name, ...rest] = line.split(" ");
     const command = program.commands.find((one) => one.name() === group)?.commands.find((one) => one.name() === name);
