@@ -52,8 +52,8 @@ export function parseJsonWithNumbers(text: string, toNumber: (written: string) =
   return top[0];
 }
 
-/** Sixteen digits that are neither a fraction nor the start of a string. */
-const LONG_INTEGER = /(?<![\d."])\d{16}/;
+/** Sixteen digits that are neither a fraction nor the start of a string. V8 finds them sooner without a quantifier. */
+const LONG_INTEGER = new RegExp(`(?<![\\d."])${"\\d".repeat(16)}`);
 
 function numberOrBigint(written: string): number | bigint {
   const number = Number(written);
@@ -63,6 +63,11 @@ function numberOrBigint(written: string): number | bigint {
 /** An integer that a number can't hold becomes a bigint. */
 export function parseExactJson(text: string): JsonValue {
   return LONG_INTEGER.test(text) ? (parseJsonWithNumbers(text, numberOrBigint) as JsonValue) : JSON.parse(text);
+}
+
+/** The parser for the lines of this text. One search of all of it is quicker than one of each line. */
+export function exactParserFor(text: string): (line: string) => JsonValue {
+  return LONG_INTEGER.test(text) ? parseExactJson : JSON.parse;
 }
 
 /** Marks the strings that stand for bigints. No data can hold it, as it is new in each process and never written out. */

@@ -8,7 +8,7 @@ import { Where } from "../changes/history/where.ts";
 import { type ChangeRange, planRange, type RangeControl } from "../changes/plan/plan-range.ts";
 import { EventReader } from "../changes/read/event-reader.ts";
 import { asCodedError, DeltaCdcError } from "../foundation/errors.ts";
-import { type JsonValue, parseExactJson } from "../foundation/exact-json.ts";
+import { exactParserFor, type JsonValue } from "../foundation/exact-json.ts";
 import { bytesTouched, type PlannedChanges } from "../model/change-plan.ts";
 import type { Op, SchemaChange } from "../model/change-set.ts";
 import type { EventQuery } from "../model/event-query.ts";
@@ -203,6 +203,8 @@ export async function* changes<Row = Record<string, JsonValue>>(
   options: ChangesOptions = {},
 ): AsyncGenerator<ChangeEvent<Row>> {
   for await (const lines of changeLines(location, { ...options, format: "event" })) {
-    for (const line of lines.toString().split("\n")) if (line) yield parseExactJson(line) as ChangeEvent<Row>;
+    const text = lines.toString();
+    const parse = exactParserFor(text);
+    for (const line of text.split("\n")) if (line) yield parse(line) as ChangeEvent<Row>;
   }
 }
