@@ -145,3 +145,11 @@ groups:
           severity: warning
         annotations:
           summary: "The pair {{ $labels.pair }} of {{ $labels.schedule }} failed its last reconciliation."
+
+      - alert: DeltaCdcPairDrifted
+        expr: max by (namespace, job, schedule, pair) (delta_cdc_reconciliation_keys{job!="",status!~"matched|ahead"}) > 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The pair {{ $labels.pair }} of {{ $labels.schedule }} had drifted at its last reconciliation."

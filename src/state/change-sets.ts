@@ -201,7 +201,7 @@ export async function cursorExpired(db: Db, table: TableRef): Promise<DeltaCdcEr
   return new DeltaCdcError({
     code: "CURSOR_EXPIRED",
     message: `Those changes of "${table.name}" have expired or were purged. Changes are kept from version ${oldestVersion} on.`,
-    remedy: `Start again from "snapshot", or from version ${oldestVersion} if the gap is acceptable.`,
+    remedy: `Start again from "snapshot", or from ${oldest ? `version ${oldestVersion}` : '"latest"'} if the gap is acceptable.`,
     details: { oldestVersion },
   });
 }

@@ -258,3 +258,19 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, job: j, schedule: nightly, pair: orders }
             exp_annotations: { summary: The pair orders of nightly failed its last reconciliation. }
+
+  - name: a pair has drifted when it has a key that is neither matched nor ahead
+    interval: 1m
+    input_series:
+      - {
+          series: 'delta_cdc_reconciliation_keys{job="j",schedule="nightly",pair="orders",status="stale"}',
+          values: 2x5,
+        }
+      - { series: 'delta_cdc_reconciliation_keys{job="j",schedule="nightly",pair="users",status="stale"}', values: 0x5 }
+      - { series: 'delta_cdc_reconciliation_keys{job="j",schedule="nightly",pair="users",status="ahead"}', values: 3x5 }
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: DeltaCdcPairDrifted
+        exp_alerts:
+          - exp_labels: { severity: warning, job: j, schedule: nightly, pair: orders }
+            exp_annotations: { summary: The pair orders of nightly had drifted at its last reconciliation. }

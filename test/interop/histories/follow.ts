@@ -54,14 +54,20 @@ export interface History {
 const PAGE_ITEMS = 1000;
 const CATCH_UP_LIMIT_MS = 600_000;
 
-async function catchUp(service: TestService, name: string, version: number): Promise<void> {
+async function register(service: TestService, name: string, location: string, options: object): Promise<void> {
+  const registration = { name, location, ...options, start: "earliest", schedule: MANUAL.schedule };
+  const reply = await service.request("POST", "/v1/tables", registration);
+  expect(reply.status, JSON.stringify(reply.body)).toBe(201);
+}
+
+async function catchUp(service: TestService, name: string, expected: object): Promise<void> {
   const table = await eventually(async () => {
     const { body } = await service.request<Table>("POST", `/v1/tables/${name}/sync`);
     // Only the store's faults may need another try: a finished commit must never look unfinished.
     expect(body.error?.code).not.toBe("STORAGE_UNAVAILABLE");
     return body;
   }, CATCH_UP_LIMIT_MS);
-  expect(table, JSON.stringify(table)).toMatchObject({ status: "active", watermark: version, error: null });
+  expect(table, JSON.stringify(table)).toMatchObject(expected);
 }
 
 async function feedBetween(service: TestService, name: string, from: number, to: number) {
@@ -74,15 +80,19 @@ async function feedBetween(service: TestService, name: string, from: number, to:
 }
 
 async function record(service: TestService, { name, location, versions }: Report, history: History): Promise<void> {
+  const [last, isNew] = [versions.at(-1), history.keyed.length === 0];
+  const caughtUp = { status: "active", watermark: last?.version ?? -1, error: null };
+  // With default options, a table is held exactly while the writer reads a key twice.
+  const ids = last?.rows.map(({ id }) => JSON.stringify(id)) ?? [];
+  if (isNew) await register(service, `${name}-checked`, location, { keys: ["id"] });
+  const held = { status: "blocked", error: { code: "KEYS_REPEAT" } };
+  await catchUp(service, `${name}-checked`, new Set(ids).size < ids.length ? held : caughtUp);
+
   for (const kind of ["keyed", "keyless"] as const) {
     const [table, steps] = [`${name}-${kind}`, history[kind]];
-    if (steps.length === 0) {
-      const keys = kind === "keyed" ? ["id"] : undefined;
-      const registration = { name: table, location, keys, start: "earliest", schedule: MANUAL.schedule };
-      const reply = await service.request("POST", "/v1/tables", registration);
-      expect(reply.status, JSON.stringify(reply.body)).toBe(201);
-    }
-    await catchUp(service, table, versions.at(-1)?.version ?? -1);
+    if (isNew)
+      await register(service, table, location, kind === "keyed" ? { keys: ["id"], allowRepeatedKeys: true } : {});
+    await catchUp(service, table, caughtUp);
     for (const { version, rows } of versions) {
       const from = (steps.at(-1)?.version ?? -1) + 1;
       steps.push({ version, rows, ...(await feedBetween(service, table, from, version)) });

@@ -32,7 +32,9 @@ export async function feedOf(service: TestService, table: string) {
   const { watermark, error } = await service.tables.get(table);
   const path = `/v1/tables/${table}`;
   const stream = await fetch(`${service.url}${path}/changes?from=0`, { headers: { accept: "application/x-ndjson" } });
-  const events = parseEvents(await stream.text()).map((event) => ({ ...event, id: null, table: null }));
+  const events = parseEvents(await stream.text())
+    .filter((line) => !("changeSet" in line))
+    .map((event) => ({ ...event, id: null, table: null }));
   const { body } = await service.request<{ items: { kind: string; schemaChange: object }[] }>(
     "GET",
     `${path}/changesets?from=0&limit=1000`,

@@ -129,7 +129,9 @@ test("a stream that feeds a copy is reset, and any other stream or cursor is tol
     expect([status, body]).toMatchObject([410, { code: "CURSOR_EXPIRED", oldestVersion: 2 }]);
   }
 
-  await service.subscriptions.replay("failing", { version: 2 });
+  // Version 2 does not exist yet, so the remedy must not offer it.
+  expect((await service.request("GET", `/v1/tables/${name}/changes?from=1`)).body.remedy).toContain('from "latest"');
+  await service.subscriptions.replay("failing", "latest");
   await table.append(rows({ 3: "c" }));
   await service.tables.sync(name);
   await receivers.failing.untilVersion(2);

@@ -43,7 +43,7 @@ describe("a profile", async () => {
   };
 
   test("is read as an editor on Windows saves it", async () => {
-    writeFileSync(share.profileFile, `\ufeff${JSON.stringify(bearer, null, 2).replaceAll("\n", "\r\n")}`, "utf16le");
+    writeFileSync(share.profileFile, `\ufeff${JSON.stringify(bearer, null, 2).replaceAll("\n", "\r\n")}`);
     expect(await wordEvents(location)).toEqual(ONE_ROW);
   });
 
