@@ -6,6 +6,9 @@ type Column = Pick<ComparedColumn, "index" | "type">;
 
 const INTEGERS = ["byte", "short", "integer", "long"];
 
+/** So few are as quick to compare by value as by hash, and DuckDB's hashes of codes such as 00001234-LN-0042 collide. */
+const FEW_COLUMNS = 3;
+
 /** How many low bits of each key column pick a bit in a word of 32, for one column and for two. */
 const LOW_BITS = [[5], [2, 3]];
 
@@ -34,6 +37,9 @@ export async function countDistinct(session: Pick<Session, "dialect" | "rows">, 
   // With two columns, different keys that hold a null may have been counted as one.
   if (counts && (counts.nulls === 0 || columns.length === 1)) return counts;
   const names = columns.map(({ index }) => `c${index}`);
-  const different = session.dialect.distinct(relation, names);
+  const different =
+    names.length <= FEW_COLUMNS
+      ? `SELECT DISTINCT ${names} FROM ${relation} scanned`
+      : session.dialect.distinct(relation, names);
   return (await session.rows(`SELECT count(*) AS found, 1 AS nulls FROM (${different}) different`))[0];
 }

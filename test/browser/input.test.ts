@@ -144,7 +144,7 @@ describe("a new table", () => {
     const expected = {
       location: shops.location,
       name: "stores",
-      keys: ["id", "size"],
+      keys: ["size", "id"],
       ignore: ["city"],
       start: "latest",
     };

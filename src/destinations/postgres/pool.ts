@@ -15,7 +15,8 @@ const BEGIN_TIMEOUT_MS = 15_000;
 
 /**
  * A waiting ALTER TABLE holds up every reader behind it, so locks are given up soon and tried again later. With
- * `row_security` off, a policy that would hide a row from us fails the statement instead.
+ * `row_security` off, a policy that would hide a row from us fails the statement instead. With its default cost of a
+ * random page, the planner would read a whole mirror to change one row in a hundred.
  */
 const SETTINGS = `
   SET LOCAL lock_timeout = '3s';
@@ -23,6 +24,7 @@ const SETTINGS = `
   SET LOCAL idle_in_transaction_session_timeout = '10min';
   SET LOCAL row_security = off;
   SET LOCAL extra_float_digits = 3;
+  SET LOCAL random_page_cost = 1.1;
   SET LOCAL jit = off`;
 
 const IDENTIFY = `SELECT pg_backend_pid() AS pid, extract(epoch FROM now())::text AS began, ${liftTransactionTimeout()}`;

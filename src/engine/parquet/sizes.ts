@@ -4,6 +4,18 @@ import type { Page } from "./pages.ts";
 const FIXED_VALUE_BYTES = 8;
 export const STRING_HEADER_BYTES = 16;
 
+/** A chunk's uncompressed size, less what its data pages take at least. Their indexes are no part of any value. */
+function dictionaryBytes(chunk: ColumnMetaData): number {
+  const {
+    dictionary_page_offset: start,
+    data_page_offset: end,
+    total_compressed_size,
+    total_uncompressed_size,
+  } = chunk;
+  if (!start || start >= end) return Number(total_uncompressed_size);
+  return Number(end - start) + Math.max(0, Number(total_uncompressed_size - total_compressed_size));
+}
+
 /** Too low for dictionary-encoded strings whose writer gave neither their full size nor the dictionary's length. */
 export function decodedBytes(chunk: ColumnMetaData | undefined): number {
   if (!chunk) return 0;
@@ -12,7 +24,8 @@ export function decodedBytes(chunk: ColumnMetaData | undefined): number {
   const { distinct_count: distinct, null_count: nulls = 0n } = chunk.statistics ?? {};
   const repeats = distinct ? Math.max(1, (values - Number(nulls)) / Number(distinct)) : 1;
   const stated = chunk.size_statistics?.unencoded_byte_array_data_bytes;
-  return values * STRING_HEADER_BYTES + Number(stated ?? Number(chunk.total_uncompressed_size) * repeats);
+  const estimate = Number(chunk.total_uncompressed_size) + dictionaryBytes(chunk) * (repeats - 1);
+  return values * STRING_HEADER_BYTES + Number(stated ?? estimate);
 }
 
 /**

@@ -103,11 +103,9 @@ export function namesSetting<Item extends { name: string }>(
     return el("label", { class: "choice", "data-key": one }, box, el("span", {}, one), about);
   };
   offer.watch(() => patch(list, offer.namesWith([...ticked]).map(choice)));
-  // The names keep their first order, since keys in another order are other keys.
+  // Saved names keep their order, since keys in another order are other keys. New ones follow as they were ticked.
   const read = () =>
-    ticked.size > 0
-      ? [...new Set([...(value ?? []), ...offer.namesWith([...ticked])])].filter((one) => ticked.has(one))
-      : null;
+    ticked.size > 0 ? [...new Set([...(value ?? []), ...ticked])].filter((one) => ticked.has(one)) : null;
   return setting(name, fieldset(label, list, hint), read);
 }
 
