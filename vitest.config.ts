@@ -16,20 +16,33 @@ const SUITES = [
   "spark",
 ];
 
+/** The unit tests that take long, because they draw many cases, read large inputs, start processes or wait for timers. */
+const THOROUGH = [
+  "api/change-streams",
+  "capture/key-histories",
+  "changes/{histories,paused-readers,pieces,shortcuts,untouched-files}",
+  "cli/*",
+  "datasets/{large-files,look-alikes,numbers}",
+  "engine/duckdb/nesting",
+  "engine/parquet/statistics",
+  "sources/delta/fuzz",
+  "sources/sharing/*",
+  "sources/unity/access",
+].map((files) => `test/unit/${files}.test.ts`);
+
+const IN_PROCESS = {
+  isolate: false,
+  setupFiles: ["test/support/fresh-modules.ts"],
+  testTimeout: 2 * MINUTE_MS,
+  hookTimeout: 2 * MINUTE_MS,
+};
+
 export default defineConfig({
   test: {
     maxWorkers: 2,
     projects: [
-      {
-        test: {
-          name: "unit",
-          include: ["test/unit/**/*.test.ts"],
-          isolate: false,
-          setupFiles: ["test/support/fresh-modules.ts"],
-          testTimeout: 2 * MINUTE_MS,
-          hookTimeout: 2 * MINUTE_MS,
-        },
-      },
+      { test: { ...IN_PROCESS, name: "unit", include: ["test/unit/**/*.test.ts"], exclude: THOROUGH } },
+      { test: { ...IN_PROCESS, name: "thorough", include: THOROUGH } },
       ...SUITES.map((name) => ({
         test: {
           name,

@@ -7,6 +7,7 @@ import { join } from "node:path";
 import { python } from "../test/support/tools.ts";
 import type { Report, Stage } from "./commits.ts";
 import { atMost, count, medians, time, timed, times } from "./measure.ts";
+import { PROGRAM } from "./service.ts";
 import { script } from "./tables.ts";
 
 const WORKLOADS = [
@@ -29,11 +30,7 @@ export async function* diffFiles({ tables, scratch, runs }: Stage): Report {
     const lines = (text: string) => text.split("\n").length - 1;
     const polars = (how: string) => timeProcess(interpreter, [script("polars_diff.py"), how, ...files, output], lines);
     const ours = (command: string[], changesIn = lines) =>
-      timeProcess(
-        process.execPath,
-        [script("../dist/src/cli/bin.cjs"), ...command, ...files, "--key", "id", "--output", output],
-        changesIn,
-      );
+      timeProcess(process.execPath, [PROGRAM, ...command, ...files, "--key", "id", "--output", output], changesIn);
     const { diff, report, read, scan } = await medians(runs, {
       diff: () => ours(["diff", "--only", "C", "--only", "D", "--only", "I"]),
       report: () => ours(["report", "--format", "json"], (text) => JSON.parse(text).records.different),

@@ -30,7 +30,8 @@ export interface Bench {
   baseline?: string;
 }
 
-export const PROGRAM = script("../dist/src/cli/bin.cjs");
+/** BENCH_PROGRAM names the built command of another release, to time that one instead. */
+export const PROGRAM = process.env.BENCH_PROGRAM ?? script("../dist/src/cli/bin.cjs");
 
 function clientOf(url: string, pid: number | undefined): BenchService {
   let tables = 0;
