@@ -17,6 +17,8 @@ export interface Counters extends Writes {
   /** Differs once the counters have started over, as after a crash, a failover or a restore. */
   epoch: string;
   files: string;
+  /** Each column's number and type, by its name. A migration can change a column's values with no write that is counted. */
+  columns?: Record<string, string>;
 }
 
 /** What the position row says that the counters should be, and how many rows the mirror holds. */
@@ -46,6 +48,8 @@ const sums = (prefix: string): string =>
 export const countersSql = (relation: string): string => `
   SELECT ${sums("pg_stat_get_tuples_")},
     coalesce(string_agg(pg_relation_filenode(part)::text, ' ' ORDER BY part), '') AS files,
+    (SELECT json_object_agg(attname, attnum || ' ' || format_type(atttypid, atttypmod)) FROM pg_attribute
+      WHERE attrelid = to_regclass(${escapeLiteral(relation)}) AND attnum > 0 AND NOT attisdropped) AS columns,
     concat_ws(' ', min(root::oid), (SELECT extract(epoch FROM stats_reset) FROM pg_stat_archiver),
       (SELECT extract(epoch FROM pg_stat_get_db_stat_reset_time(oid)) FROM pg_database WHERE datname = current_database())) AS epoch
   ${partsOf(relation)}`;

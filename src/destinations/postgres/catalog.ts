@@ -32,8 +32,13 @@ export interface ForeignKey {
   from: string;
   to: string;
   fromName: string;
+  /** Its columns in each of the two, in order. */
+  fromColumns: string[];
+  toColumns: string[];
   /** Whether a delete in `to` deletes or changes rows of `from`. */
   carriesDeletes: boolean;
+  /** Whether it deletes them. */
+  cascades: boolean;
 }
 
 export interface Shape {
@@ -44,6 +49,10 @@ export interface Shape {
   foreignKeys: ForeignKey[];
   hasTriggers: boolean;
 }
+
+const namesSql = (table: string, numbers: string): string =>
+  `ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = ${table} AND attnum = ANY (${numbers})
+     ORDER BY array_position(${numbers}, attnum))`;
 
 const SHAPE = `
   SELECT target::oid::text AS oid,
@@ -70,7 +79,8 @@ const SHAPE = `
     ) one) AS "uniqueIndexes",
     (SELECT coalesce(json_agg(one), '[]') FROM (
       SELECT conname AS name, conrelid::text AS from, confrelid::text AS to, conrelid::regclass::text AS "fromName",
-        confdeltype IN ('c', 'n', 'd') AS "carriesDeletes"
+        ${namesSql("conrelid", "conkey")} AS "fromColumns", ${namesSql("confrelid", "confkey")} AS "toColumns",
+        confdeltype IN ('c', 'n', 'd') AS "carriesDeletes", confdeltype = 'c' AS cascades
       FROM pg_constraint WHERE contype = 'f' AND target IN (conrelid, confrelid)
     ) one) AS "foreignKeys",
     EXISTS (SELECT FROM pg_trigger WHERE tgrelid = target AND NOT tgisinternal AND tgenabled <> 'D') AS "hasTriggers"
@@ -91,6 +101,13 @@ export const sameNames = (a: string[], b: string[]): boolean =>
 export function keyIndexOf(shape: Shape, keys: string[]): UniqueIndex | undefined {
   if (!keys.every((key) => columnOf(shape, key)?.isRequired)) return undefined;
   return shape.uniqueIndexes.find(({ columns }) => sameNames(columns, keys));
+}
+
+/** The columns, among these, by which the user's own indexes tell rows apart. One that a foreign key uses comes first. */
+export function uniqueAmong(shape: Shape, names: string[]): string[] {
+  const usable = shape.uniqueIndexes.filter(({ columns }) => columns.every((name) => names.includes(name)));
+  const referenced = usable.find(({ columns }) => columns.every((name) => columnOf(shape, name)?.isReferenced));
+  return (referenced ?? usable.find(({ isPrimary }) => isPrimary) ?? usable[0])?.columns ?? [];
 }
 
 /** The foreign keys by which a delete in this table deletes or changes rows. */

@@ -18,6 +18,14 @@ export function isFromServer(error: unknown): error is DatabaseError & { code: s
 
 export const sqlStateOf = (error: unknown): string => (isFromServer(error) ? error.code : "");
 
+/** The mirror whose deletes were refused for their cascade, if that is the error. */
+export const cascadingIn = (error: unknown): unknown =>
+  error instanceof DeltaCdcError ? error.details.cascadesFrom : undefined;
+
+/** From PostgreSQL 18 on, a key with RESTRICT has a state of its own. */
+export const breaksForeignKey = (error: unknown): boolean =>
+  ["23503", "23001"].includes(sqlStateOf(error)) || cascadingIn(error) !== undefined;
+
 /** Cut short, and kept to one line. */
 function excerpt(text: string): string {
   const characters = [...text.slice(0, 2 * MAX_KEY_CHARACTERS + 2).replace(/\p{Cc}/gu, " ")];
@@ -53,17 +61,19 @@ export function valueUnfit(column: string, type: string, key?: string, cause?: u
   });
 }
 
-function constraintRemedy(state: string): string {
-  if (state === "23503") return "The mirror follows by itself once the rows on both sides of the foreign key agree.";
-  const deferring = "If the new version satisfies it, make it a constraint that is DEFERRABLE.";
-  return `${FIX_THE_TABLE} ${/^23(505|P01)$/.test(state) ? deferring : "Or change the constraint or trigger."}`;
+function constraintRemedy(error: unknown, softDelete = false): string {
+  if (breaksForeignKey(error))
+    return "The mirror follows by itself once the rows on both sides of the foreign key agree.";
+  if (!/^23(505|P01)$/.test(sqlStateOf(error))) return `${FIX_THE_TABLE} Or change the constraint or trigger.`;
+  const partial = softDelete ? " If a deleted row has the value, give the index WHERE _deleted_at IS NULL." : "";
+  return `${FIX_THE_TABLE} If the new version satisfies it, make it a constraint that is DEFERRABLE.${partial}`;
 }
 
 /** `writing` describes the write that failed, if it was one. */
 export function databaseFault(
   error: unknown,
   { relation, url }: MirrorAddress,
-  writing?: { version: number; keys: string[] },
+  writing?: { version: number; keys: string[]; softDelete?: boolean },
 ): unknown {
   if (error instanceof DeltaCdcError || (error instanceof Error && error.name === "AbortError")) return error;
   // A host with several addresses fails with one error for each, under an empty message.
@@ -84,7 +94,11 @@ export function databaseFault(
     });
   }
   if (/^(23|P0|44)/.test(state) || isRaised(error)) {
-    return mirrorError({ code: "MIRROR_CONSTRAINT_BROKEN", ...refused, remedy: constraintRemedy(state) });
+    return mirrorError({
+      code: "MIRROR_CONSTRAINT_BROKEN",
+      ...refused,
+      remedy: constraintRemedy(error, writing?.softDelete),
+    });
   }
   if (/^(28...|42501|3D000)$/.test(state) || cause.startsWith("SASL") || hasCode(error, "28P01")) {
     return mirrorError({

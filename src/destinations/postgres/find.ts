@@ -16,7 +16,7 @@ import {
 import { escapeLiteral, type MirrorAddress, parseMirrorUrl } from "./address.ts";
 import { columnOf, keyIndexOf, readShape, type Shape } from "./catalog.ts";
 import { mirrorError } from "./errors.ts";
-import { DELETED_AT, inexactChoices, isLive, targetsOf } from "./layout.ts";
+import { DELETED_AT, inexactChoices, isLive, type Layout, targetsOf } from "./layout.ts";
 import type { MirrorChoices } from "./options.ts";
 import { queryAll } from "./pool.ts";
 import { type MirrorRecord, positionTable, readRecord } from "./position.ts";
@@ -89,6 +89,14 @@ export async function countRows(client: Client, relation: string, test = "true")
   return Number((await client.query(`SELECT count(*) FROM ${relation} mirror WHERE ${test}`)).rows[0]?.count);
 }
 
+const writtenIn = (layout: Layout): string[] => [...targetsOf(layout), ...(layout.softDelete ? [DELETED_AT] : [])];
+
+/** Whether the user keeps values in the table that the mirror didn't write. */
+export function hasOwnColumns({ columns }: Shape, layout: Layout): boolean {
+  const ours = [...writtenIn(layout), ...layout.retired];
+  return columns.some(({ name, isComputed }) => !isComputed && !ours.includes(name));
+}
+
 /** Gives why the rows may not be those of the record, or else the activity to go on from. */
 export async function assess(
   client: Client,
@@ -98,17 +106,16 @@ export async function assess(
 ): Promise<{ fault: string } | { activity: Activity }> {
   const { shape, record, counters } = found;
   const { layout, activity } = record;
-  const written = [...targetsOf(layout), ...(layout.softDelete ? [DELETED_AT] : [])];
+  const written = writtenIn(layout);
   const lost = written.find((name) => !columnOf(shape, name));
   if (lost !== undefined) return { fault: `the column "${lost}" is gone` };
+  const altered = activity?.columns && written.find((name) => activity.columns?.[name] !== counters.columns?.[name]);
+  if (altered !== undefined) return { fault: `the column "${altered}" was altered in PostgreSQL` };
   if (layout.keys.length > 0 && !keyIndexOf(shape, layout.keys)) return { fault: "the primary key is gone" };
   if (layout.inexact?.some((choice) => !inexactChoices(choices).includes(choice)))
     return { fault: "its options changed" };
 
-  const hasOwnColumns = shape.columns.some(
-    ({ name, isComputed }) => !isComputed && ![...written, ...layout.retired].includes(name),
-  );
-  const watchesUpdates = !hasOwnColumns || written.some((name) => columnOf(shape, name)?.isSetByKey);
+  const watchesUpdates = !hasOwnColumns(shape, layout) || written.some((name) => columnOf(shape, name)?.isSetByKey);
   const disturbed = { fault: "its rows were changed in PostgreSQL" };
   if (activity && hasForeignWrites(activity, counters, watchesUpdates)) return disturbed;
   if (activity?.epoch === counters.epoch && activity.files === counters.files) return { activity };

@@ -3,7 +3,7 @@
  * a row that the parent is about to get. Then neither can go first, and they must be written in one transaction.
  */
 import type { Shape } from "./catalog.ts";
-import { isFromServer } from "./faults.ts";
+import { cascadingIn, isFromServer } from "./faults.ts";
 import type { Job } from "./write.ts";
 
 export interface Blocked {
@@ -39,7 +39,7 @@ export class LinkedMirrors {
 
 /** The mirror whose change broke the foreign key: the table that has the key, or else the one that it refers to. */
 export function culpritOf(error: unknown, group: Blocked[]): Blocked | undefined {
-  if (!isFromServer(error)) return undefined;
+  if (!isFromServer(error)) return group.find(({ job }) => job.address.relation === cascadingIn(error));
   return (
     group.find(({ job: { address } }) => address.schema === error.schema && address.table === error.table) ??
     group.find(({ shape }) => shape.foreignKeys.some(({ name }) => name === error.constraint))

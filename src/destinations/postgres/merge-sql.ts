@@ -5,7 +5,7 @@
  */
 import type { Writes } from "./activity.ts";
 import { identifier } from "./address.ts";
-import { type CatalogColumn, carriersOf, columnOf, type Shape } from "./catalog.ts";
+import { type CatalogColumn, carriersOf, columnOf, type ForeignKey, type Shape } from "./catalog.ts";
 import { DELETED_AT, isLive, type Layout, targetsOf } from "./layout.ts";
 import { ACTIONS } from "./row-sql.ts";
 
@@ -15,6 +15,8 @@ export interface Merge {
   stage: string;
   layout: Layout;
   shape: Shape;
+  /** The columns by which an update finds its row: the layout's keys, or else those of a unique index of the user's. */
+  keys: string[];
   /** SQL for the time that a soft delete gets. */
   deletedAt: string;
 }
@@ -26,7 +28,8 @@ export interface Merge {
 export type Strategy = "plain" | "park" | "reinsert";
 
 export const listOf = (names: string[], alias = ""): string => names.map((name) => alias + identifier(name)).join(", ");
-export const sameKey = ({ keys }: Layout): string => `(${listOf(keys, "mirror.")}) = (${listOf(keys, "staged.")})`;
+export const sameKey = ({ keys }: { keys: string[] }): string =>
+  `(${listOf(keys, "mirror.")}) = (${listOf(keys, "staged.")})`;
 
 /** No layout has a column of this name. */
 export function actionColumn(layout: Layout): string {
@@ -55,6 +58,13 @@ function doomedRows({ relation, stage, layout }: Merge): [from: string, test: st
   return [twins, "twins.twin <= twins.wanted AND mirror.tableoid = twins.part AND mirror.ctid = twins.place"];
 }
 
+/** SQL that gives a row if some row refers, by this foreign key, to one that is staged for deletion. */
+export function orphanSql(merge: Merge, { fromName, fromColumns, toColumns }: ForeignKey): string {
+  const [from, test] = doomedRows(merge);
+  return `SELECT FROM ${fromName} child, ${merge.relation} mirror, ${from}
+    WHERE ${test} AND (${listOf(fromColumns, "child.")}) = (${listOf(toColumns, "mirror.")}) LIMIT 1`;
+}
+
 function deleteSql(merge: Merge): string {
   const [from, test] = doomedRows(merge);
   return merge.layout.softDelete
@@ -62,13 +72,14 @@ function deleteSql(merge: Merge): string {
     : `DELETE FROM ${merge.relation} mirror USING ${from} WHERE ${test}`;
 }
 
-function isUpdated({ layout }: Merge): string {
+function isUpdated(merge: Merge): string {
+  const { layout } = merge;
   const isThere = `(${isLive(layout)} OR ${hasAction(layout, ACTIONS.revive)})`;
-  return `${hasAction(layout, ACTIONS.update, ACTIONS.revive)} AND ${sameKey(layout)} AND ${isThere}`;
+  return `${hasAction(layout, ACTIONS.update, ACTIONS.revive)} AND ${sameKey(merge)} AND ${isThere}`;
 }
 
-const valueColumns = ({ layout, shape }: Merge): CatalogColumn[] =>
-  targetsOf(layout).flatMap((name) => (layout.keys.includes(name) ? [] : (columnOf(shape, name) ?? [])));
+const valueColumns = ({ layout, shape, keys }: Merge): CatalogColumn[] =>
+  targetsOf(layout).flatMap((name) => (keys.includes(name) ? [] : (columnOf(shape, name) ?? [])));
 
 /** A value that no other row has. Undefined for a column that can't be given one. */
 function parkedValue({ relation }: Merge, { name, type, category, isRequired }: CatalogColumn): string | undefined {

@@ -4,7 +4,7 @@ import type { DestinationContext } from "../context.ts";
 import type { ApplyResult, Claim, Copy, CopyChange, Holding, Verified, VerifyWork } from "../copy.ts";
 import { driverUrl, type MirrorAddress } from "./address.ts";
 import { ReloadNeeded } from "./errors.ts";
-import { databaseFault, rowFault, sqlStateOf } from "./faults.ts";
+import { breaksForeignKey, databaseFault, rowFault } from "./faults.ts";
 import { assess, findMirror, ownRecord } from "./find.ts";
 import { type Blocked, culpritOf, type LinkedMirrors } from "./linked.ts";
 import type { PostgresOptions } from "./options.ts";
@@ -12,8 +12,6 @@ import { ONE_SNAPSHOT, type Pool, READ_WRITE } from "./pool.ts";
 import { createPositionTable, writeActivity } from "./position.ts";
 import { rehearse, type Written, writeTogether } from "./transaction.ts";
 import { type Job, rowsOf } from "./write.ts";
-
-const FOREIGN_KEY_VIOLATION = "23503";
 
 /** What all mirrors share. */
 export interface MirrorContext extends DestinationContext {
@@ -56,8 +54,7 @@ export class Mirror implements Copy {
     if (!change.from)
       await this.#transaction(READ_WRITE, (client) => createPositionTable(client, address), change.cancel);
     const alone = await this.#write([job]);
-    const shape =
-      alone.kind === "failed" && sqlStateOf(alone.error) === FOREIGN_KEY_VIOLATION && alone.writes[0]?.shape;
+    const shape = alone.kind === "failed" && breaksForeignKey(alone.error) && alone.writes[0]?.shape;
     const written =
       (shape && (await this.#writeLinked({ url: driverUrl(this.#context, address), job, shape }))) || alone;
     return this.#resultOf(written, job);
@@ -95,7 +92,7 @@ export class Mirror implements Copy {
     const [{ error }, { changeSet, outdated }, rows] = [written, job.change, rowsOf(job)];
     if (error instanceof ReloadNeeded) return { kind: "reload", cause: error.message };
     const found = await rowFault(error, rows, (query) => this.#context.events.lines(changeSet, query, outdated));
-    throw found ?? databaseFault(error, job.address, { version: changeSet.version, keys: rows.layout.keys });
+    throw found ?? databaseFault(error, job.address, { ...rows.layout, version: changeSet.version });
   }
 
   /** Tries the change together with those of linked mirrors that are blocked too. Undefined when that doesn't help. */

@@ -121,6 +121,12 @@ export async function readRecord(client: Client, address: MirrorAddress): Promis
   };
 }
 
+/** The layout of the table with that oid, if it is a mirror in the same schema. */
+export async function layoutBeside(client: Client, address: MirrorAddress, oid: string): Promise<Layout | undefined> {
+  const query = `SELECT layout FROM ${positionTable(address)} WHERE relation::oid = $1`;
+  return (await client.query<{ layout: Layout }>(query, [oid])).rows[0]?.layout;
+}
+
 /** The locations of the tables that a sync has mirrored into the schema, but for those whose mirrors were dropped. */
 export async function syncedLocations(client: Client, address: MirrorAddress): Promise<string[]> {
   if (!(await hasPositionTable(client, address))) return [];

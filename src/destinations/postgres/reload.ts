@@ -1,11 +1,12 @@
 /** Readies a table that has rows for a reload: its columns, its primary key, and the values that it must forget. */
 import type { Client } from "pg";
 import { describeType } from "../../model/data-types.ts";
+import { evolve } from "../../model/schema-evolution.ts";
 import type { CopyChange } from "../copy.ts";
 import { identifier } from "./address.ts";
 import { columnOf, keyIndexOf, readShape, type Shape, sameNames } from "./catalog.ts";
 import { isJson, postgresType } from "./column-types.ts";
-import { DELETED_AT, isLive, type Layout, predecessors, targetsOf } from "./layout.ts";
+import { DELETED_AT, isLive, type Layout, type MirrorColumn, predecessors, targetsOf } from "./layout.ts";
 import { listOf } from "./merge-sql.ts";
 import { planReshaping, type Reshaping, reshape } from "./reshape.ts";
 
@@ -18,12 +19,23 @@ export interface Readied {
   completing: string[];
 }
 
+/** Whether a new column takes the place of a dropped one, so that the user's views and indexes on that go on working. */
+export const returns = ({ target, type }: MirrorColumn, shape: Shape, old: Layout): boolean =>
+  [...old.retired, ...targetsOf(old)].includes(target) && columnOf(shape, target)?.type === postgresType(type);
+
+/** Whether a column stops being written although the table still has it, as when its new name is an excluded one. */
+export function withholdsColumn(old: Layout, wanted: Layout, { to }: CopyChange): boolean {
+  const { columns } = evolve(old.columns, to.basis?.fields ?? [], "identity-then-name");
+  return columns.some((one) => one.old && !wanted.columns.some(({ name }) => name === one.after.name));
+}
+
 /** For each wanted column, the table's column that becomes it. In a table that is taken over, the name decides. */
 function sourcesOf(shape: Shape, old: Layout | undefined, wanted: Layout): (string | undefined)[] {
   const earlier = old ? predecessors(old, wanted) : [];
-  return wanted.columns.map(({ target, type }, index) => {
-    const returns = old?.retired.includes(target) && columnOf(shape, target)?.type === postgresType(type);
-    return columnOf(shape, earlier[index]?.target ?? (!old || returns ? target : undefined))?.name;
+  return wanted.columns.map((column, index) => {
+    const isFree = !earlier.some((one) => one?.target === column.target);
+    const namesake = !old || (isFree && returns(column, shape, old)) ? column.target : undefined;
+    return columnOf(shape, earlier[index]?.target ?? namesake)?.name;
   });
 }
 
@@ -73,6 +85,7 @@ function forgetting(
 ): string[] {
   const { from, to, tableColumns } = change;
   const hasNewRules = from?.position.selection !== to.selection || (from.position.capture ?? to.capture) !== to.capture;
+  const forgetsAll = hasNewRules || withholdsColumn(old, layout, change);
   const withheld = tableColumns.map(nameOf).filter((name) => !targetsOf(layout).includes(name));
   const empty = (names: string[], test: string) =>
     names.length === 0
@@ -87,10 +100,10 @@ function forgetting(
   );
   return [
     ...empty(
-      layout.retired.filter((name) => hasNewRules || withheld.includes(name)),
+      layout.retired.filter((name) => forgetsAll || withheld.includes(name)),
       "true",
     ),
-    ...empty(hasNewRules && layout.softDelete ? reshaped.map(({ target }) => target) : [], `${DELETED_AT} IS NOT NULL`),
+    ...empty(forgetsAll && layout.softDelete ? reshaped.map(({ target }) => target) : [], `${DELETED_AT} IS NOT NULL`),
   ];
 }
 

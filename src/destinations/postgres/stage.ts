@@ -120,6 +120,27 @@ export class Stage {
   }
 
   /**
+   * Without keys, a changed row is a delete and an insert, and the delete would take along what the user has hung on the
+   * row. So where the two agree in `unique`, they become one update, or nothing if they agree in all that is mirrored.
+   */
+  async pairBy(unique: string[]): Promise<void> {
+    const { layout } = this.#rows;
+    const action = actionColumn(layout);
+    await this.#client.query(`
+      ANALYZE ${this.name} (${listOf([...unique, action])});
+      WITH pairs AS (
+        SELECT DISTINCT ON (mirror.ctid) mirror.ctid AS deleted, staged.ctid AS inserted,
+          ${rowText(layout, "mirror.")} = ${rowText(layout, "staged.")} AS is_same
+        FROM ${this.name} mirror JOIN ${this.name} staged ON ${sameKey({ keys: unique })}
+          AND ROW(${listOf(unique, "mirror.")})::text = ROW(${listOf(unique, "staged.")})::text
+        WHERE mirror.${action} = '${ACTIONS.delete}' AND ${hasAction(layout, ACTIONS.insert)}
+      ), dropped AS (
+        DELETE FROM ${this.name} WHERE ctid IN (SELECT deleted FROM pairs UNION ALL SELECT inserted FROM pairs WHERE is_same)
+      )
+      UPDATE ${this.name} SET ${action} = '${ACTIONS.update}' WHERE ctid IN (SELECT inserted FROM pairs WHERE NOT is_same)`);
+  }
+
+  /**
    * Counts the staged rows by action. `isLoose` says that the mirror may lack a row that an event expects, or have one
    * that it doesn't, so each action is first fitted to what is there.
    */

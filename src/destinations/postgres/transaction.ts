@@ -9,8 +9,9 @@
 import type { Client } from "pg";
 import type { DestinationContext } from "../context.ts";
 import { NO_WRITES, plus, REPORT_SOON, type Writes } from "./activity.ts";
+import { refuseCascades, watchCascades } from "./cascades.ts";
 import { ReloadNeeded } from "./errors.ts";
-import { isFromServer, sqlStateOf } from "./faults.ts";
+import { breaksForeignKey, isFromServer, sqlStateOf } from "./faults.ts";
 import { mayReinsert, mergeParts, parkingSql, reinserts, type Strategy } from "./merge-sql.ts";
 import { queryAll } from "./pool.ts";
 import { lockMirror } from "./position.ts";
@@ -46,6 +47,7 @@ async function mergeBy(client: Client, writes: MirrorWrite[], strategy: Strategy
   const before: Writes[] = [];
   for (const write of writes) before.push(await write.writesSoFar());
   if (merges.length === 0) return before;
+  const watched = await watchCascades(client, writes);
   const statement = `
     WITH ${merges.flatMap(({ parts }) => parts).join(",\n")}
     SELECT ${merges.map(({ written, index }) => `${written} AS m${index}`).join(", ")}`;
@@ -53,11 +55,13 @@ async function mergeBy(client: Client, writes: MirrorWrite[], strategy: Strategy
     statement,
     "SET CONSTRAINTS ALL IMMEDIATE",
   ]);
-  return writes.map((write, index) => {
+  const made = writes.map((write, index) => {
     const written = row[`m${index}`] ?? NO_WRITES;
     write.check(written);
-    return plus(before[index] ?? NO_WRITES, counted(write, written, strategy));
+    return counted(write, written, strategy);
   });
+  await refuseCascades(client, watched, made);
+  return made.map((one, index) => plus(before[index] ?? NO_WRITES, one));
 }
 
 /** When a unique index refuses the plain statement, the other strategies are tried. If they fail too, its error stands. */
@@ -77,8 +81,8 @@ async function merge(client: Client, writes: MirrorWrite[]): Promise<Writes[]> {
       try {
         return await mergeBy(client, writes, strategy);
       } catch (error) {
-        if (!/^(2[23]|P0)/.test(sqlStateOf(error))) throw error;
-        if (sqlStateOf(error) === "23503" && strategy === "park") foreignKeyError = error;
+        if (!/^(2[23]|P0)/.test(sqlStateOf(error)) && !breaksForeignKey(error)) throw error;
+        if (breaksForeignKey(error) && strategy === "park") foreignKeyError = error;
       }
     }
     throw foreignKeyError ?? first;

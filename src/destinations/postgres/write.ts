@@ -17,15 +17,15 @@ import {
   type Writes,
 } from "./activity.ts";
 import { escapeLiteral, type MirrorAddress } from "./address.ts";
-import { carriersOf, columnOf, keyIndexOf, readShape, type Shape } from "./catalog.ts";
+import { carriersOf, columnOf, keyIndexOf, readShape, type Shape, uniqueAmong } from "./catalog.ts";
 import { postgresType } from "./column-types.ts";
 import { mirrorError, ReloadNeeded } from "./errors.ts";
 import { assess, countRows, type Found, findMirror, ownRecord } from "./find.ts";
-import { DELETED_AT, isLive, type Layout, layoutFor, sourcesForChange } from "./layout.ts";
+import { DELETED_AT, isLive, type Layout, layoutFor, sourcesForChange, targetsOf } from "./layout.ts";
 import { listOf, type Merge } from "./merge-sql.ts";
 import type { PostgresOptions } from "./options.ts";
 import { type MirrorRecord, writeActivity, writeRecord } from "./position.ts";
-import { readyForReload } from "./reload.ts";
+import { readyForReload, returns, withholdsColumn } from "./reload.ts";
 import { planReshaping, reshape } from "./reshape.ts";
 import type { MirrorRows } from "./row-sql.ts";
 import { definitionsOf, Stage } from "./stage.ts";
@@ -150,9 +150,16 @@ export class MirrorWrite {
     const before = await this.writesSoFar();
     for (const statement of this.#completing) await this.#client.query(statement);
     const more = this.#completing.length > 0 ? minus(await this.writesSoFar(), before) : NO_WRITES;
-    const [{ files = "", epoch = "" } = {}] = (await this.#client.query<Counters>(countersSql(relation))).rows;
+    const [{ files = "", epoch = "", columns = {} } = {}] = (await this.#client.query<Counters>(countersSql(relation)))
+      .rows;
     const base = this.#activity as Activity;
-    const activity = { ...base, ...plus(base, plus(writes, more)), files, ...(!this.#found.shape && { epoch }) };
+    const activity = {
+      ...base,
+      ...plus(base, plus(writes, more)),
+      files,
+      columns,
+      ...(!this.#found.shape && { epoch }),
+    };
     const record = { owner: claim.owner, writes: (this.#found.record?.writes ?? 0) + 1, position: change.to };
     await writeRecord(this.#client, address, { ...record, layout: this.#layout, activity });
   }
@@ -226,7 +233,15 @@ export class MirrorWrite {
       options.mirror,
     );
     if ("fault" in assessed) throw new ReloadNeeded(assessed.fault);
-    const plan = planReshaping(before, own.layout, wanted, sourcesForChange(own.layout, wanted, change.changeSet));
+    const sources = sourcesForChange(own.layout, wanted, changeSet);
+    if (withholdsColumn(own.layout, wanted, change)) throw new ReloadNeeded("a column is no longer captured");
+    if (
+      wanted.columns.some(
+        (one, at) => !sources[at] && !sources.includes(one.target) && returns(one, before, own.layout),
+      )
+    )
+      throw new ReloadNeeded("a column that was dropped is back");
+    const plan = planReshaping(before, own.layout, wanted, sources);
     [this.#layout, this.#schemaChanges] = [plan.layout, plan.summary];
     if (plan.summary.length > 0 || plan.relaxed.length > 0) await this.#toAlter(before);
     const relation = this.#relation;
@@ -260,12 +275,15 @@ export class MirrorWrite {
 
   async #plan(shape: Shape, isLoose: boolean): Promise<void> {
     const relation = this.#relation;
+    const layout = this.#layout;
+    const unique = layout.keys.length > 0 || isLoose ? [] : uniqueAmong(shape, targetsOf(layout));
+    if (unique.length > 0) await this.#stage.pairBy(unique);
     const { revive, ...counts } = await this.#stage.count(relation, isLoose);
     this.#counts = { ...counts, insert: counts.insert + revive };
     if (totalOf(this.#counts) === 0) return;
     const deletedAt = `${escapeLiteral(new Date(this.#rows.changeSet.timestampMs).toISOString())}::timestamptz`;
     this.pending = {
-      merge: { relation, stage: this.#stage.name, layout: this.#layout, shape, deletedAt },
+      merge: { relation, stage: this.#stage.name, layout, shape, keys: [...layout.keys, ...unique], deletedAt },
       staged: { deleted: counts.delete, updated: counts.update + revive, inserted: counts.insert },
     };
   }
