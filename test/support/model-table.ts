@@ -86,7 +86,8 @@ export class ModelTable {
   /** Commits a version that nothing is wrong with. */
   mend(): Promise<void> {
     const seen = new Set<unknown>([null]);
-    const isSound = (row: Values) => Number(row[AMOUNT]) >= 0 && seen.size < seen.add(row[ID]).size;
+    const isSound = (row: Values) =>
+      Number(row[AMOUNT]) >= 0 && seen.size + 2 === seen.add(row[ID]).add(row[CODE]).size;
     const spoiled = this.files.flatMap((file) => {
       const rows = file.rows.filter(isSound);
       return rows.length < file.rows.length ? { file, rows } : [];
