@@ -112,6 +112,8 @@ export interface Removal {
   of: number;
   /** The other table that a foreign key would carry the deletes into, if there is one. */
   carriedInto?: string;
+  /** True when the rows lose their keys, so that any later change of one removes it, with what the user keeps on it. */
+  losesKeys?: boolean;
   /** Gives the keys of some of those rows, each as JSON. */
   examples(): Promise<string[]>;
 }

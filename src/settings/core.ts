@@ -50,7 +50,10 @@ export const coreSettings = {
   }),
   threads: integer({ help: "The threads that diffs use. Without it, the container's or host's cores.", min: 1 }),
   concurrentDiffs: integer({ help: "How many diffs run at once. Without it, this follows the threads.", min: 1 }),
-  spillDir: text({ help: "Where large diffs spill. Without it, inside the data folder.", placeholder: "DIR" }),
+  spillDir: text({
+    help: "Where large diffs spill. Without it, the service uses its data folder, and other commands the temporary folder.",
+    placeholder: "DIR",
+  }),
   spillSizeBytes: bytes({
     help: "The most disk space that diffs spill to. Without it, 90% of what is free on that disk at the time.",
     min: 1,

@@ -20,7 +20,7 @@ import { escapeLiteral, type MirrorAddress } from "./address.ts";
 import { carriersOf, columnOf, keyIndexOf, readShape, type Shape, uniqueAmong } from "./catalog.ts";
 import { postgresType } from "./column-types.ts";
 import { mirrorError, ReloadNeeded } from "./errors.ts";
-import { assess, countRows, type Found, findMirror, ownRecord } from "./find.ts";
+import { assess, countRows, type Found, findMirror, hasOwnColumns, ownRecord } from "./find.ts";
 import { DELETED_AT, isLive, type Layout, layoutFor, sourcesForChange, targetsOf } from "./layout.ts";
 import { listOf, type Merge } from "./merge-sql.ts";
 import type { PostgresOptions } from "./options.ts";
@@ -218,6 +218,8 @@ export class MirrorWrite {
     this.#counts.delete += unkeyedRows ?? 0;
     this.#completing = [...completing, ...(totalOf(this.#counts) > 0 ? [`ANALYZE ${relation}`] : [])];
     this.#activity = settled(this.#own?.activity, this.#found.counters, rows);
+    const losesKeys = old && old.keys.length > 0 && this.#layout.keys.length === 0;
+    if (losesKeys && (hasOwnColumns(before, old) || this.#carriedInto)) return this.#checkRemoval(held, held, true);
     // Under new keys, or without any, a row that changed can't be told from one that went and another that came.
     const isNet = (unkeyedRows !== undefined || old?.keys.length === 0) && !this.#carriedInto;
     if (old || this.#carriedInto) await this.#checkRemoval(isNet ? held - rows : this.#counts.delete, held);
@@ -294,8 +296,8 @@ export class MirrorWrite {
     return carriersOf(shape).find(({ from }) => from !== shape.oid)?.fromName;
   }
 
-  #checkRemoval(rows: number, of: number): Promise<void> {
+  #checkRemoval(rows: number, of: number, losesKeys = false): Promise<void> {
     const examples = () => this.#stage.deletedKeys();
-    return this.job.change.checkRemoval({ rows, of, carriedInto: this.#carriedInto, examples });
+    return this.job.change.checkRemoval({ rows, of, carriedInto: this.#carriedInto, losesKeys, examples });
   }
 }

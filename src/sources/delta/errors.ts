@@ -45,7 +45,7 @@ export function notADeltaTable(table: string): DeltaCdcError {
   return new DeltaCdcError({
     code: "NOT_A_DELTA_TABLE",
     message: `${table} is not a Delta table: it has no commit or checkpoint in a _delta_log folder.`,
-    remedy: "Give the folder that holds _delta_log.",
+    remedy: "Give the folder that holds _delta_log. To sync a folder of tables, end its path with /*.",
     details: { location: table },
   });
 }

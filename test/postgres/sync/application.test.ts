@@ -111,3 +111,19 @@ test("a unique value that a softly deleted row holds names a partial index, whic
   await lake.sql("DROP INDEX one; CREATE UNIQUE INDEX ON t (text) WHERE _deleted_at IS NULL");
   expect(await lake.run({ softDelete: true })).toEqual(["t synced 0>1 1/0/1"]);
 });
+
+test("a table that loses its key column is held while the user keeps values on its rows", async () => {
+  const lake = newLake(database);
+  for (const name of ["plain", "used"]) await lake.create(name, numbered(2));
+  await lake.run();
+  await lake.sql("ALTER TABLE used ADD mine int; UPDATE used SET mine = 7");
+  const loseKey = (name: string) => lake.create(name, [["b"], ["c"]], { schema: "text string" });
+  for (const name of ["plain", "used"]) await loseKey(name);
+  expect(await lake.run()).toEqual(["plain synced 0>0 2/0/2", "used held 0>0 0/0/0 TOO_MANY_DELETES"]);
+
+  await lake.create("used", numbered(2, "b"));
+  expect([(await lake.run())[1], await lake.rows("used")]).toEqual(["used synced 0>0 0/2/0", ["0 b 7", "1 b 7"]]);
+
+  await loseKey("used");
+  expect((await lake.run({}, { approve: true }))[1]).toBe("used synced 0>0 1/0/1");
+});
