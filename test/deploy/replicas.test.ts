@@ -186,6 +186,7 @@ test("the chart's alerts see the blocked table, the held copy, and the subscript
     );
     expect(raised.filter((alert: string) => !/CaptureFailing/.test(alert)).sort()).toEqual([
       "DeltaCdcCopyHeld gold.unfit",
+      "DeltaCdcPairDrifted undefined",
       "DeltaCdcSubscriptionFailing a",
       "DeltaCdcSubscriptionFailing gold.unfit",
       "DeltaCdcSyncFailing misspelt",

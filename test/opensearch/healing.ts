@@ -168,10 +168,16 @@ export function healingTests(server: OpenSearch, service: TestService): void {
     const scene = await loadedIndex(server, service, { rows: numbered(1, 2), through: proxy });
     await scene.template({ aliases: { [scene.name]: {} } });
     const seen = new Set<string>();
-    proxy.rule = async ({ forward }) => {
-      const answer = await forward();
-      seen.add(await scene.rows().then(String, String));
-      return answer;
+    // Requests take turns, so that each search falls between two steps, and none inside the creation of an index.
+    let turn: Promise<unknown> = Promise.resolve();
+    proxy.rule = ({ forward }) => {
+      const step = turn.then(async () => {
+        const answer = await forward();
+        seen.add(await scene.rows().then(String, String));
+        return answer;
+      });
+      turn = step.catch(() => {});
+      return step;
     };
     await scene.table.alter({ schema: "id long, text string, more long" });
     await scene.caughtUp();
